@@ -17,6 +17,7 @@ from app.organizations.creation import add_membership
 from app.organizations.invitations import send_invitation
 from app.organizations.members import record_about
 from app.sessions.locks import lock_user
+from app.sso.ambiguity import comparable_email
 from app.sso.domains import holder_of
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, SsoFailure
 
@@ -28,6 +29,9 @@ def link_identity(
     subject = _subject(identity)
     known = select(Membership).filter_by(organization_id=organization.id, sso_subject=subject)
     if membership := db.session.scalar(known):
+        # Where the address is the subject, anyone who types it in at the provider gets the member's subject.
+        if identity.email and comparable_email(identity.email) == comparable_email(subject):
+            _require_verified(identity, target_id=membership.user_id)
         return _admitted(membership)
 
     email = _address_in_proven_domain(identity, organization.id)
@@ -66,10 +70,16 @@ def _address_in_proven_domain(identity: Identity, organization_id: int) -> str:
     if holder_of(domain) != organization_id:
         reason = f"The address is at {domain}, which this organization has not proven."
         raise SsoFailure(Code.SSO_DOMAIN_NOT_PROVEN, reason, target_email=email)
-    if not identity.may_be_verified:
-        reason = "The provider says that the address is not verified."
-        raise SsoFailure(Code.SSO_EMAIL_NOT_VERIFIED, reason, target_email=email)
+    _require_verified(identity, target_email=email)
     return email
+
+
+def _require_verified(
+    identity: Identity, *, target_id: int | None = None, target_email: str | None = None
+) -> None:
+    if not identity.may_be_verified:
+        reason = f"The address is not verified: the provider's {identity.unverified_by} is not true."
+        raise SsoFailure(Code.SSO_EMAIL_NOT_VERIFIED, reason, target_id=target_id, target_email=target_email)
 
 
 def _admitted(membership: Membership) -> User:

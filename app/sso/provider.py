@@ -21,10 +21,12 @@ class Identity(NamedTuple):
 
     subject: str
     email: str | None
-    # False only if the provider says so outright.
+    # True if the provider says yes, or says nothing.
     may_be_verified: bool
     first_name: str | None
     last_name: str | None
+    # The claim or attribute that says otherwise, quoted for the admin.
+    unverified_by: str | None = None
 
 
 class Provider(NamedTuple):

@@ -44,6 +44,11 @@ class Sso:
         assert response.status_code == 200, response.text
         return browser
 
+    def attempt(self, provider, **claims):
+        """Sign in at a `FakeOidc` in a new browser. Gives the browser, and what the application is told."""
+        browser = self.site.client()
+        return browser, self.returned(browser, browser.get(provider.answer(self.begin(browser), **claims)))
+
     def reasons(self):
         """Why sign-ins failed, newest first, as the admin is told."""
         events = self.site.run("audit", "list", "--org", self.organization_id, "--json")
@@ -58,3 +63,29 @@ def site(make_site):
 @pytest.fixture
 def sso(site):
     return Sso(site)
+
+
+@pytest.fixture
+def acme(sso, oidc):
+    sso.connect(**oidc.connection)
+    return sso
+
+
+@pytest.fixture
+def attempt(oidc):
+    """Sign in at the provider as an address. Gives the browser, and what the application is told."""
+
+    def run(sso, address, **claims):
+        return sso.attempt(oidc, **{"sub": f"subject of {address}", "email": address, **claims})
+
+    return run
+
+
+@pytest.fixture
+def sign_in(attempt):
+    return lambda sso, address, **claims: sso.exchange(*attempt(sso, address, **claims))
+
+
+@pytest.fixture
+def error(attempt):
+    return lambda sso, address, **claims: attempt(sso, address, **claims)[1].get("error")

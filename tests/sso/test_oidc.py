@@ -95,7 +95,7 @@ def test_expired_misdirected_and_replayed_tokens_are_refused(trips, sso, idp):
         ({"nbf": now + 180}, "not valid yet"),
         ({"nonce": earlier_nonce}, "nonce"),
         ({"sub": "s" * 513}, "512 characters"),
-        ({"sub": "\x00\ud800"}, "512 characters"),
+        ({"sub": "\x00\ud800"}, "not text"),
         *(
             ({name: odd}, name)
             for name in ("iss", "aud", "exp", "iat", "nonce", "sub")

@@ -13,34 +13,6 @@ MEMBERS = "/auth/organization/members"
 REVOKED = (401, "session_revoked")
 
 
-@pytest.fixture
-def acme(sso, oidc):
-    sso.connect(**oidc.connection)
-    return sso
-
-
-@pytest.fixture
-def attempt(oidc):
-    """Sign in at the provider as an address. Gives the browser, and what the application is told."""
-
-    def run(sso, address, provider=oidc, **claims):
-        browser = sso.site.client()
-        claims = {"sub": f"subject of {address}", "email": address, **claims}
-        return browser, sso.returned(browser, browser.get(provider.answer(sso.begin(browser), **claims)))
-
-    return run
-
-
-@pytest.fixture
-def sign_in(attempt):
-    return lambda sso, address, **claims: sso.exchange(*attempt(sso, address, **claims))
-
-
-@pytest.fixture
-def error(attempt):
-    return lambda sso, address, **claims: attempt(sso, address, **claims)[1].get("error")
-
-
 def test_an_identity_belongs_to_a_connection_and_not_to_an_issuer(site, acme, oidc, sign_in, error):
     ann = sign_in(acme, "ann@example.com", sub="shared")
     evil = Sso(site, "eve@evil.example")

@@ -77,6 +77,12 @@ def instant(seconds_from_now):
     return (datetime.now(UTC) + timedelta(seconds=seconds_from_now)).strftime("%Y-%m-%dT%H:%M:%S.%f0Z")
 
 
+def attribute(name, values, **labels):
+    """`values` is one text, or a list of them."""
+    listed = [values] if isinstance(values, str) else values
+    return saml.Attribute(*map(saml.AttributeValue, listed), Name=name, **labels)
+
+
 class Answer:
     """A good, unsigned response to the request in a URL. Its methods change it, and can be chained."""
 
@@ -103,9 +109,7 @@ class Answer:
             saml.AuthnStatement(
                 saml.AuthnContext(saml.AuthnContextClassRef(Saml.AC_X509)), AuthnInstant=instant(0)
             ),
-            saml.AttributeStatement(
-                *(saml.Attribute(saml.AttributeValue(value), Name=name) for name, value in attributes.items())
-            ),
+            saml.AttributeStatement(*(attribute(name, values) for name, values in attributes.items())),
         )
         status = samlp.Status(samlp.StatusCode(Value=Saml.STATUS_SUCCESS))
         self.root = samlp.Response(
@@ -120,11 +124,11 @@ class Answer:
         """None takes an attribute away."""
         element = self.find(name)
         element.text = text or element.text
-        for attribute, value in attributes.items():
+        for key, value in attributes.items():
             if value is None:
-                del element.attrib[attribute]
+                del element.attrib[key]
             else:
-                element.set(attribute, value)
+                element.set(key, value)
         return self
 
     def add(self, name, *children):

@@ -125,4 +125,4 @@ def _userinfo(configuration: Mapping[str, Any], access_token: object) -> dict[st
         raise ProviderError(f"The userinfo endpoint gave HTTP {reply.status}.")
     if signed := re.fullmatch(rb"[\w-]+\.[\w-]+\.[\w-]+", reply.body.strip()):
         return signed_claims(signed[0].decode(), configuration["jwks_uri"], "userinfo reply")
-    return json_object(reply.body, "userinfo reply")
+    return json_object(reply.body, "userinfo reply", are_claims=True)

@@ -48,7 +48,7 @@ def signed_claims(token: str, jwks_uri: str, name: str) -> dict[str, Any]:
         raise ProviderError(
             f"The {name}'s signature matches none of the provider's keys. RSA keys need 2048 bits or more."
         )
-    return json_object(payload, f"{name}'s payload")
+    return json_object(payload, f"{name}'s payload", are_claims=True)
 
 
 def download_keys(jwks_uri: str) -> list[_Key]:
