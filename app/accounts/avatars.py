@@ -10,6 +10,7 @@ from sqlalchemy import delete, select
 from app import audit
 from app.accounts.images import Picture, make_avatar
 from app.accounts.initials import draw_initials
+from app.accounts.users import require_may_edit_profile
 from app.core.actor import Actor
 from app.core.database import db, transaction
 from app.core.errors import Code, InvalidValue, Refusal, field_error
@@ -31,12 +32,14 @@ def upload_avatar(actor: Actor, upload: bytes, *, field: str) -> None:
         raise Refusal(
             Code.PAYLOAD_TOO_LARGE, f"The picture may be at most {AVATAR_MAX_BYTES:,} bytes (2 MiB)."
         )
+    require_may_edit_profile(actor)
     try:
         picture = make_avatar(upload)
     except InvalidValue as error:
         raise field_error(field, str(error)) from None
     with transaction():
         user = lock_own_account(actor)
+        require_may_edit_profile(actor)
         db.session.merge(Avatar(user_id=user.id, content_type=picture.content_type, image=picture.image))
         _show_upload(user)
         audit.record(audit.Action.PROFILE_UPDATED, actor, target_id=user.id, fields=["avatar"])
@@ -45,6 +48,7 @@ def upload_avatar(actor: Actor, upload: bytes, *, field: str) -> None:
 def remove_avatar(actor: Actor) -> None:
     with transaction():
         user = lock_own_account(actor)
+        require_may_edit_profile(actor)
         if not _has_upload(user):
             return
         db.session.execute(delete(Avatar).filter_by(user_id=user.id))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from app import audit
 from app.accounts.avatars import INITIALS, choose_avatar, redraw_initials
+from app.accounts.users import require_may_edit_profile
 from app.core.actor import Actor
 from app.core.database import transaction
 from app.sessions.locks import lock_own_account
@@ -16,6 +17,7 @@ def update_profile(actor: Actor, changes: Mapping[str, str | None]) -> None:
     """`changes` are normalised already. A field that is absent stays, and None clears one."""
     with transaction():
         user = lock_own_account(actor)
+        require_may_edit_profile(actor)
         changed = [name for name in _PLAIN_FIELDS if name in changes and changes[name] != getattr(user, name)]
         for name in changed:
             setattr(user, name, changes[name])

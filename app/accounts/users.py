@@ -5,7 +5,7 @@ from sqlalchemy import select
 from app.core.actor import Actor
 from app.core.database import db, upsert
 from app.core.errors import Code, RecordedRefusal, Refusal
-from app.models import User
+from app.models import Membership, User
 from app.sessions.locks import lock_user
 
 
@@ -18,6 +18,22 @@ def own_account(actor: Actor) -> User:
     if user is None:
         raise Refusal(Code.SESSION_REVOKED)
     return user
+
+
+def require_may_edit_profile(actor: Actor) -> None:
+    """Refuse an SSO session if the account has another organization, even one that has deactivated it.
+
+    An admin who controls the provider can sign in as any member, and would change what the others see.
+    """
+    if actor.sso_organization_id is None:
+        return
+    others = select(Membership.organization_id).where(
+        Membership.user_id == actor.user_id, Membership.organization_id != actor.sso_organization_id
+    )
+    if db.session.scalar(others.limit(1)):
+        raise Refusal(
+            Code.SSO_SESSION_CONFINED, "Sign in with your password or passkey to change your profile."
+        )
 
 
 def require_user(email: str) -> User:

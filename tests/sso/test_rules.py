@@ -142,9 +142,6 @@ def test_a_session_is_confined_to_its_organization(site, acme, sign_in):
     ann, second = sign_in(acme, "ann@example.com"), sign_in(acme, "ann@example.com")
 
     assert [each["name"] for each in data(ann.me())["organizations"]] == ["Acme"]
-    assert [each["name"] for each in data(ann.put("/auth/profile", {"title": "CEO"}))["organizations"]] == [
-        "Acme"
-    ]
     assert outcome(ann.get("/auth/verify")) == outcome(ann.refresh()) == 200
     assert [each["method"] for each in data(ann.get("/auth/sessions"))] == ["sso", "sso"]
     by_password = data(acme.admin.get("/auth/sessions"))[-1]["id"]

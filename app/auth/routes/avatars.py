@@ -23,6 +23,7 @@ _PICTURE_HEADERS = {
 @open_to_sso
 @declare(body=AvatarUpload(), body_type=MULTIPART, max_body_bytes=avatars.AVATAR_MAX_BYTES + OVERHEAD_BYTES)
 @data_reply(Profile, is_dumped=True)
+@refuses(Code.SSO_SESSION_CONFINED)
 def upload_avatar() -> dict[str, object]:
     """Upload a picture of up to 2 MiB and 50 megapixels, and show it.
 
@@ -39,6 +40,7 @@ def upload_avatar() -> dict[str, object]:
 @auth.delete("/avatar")
 @open_to_sso
 @data_reply(Profile, is_dumped=True)
+@refuses(Code.SSO_SESSION_CONFINED)
 def remove_avatar() -> dict[str, object]:
     """Erase your uploaded picture, if there is one, and show your initials."""
     avatars.remove_avatar(actor())

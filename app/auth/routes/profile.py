@@ -2,11 +2,12 @@
 
 from app.accounts import profile
 from app.auth.blueprint import auth
-from app.auth.contract import body, lists_organizations, open_to_sso
+from app.auth.contract import body, lists_organizations, open_to_sso, refuses
 from app.auth.guards import actor, caller
 from app.auth.replies import data_reply
 from app.auth.schemas.profile import Profile, ProfileChanges
 from app.auth.schemas.users import avatar_url_of
+from app.core.errors import Code
 from app.sessions.standing import Standing, load_standings, require_entry
 
 
@@ -23,6 +24,7 @@ def me() -> dict[str, object]:
 @open_to_sso
 @body(ProfileChanges)
 @data_reply(Profile, is_dumped=True)
+@refuses(Code.SSO_SESSION_CONFINED)
 def update_profile(**changes: str | None) -> dict[str, object]:
     """Change your profile. A field that is absent stays as it is; null or "" clears an optional one."""
     profile.update_profile(actor(), changes)
