@@ -79,6 +79,8 @@ def _checked_people(file: IO[bytes], encoding: str | None) -> list[Person]:
 def _report(plan: Plan, *, dry_run: bool) -> None:
     for email in plan.unproven:
         warn(f"Skipped {email}: its address is unproven, so it may be a stranger's. See --allow-unverified.")
+    for email in plan.deactivated:
+        warn(f"Skipped {email}: the organization has deactivated them. An admin's invitation lets them back.")
     if dry_run:
         click.echo("This is a dry run: nothing was changed.")
     new = plan.new_accounts
@@ -88,7 +90,7 @@ def _report(plan: Plan, *, dry_run: bool) -> None:
         "Existing accounts added": len(plan.existing),
         "Admins among these": sum(person.role == ADMIN for person in plan.joining),
         "Already members": plan.already_members,
-        "Skipped": len(plan.unproven),
+        "Skipped": len(plan.unproven) + len(plan.deactivated),
     }.items():
         click.echo(f"{label}: {count:,}")
     if plan.admin_by_default:

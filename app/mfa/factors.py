@@ -43,7 +43,7 @@ def add_factor(
     codes = None if factors_of(user.id).enabled else issue_codes(user.id)
     db.session.add(factor)
     db.session.execute(update(Session).filter_by(id=actor.session_id).values(passed_second_factor=True))
-    void_tickets(user.id, Purpose.ENROL_FACTOR, Purpose.CONFIRM_TOTP, Purpose.CHANGE_EMAIL)
+    void_tickets(user.id, Purpose.SETUP, Purpose.ENROL_FACTOR, Purpose.CONFIRM_TOTP, Purpose.CHANGE_EMAIL)
     announce(actor, user, action)
     return codes
 

@@ -4,7 +4,7 @@ from app.models.audit import AuditEvent
 from app.models.factors import Passkey, RecoveryCode, TotpFactor
 from app.models.keys import SigningKey
 from app.models.mail import OutboxMail
-from app.models.organizations import ADMIN, USER, Invitation, Membership, Organization
+from app.models.organizations import ADMIN, USER, Deactivation, Invitation, Membership, Organization
 from app.models.sessions import Session, TokenLine
 from app.models.sso import Domain, SsoConnection
 from app.models.throttle import KnownSource, ThrottleCounter
@@ -15,6 +15,7 @@ __all__ = [
     "USER",
     "AuditEvent",
     "Avatar",
+    "Deactivation",
     "Domain",
     "Invitation",
     "KnownSource",

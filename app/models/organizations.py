@@ -2,7 +2,7 @@ from sqlalchemy import Index, String, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Model
-from app.models.columns import NEVER_REUSE_IDS, Id, OrganizationId, Time, TimeNow, UserId
+from app.models.columns import NEVER_REUSE_IDS, BigId, Id, OrganizationId, Time, TimeNow, UserId
 from app.models.users import User
 
 ADMIN = "admin"
@@ -35,6 +35,20 @@ class Membership(Model):
     created_at: Mapped[TimeNow]
 
 
+class Deactivation(Model):
+    """One digest by which an organization recognises someone whom it has deactivated."""
+
+    __tablename__ = "deactivations"
+
+    organization_id: Mapped[OrganizationId] = mapped_column(primary_key=True)
+    # No foreign key: it groups one person's digests after their account is gone, and ids are never reused.
+    user_id: Mapped[int] = mapped_column(BigId, primary_key=True, index=True)
+    digest: Mapped[str] = mapped_column(String(64), primary_key=True, index=True)
+    # What it is a digest of: `email` or `subject`.
+    kind: Mapped[str] = mapped_column(String(8))
+    created_at: Mapped[TimeNow]
+
+
 class Invitation(Model):
     """Its links are tickets that name it."""
 
@@ -45,6 +59,7 @@ class Invitation(Model):
     organization_id: Mapped[OrganizationId]
     email: Mapped[str] = mapped_column(String(254), index=True)
     role: Mapped[str] = mapped_column(String(32))
+    # None if it was mailed by `auto_provision`, on the word of the organization's provider.
     inviter_id: Mapped[UserId | None] = mapped_column(index=True)
     inviter: Mapped[User | None] = relationship(lazy="joined")
     expires_at: Mapped[Time] = mapped_column(index=True)

@@ -11,6 +11,7 @@ from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
 from app.mail.outbox import queue_mail
 from app.models import ADMIN, USER, Membership, Organization, User
+from app.organizations.deactivations import lift_deactivation
 from app.organizations.invitations import withdraw_invitations_to
 from app.sessions.locks import lock_organization
 
@@ -73,7 +74,11 @@ def add_organization(actor: Actor, name: str) -> Organization:
 
 
 def add_membership(actor: Actor, organization_id: int, user: User, role: str | None) -> Membership:
-    """With no role given, the first member is an admin. Needs the organization's lock."""
+    """Make the user a member. With no role given, the first member is an admin.
+
+    This lifts any earlier deactivation, so ask `was_deactivated` first unless the actor is the operator.
+    The caller must hold the organization's lock and the user's.
+    """
     if db.session.get(Membership, (organization_id, user.id)):
         raise Refusal(Code.ALREADY_MEMBER)
     if role is None:
@@ -81,6 +86,7 @@ def add_membership(actor: Actor, organization_id: int, user: User, role: str | N
         role = USER if db.session.scalar(anyone) else ADMIN
     membership = Membership(organization_id=organization_id, user_id=user.id, role=role)
     db.session.add(membership)
+    lift_deactivation(organization_id, user)
     withdraw_invitations_to(user.email, organization_id)
     audit.record(
         audit.Action.MEMBER_ADDED, actor, target_id=user.id, organization_id=organization_id, role=role

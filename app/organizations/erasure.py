@@ -10,7 +10,9 @@ from app.core.database import db, overwrite_deleted_data, transaction
 from app.core.errors import Code, Refusal
 from app.models import Membership, User
 from app.organizations.administration import erase_organization
+from app.organizations.deactivations import remember_deactivated
 from app.organizations.invitations import withdraw_invitations_to
+from app.organizations.own_memberships import organizations_open_to
 from app.organizations.roles import organizations_resting_on
 from app.sessions.locks import lock_organization
 
@@ -23,10 +25,13 @@ def delete_own_account(actor: Actor, current_password: str) -> None:
             lock_organization(organization_id)
 
     with transaction_with_password(actor, current_password, lock_first=lock_organizations) as user:
+        open_ids = organizations_open_to(user.id)
         for organization_id in organizations_resting_on(user.id):
             organization = lock_organization(organization_id)
             others = select(Membership.user_id).filter_by(organization_id=organization_id, active=True)
             if db.session.scalar(others.join(User).where(User.id != user.id, ~User.disabled).limit(1)):
+                if organization_id not in open_ids:
+                    continue
                 raise Refusal(Code.LAST_ADMIN, f"First make another member an admin of {organization.name}.")
             erase_organization(actor, organization)
         _erase(actor, user)
@@ -49,6 +54,7 @@ def release_address(user: User) -> None:
 
 def _erase(actor: Actor, user: User) -> None:
     organization_ids = _organizations_of(user.id)
+    remember_deactivated(Membership.user_id == user.id)
     release_address(user)
     audit.forget(user)
     # The other tables follow by their foreign keys.

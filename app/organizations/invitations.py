@@ -1,5 +1,7 @@
 """Inviting people. Accepting is a way to sign in, and is in `signin/invitation.py`."""
 
+from datetime import datetime
+
 from sqlalchemy import delete, select
 
 from app import audit
@@ -81,6 +83,21 @@ def read_invitation(token: str) -> Invitation:
     if invitation is None:
         raise Refusal(Code.INVALID_TOKEN)
     return invitation
+
+
+def sent_by_admin_at(invitation: Invitation | None) -> datetime | None:
+    """When an admin last sent this invitation. None if no admin did."""
+    if invitation is None or invitation.inviter_id is None:
+        return None
+    return invitation.expires_at - LIFETIMES[Purpose.ACCEPT_INVITATION]
+
+
+def withdraw_provider_invitations(organization_id: int, domain: str | None = None) -> None:
+    """Withdraw those that `auto_provision` mailed: all of them, or those to addresses in one domain."""
+    mailed = delete(Invitation).filter_by(organization_id=organization_id, inviter_id=None)
+    if domain is not None:
+        mailed = mailed.where(Invitation.email.endswith(f"@{domain}", autoescape=True))
+    db.session.execute(mailed)
 
 
 def withdraw_invitations_from(inviter_id: int, organization_id: int | None = None) -> None:

@@ -10,6 +10,7 @@ from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
 from app.core.paging import Page, Paging, paginate
 from app.models import ADMIN, Membership, User
+from app.organizations.deactivations import lift_deactivation, remember_deactivated
 from app.organizations.invitations import withdraw_invitations_from, withdraw_invitations_to
 from app.organizations.permissions import Permission, lock_with_permission
 from app.organizations.roles import has_active_admin
@@ -39,21 +40,15 @@ def change_member(
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
         if active is False or role not in {None, ADMIN}:
-            _step_down(actor, membership)
+            require_other_admin(actor, membership)
+            withdraw_invitations_from(user_id, organization_id)
         if role is not None and role != membership.role:
             record_about(
                 audit.Action.MEMBER_ROLE_CHANGED, actor, membership, role=role, earlier_role=membership.role
             )
             membership.role = role
         if active is not None and active != membership.active:
-            membership.active = active
-            record_about(
-                audit.Action.MEMBER_ACTIVATED if active else audit.Action.MEMBER_DEACTIVATED,
-                actor,
-                membership,
-            )
-            if not active:
-                bar_sessions(user_id, organization_id)
+            (_reactivate if active else _deactivate)(actor, membership)
         if sso_exempt is not None and sso_exempt != membership.sso_exempt:
             membership.sso_exempt = sso_exempt
             record_about(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
@@ -65,13 +60,20 @@ def remove_member(actor: Actor, organization_id: int, user_id: int) -> None:
     with transaction():
         permission = Permission.LEAVE if is_leaving else Permission.MANAGE_MEMBERS
         membership = lock_member(actor, organization_id, user_id, permission)
-        _step_down(actor, membership)
-        bar_sessions(user_id, organization_id)
-        withdraw_invitations_to(db.session.get_one(User, user_id).email, organization_id)
-        record_about(
-            audit.Action.MEMBER_LEFT if is_leaving else audit.Action.MEMBER_REMOVED, actor, membership
-        )
-        db.session.delete(membership)
+        require_other_admin(actor, membership)
+        end_membership(actor, membership)
+
+
+def end_membership(actor: Actor, membership: Membership) -> None:
+    """Take a member out of an organization. The caller must hold its lock and the member's."""
+    user_id, organization_id = membership.user_id, membership.organization_id
+    remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
+    bar_sessions(user_id, organization_id)
+    withdraw_invitations_from(user_id, organization_id)
+    withdraw_invitations_to(db.session.get_one(User, user_id).email, organization_id)
+    action = audit.Action.MEMBER_LEFT if user_id == actor.user_id else audit.Action.MEMBER_REMOVED
+    record_about(action, actor, membership)
+    db.session.delete(membership)
 
 
 def sign_member_out(actor: Actor, organization_id: int, user_id: int) -> None:
@@ -95,15 +97,26 @@ def record_about(action: audit.Action, actor: Actor, membership: Membership, **d
     )
 
 
-def _step_down(actor: Actor, membership: Membership) -> None:
+def require_other_admin(actor: Actor, membership: Membership) -> None:
     """Call before a member stops being an active admin. Only the operator may take the last one."""
-    if membership.role != ADMIN or not membership.active:
+    if actor.is_operator or membership.role != ADMIN or not membership.active:
         return
-    if not actor.is_operator and not has_active_admin(
-        membership.organization_id, other_than=membership.user_id
-    ):
+    if not has_active_admin(membership.organization_id, other_than=membership.user_id):
         raise Refusal(Code.LAST_ADMIN)
-    withdraw_invitations_from(membership.user_id, membership.organization_id)
+
+
+def _deactivate(actor: Actor, membership: Membership) -> None:
+    user_id, organization_id = membership.user_id, membership.organization_id
+    membership.active = False
+    remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
+    bar_sessions(user_id, organization_id)
+    record_about(audit.Action.MEMBER_DEACTIVATED, actor, membership)
+
+
+def _reactivate(actor: Actor, membership: Membership) -> None:
+    membership.active = True
+    lift_deactivation(membership.organization_id, db.session.get_one(User, membership.user_id))
+    record_about(audit.Action.MEMBER_ACTIVATED, actor, membership)
 
 
 def _members(organization_id: int) -> Select[*tuple[Any, ...]]:

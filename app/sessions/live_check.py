@@ -27,8 +27,13 @@ class Check(Enum):
     ENTRY_AND_ORGANIZATIONS = auto()
     # For switching away from an organization whose SSO or MFA rule the session misses.
     MEMBERSHIP = auto()
+    # For routes about the account itself, which no organization may keep its owner from.
+    ACCOUNT = auto()
     # For logging out. A session that one organization has shut out may live on in others.
     SESSION = auto()
+
+
+_WHEREVER_SHUT_OUT = (Check.ACCOUNT, Check.SESSION)
 
 
 class Caller(NamedTuple):
@@ -65,14 +70,20 @@ def _is_revoked(_header: dict[str, Any], payload: dict[str, Any]) -> bool:
 def _check(claims: Claims, check: Check) -> Caller:
     only_organization_id = None if check is Check.ENTRY_AND_ORGANIZATIONS else claims.organization_id
     standings = load_standings(claims.user_id, claims.session_id, only_organization_id)
-    if check is Check.SESSION and entry_refusal(standings[0]):
+    if check in _WHEREVER_SHUT_OUT and entry_refusal(standings[0]):
         require_live(standings[0])
+        if check is Check.ACCOUNT:
+            _require_current(claims)
         return Caller(standings[0], standings)
     excused = UNMET_RULES if check is Check.MEMBERSHIP else ()
     here = require_entry(standings, claims.organization_id, excused)
     if claims.generation != here.generation:
-        line = db.session.get(TokenLine, (claims.session_id, claims.organization_id))
-        if line is None or not is_within_grace(line, claims.generation):
-            raise Refusal(Code.TOKEN_REPLACED)
+        _require_current(claims)
     note_use(claims, here)
     return Caller(here, standings)
+
+
+def _require_current(claims: Claims) -> None:
+    line = db.session.get(TokenLine, (claims.session_id, claims.organization_id))
+    if line is None or not (line.generation == claims.generation or is_within_grace(line, claims.generation)):
+        raise Refusal(Code.TOKEN_REPLACED)

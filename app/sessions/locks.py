@@ -1,6 +1,6 @@
 """Row locks that put concurrent actions on one account, or one organization, in order."""
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from app.core.actor import Actor
 from app.core.database import db
@@ -19,6 +19,12 @@ def lock_organization(organization_id: int) -> Organization:
     """Take this before any user's lock."""
     locked = db.session.get(Organization, organization_id, with_for_update=_LOCK, populate_existing=True)
     return _found(locked, organization_id)
+
+
+def lock_organizations(*memberships: ColumnElement[bool]) -> None:
+    """Lock the organizations of the matching memberships, in one statement and always in the same order."""
+    theirs = select(Organization.id).join(Membership).where(*memberships).order_by(Organization.id)
+    db.session.execute(theirs.with_for_update(of=Organization, key_share=True))
 
 
 def lock_user(user_id: int | None) -> User | None:

@@ -17,6 +17,8 @@ class Unfinished(NamedTuple):
     organization_id: int | None
     # Set if a session exists already, and is switching organization.
     session_id: str | None = None
+    # A bearer token stood in for the password, as it may when accepting an invitation.
+    by_bearer_token: bool = False
 
 
 def ask_for_second_factor(user_id: int, factors: Factors, unfinished: Unfinished) -> RecordedRefusal:
@@ -31,6 +33,10 @@ def send_to_provider(refusal: Refusal) -> RecordedRefusal:
     return RecordedRefusal(Code.SSO_REQUIRED, status=403, extra=refusal.extra)
 
 
-def offer_setup(user_id: int, *, passed_second_factor: bool) -> RecordedRefusal:
+def add_setup_token(refusal: Refusal, user_id: int, *, passed_second_factor: bool) -> None:
+    """Let someone who can enter no organization leave theirs, make another, export or delete the account.
+
+    The caller must have just checked the account's password or passkey, and any second factor.
+    """
     token = issue_ticket(Purpose.SETUP, user_id, passed_second_factor=passed_second_factor)
-    return RecordedRefusal(Code.NO_ORGANIZATION, extra={"setup_token": token})
+    refusal.extra = {**refusal.extra, "setup_token": token}

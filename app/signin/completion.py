@@ -1,28 +1,36 @@
 """Where every sign-in ends. A credential only says who someone is; the session is made here."""
 
 from app import audit
-from app.accounts.factors import factors_of
+from app.accounts.factors import Factors, factors_of
 from app.core.actor import Actor
 from app.core.database import db
-from app.core.errors import Code, Refusal
+from app.core.errors import Code, RecordedRefusal, Refusal
 from app.core.metrics import SIGN_INS
 from app.core.secrets import digest, new_token
 from app.models import Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
 from app.sessions.entering import SignIn, enter
 from app.sessions.standing import choose_entry, entry_refusal, load_standings
-from app.signin.challenges import Unfinished, ask_for_second_factor, offer_setup, send_to_provider
+from app.signin.challenges import Unfinished, add_setup_token, ask_for_second_factor, send_to_provider
 from app.throttle import remember_source
 
 
-def complete_sign_in(actor: Actor, user: User, method: str, organization_id: int | None = None) -> SignIn:
+def complete_sign_in(
+    actor: Actor,
+    user: User,
+    method: str,
+    organization_id: int | None = None,
+    *,
+    by_bearer_token: bool = False,
+) -> SignIn:
     """Begin a session in the given organization, else the one last used, else any. Needs the user's lock."""
     if user.disabled:
         raise Refusal(Code.ACCOUNT_DISABLED)
     factors = factors_of(user.id)
+    unfinished = Unfinished(method, organization_id, by_bearer_token=by_bearer_token)
     # A provider has its own factors, and its session reaches nothing beyond its organization.
     if factors.enabled and not (actor.passed_second_factor or method == SSO):
-        raise ask_for_second_factor(user.id, factors, Unfinished(method, organization_id))
+        raise ask_for_second_factor(user.id, factors, unfinished)
 
     cookie = new_token()
     session = Session(
@@ -40,11 +48,12 @@ def complete_sign_in(actor: Actor, user: User, method: str, organization_id: int
     standing = choose_entry(load_standings(user.id, session.id, organization_id), user.last_organization_id)
     if refusal := entry_refusal(standing):
         db.session.delete(session)
-        if refusal.code is Code.SSO_REQUIRED:
-            raise send_to_provider(refusal)
-        if refusal.code is Code.MFA_REQUIRED:
-            raise ask_for_second_factor(user.id, factors, Unfinished(method, standing.organization_id))
-        raise offer_setup(user.id, passed_second_factor=actor.passed_second_factor)
+        nearest = unfinished._replace(organization_id=standing.organization_id)
+        next_step = _next_step(refusal, user, factors, nearest)
+        # A provider or a stolen token must not gain what only the account's own credential may do.
+        if method != SSO and not by_bearer_token:
+            add_setup_token(next_step, user.id, passed_second_factor=actor.passed_second_factor)
+        raise next_step
 
     # A provider's word must not earn its admin more guesses at a member's password.
     if method != SSO:
@@ -59,3 +68,12 @@ def complete_sign_in(actor: Actor, user: User, method: str, organization_id: int
     )
     SIGN_INS.labels(method, "success").inc()
     return SignIn(enter(standing), standing, cookie)
+
+
+def _next_step(refusal: Refusal, user: User, factors: Factors, unfinished: Unfinished) -> RecordedRefusal:
+    """What to tell someone who is who they say, but whom no organization lets in."""
+    if refusal.code is Code.SSO_REQUIRED:
+        return send_to_provider(refusal)
+    if refusal.code is Code.MFA_REQUIRED:
+        return ask_for_second_factor(user.id, factors, unfinished)
+    return RecordedRefusal(Code.NO_ORGANIZATION)

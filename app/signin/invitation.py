@@ -8,7 +8,8 @@ from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
 from app.models import Invitation, Organization, User
 from app.organizations.creation import add_membership
-from app.organizations.invitations import read_invitation
+from app.organizations.deactivations import was_deactivated
+from app.organizations.invitations import read_invitation, sent_by_admin_at
 from app.sessions.entering import SignIn
 from app.sessions.locks import lock_organization
 from app.signin.completion import complete_sign_in
@@ -35,7 +36,7 @@ def accept_invitation(
         check = OwnershipCheck(actor, account, password)
         with transaction():
             invitation = _lock(invitation, token)
-            return _join(actor, check.settle(), invitation)
+            return _join(actor, check.settle(), invitation, by_bearer_token=password is None)
 
     given = {"first_name": first_name, "last_name": last_name, "password": password}
     if missing := {name: "A new account needs this." for name, value in given.items() if not value}:
@@ -46,7 +47,7 @@ def accept_invitation(
         user = add_user(
             invitation.email, first_name, last_name, password_hash=password_hash, email_verified=True
         )
-        return _join(actor, user, invitation)
+        return _join(actor, user, invitation, by_bearer_token=False)
 
 
 def _lock(invitation: Invitation, token: str) -> Invitation:
@@ -54,12 +55,14 @@ def _lock(invitation: Invitation, token: str) -> Invitation:
     return read_invitation(token)
 
 
-def _join(actor: Actor, user: User, invitation: Invitation) -> SignIn:
+def _join(actor: Actor, user: User, invitation: Invitation, *, by_bearer_token: bool) -> SignIn:
     if user.email != invitation.email:
         raise Refusal(Code.INVALID_TOKEN)
+    organization_id, invited_at = invitation.organization_id, sent_by_admin_at(invitation)
+    if was_deactivated(organization_id, user_id=user.id, email=user.email, after=invited_at):
+        raise Refusal(Code.FORBIDDEN, "This organization has deactivated you. Ask for a new invitation.")
     user.email_verified = True
-    organization_id = invitation.organization_id
     joiner = actor.as_visitor()._replace(user_id=user.id, organization_id=organization_id)
     audit.record(audit.Action.INVITATION_ACCEPTED, joiner, target_id=user.id)
     add_membership(joiner, organization_id, user, invitation.role)
-    return complete_sign_in(actor, user, "invitation", organization_id)
+    return complete_sign_in(actor, user, "invitation", organization_id, by_bearer_token=by_bearer_token)

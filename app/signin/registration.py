@@ -35,7 +35,7 @@ def register(
 
 
 def found_organization(actor: Actor, name: str) -> tuple[Organization, SignIn | None]:
-    """Make a further organization. Someone who had none, and so only a setup ticket, is signed in to it."""
+    """Make a further organization. Someone who holds only a setup ticket is signed in to it."""
     _require_open(actor)
     with transaction():
         user = lock_own_account(actor)

@@ -29,11 +29,12 @@ def answer_with_code(actor: Actor, mfa_token: str, code: str) -> SignIn:
     """Guesses are counted for the account, so a fresh `mfa_token` buys no more of them."""
     with transaction():
         user = _lock_challenged_user(mfa_token)
-        check_all(_THROTTLES, actor.ip, str(user.id))
-        if use_totp_code(user.id, code):
-            return _finish(actor, user, mfa_token)
+        # A recovery code is too long to guess, so someone else's guesses at the app's code do not block it.
         if recovery_codes.use_code(user.id, code):
             announce(actor._replace(user_id=user.id), user, audit.Action.RECOVERY_CODE_USED)
+            return _finish(actor, user, mfa_token)
+        check_all(_THROTTLES, actor.ip, str(user.id))
+        if use_totp_code(user.id, code):
             return _finish(actor, user, mfa_token)
         for throttle in _THROTTLES:
             throttle.count(actor.ip, str(user.id))
@@ -64,7 +65,13 @@ def resume(actor: Actor, user: User, unfinished: Unfinished) -> SignIn:
     """Go on from where a second factor was asked for, now that one has been passed."""
     passed = actor.as_visitor()._replace(passed_second_factor=True)
     if unfinished.session_id is None:
-        return complete_sign_in(passed, user, unfinished.method, unfinished.organization_id)
+        return complete_sign_in(
+            passed,
+            user,
+            unfinished.method,
+            unfinished.organization_id,
+            by_bearer_token=unfinished.by_bearer_token,
+        )
     db.session.execute(update(Session).filter_by(id=unfinished.session_id).values(passed_second_factor=True))
     switcher = passed._replace(user_id=user.id, session_id=unfinished.session_id)
     return complete_switch(switcher, unfinished.organization_id)

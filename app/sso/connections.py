@@ -10,6 +10,8 @@ from app.core.actor import Actor
 from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
 from app.models import USER, Membership, Organization, Session, SsoConnection
+from app.organizations.deactivations import forget_subjects
+from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.members import lock_member, record_about
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.locks import lock_members, require_organization
@@ -60,6 +62,8 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
         if connection is None or is_new:
             _drop(organization)
             connection = SsoConnection(organization_id=organization_id)
+        elif not policy["auto_provision"] or policy["default_role"] != connection.default_role:
+            withdraw_provider_invitations(organization_id)
         for name, value in {**policy, **provider._asdict()}.items():
             setattr(connection, name, value)
         db.session.add(connection)
@@ -112,3 +116,5 @@ def _drop(organization: Organization) -> None:
     db.session.execute(delete(SsoConnection).filter_by(organization_id=organization.id))
     db.session.execute(delete(Session).filter_by(sso_organization_id=organization.id))
     db.session.execute(update(Membership).filter_by(organization_id=organization.id).values(sso_subject=None))
+    forget_subjects(organization.id)
+    withdraw_provider_invitations(organization.id)

@@ -12,6 +12,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.core.lazy import LazyModule
 from app.core.paging import Page, Paging, paginate
 from app.models import Domain
+from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sso.provider import SETTING_UP
 
@@ -49,17 +50,14 @@ def vouch_for_domain(actor: Actor, organization_id: int, name: str, *, take_over
         if holder_id == organization_id:
             return
         if holder_id and take_over:
-            db.session.execute(delete(Domain).filter_by(organization_id=holder_id, name=name))
-            audit.record(audit.Action.DOMAIN_REMOVED, actor, organization_id=holder_id, domain=name)
+            _remove(actor, holder_id, name)
         _prove(actor, _claim(actor, organization_id, name))
 
 
 def remove_domain(actor: Actor, organization_id: int, domain_id: int) -> None:
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        domain = _own(organization_id, domain_id)
-        db.session.delete(domain)
-        audit.record(audit.Action.DOMAIN_REMOVED, actor, organization_id=organization_id, domain=domain.name)
+        _remove(actor, organization_id, _own(organization_id, domain_id).name)
 
 
 def holder_of(name: str) -> int | None:
@@ -93,6 +91,12 @@ def _claim(actor: Actor, organization_id: int, name: str) -> Domain:
     db.session.add(domain)
     audit.record(audit.Action.DOMAIN_CLAIMED, actor, organization_id=organization_id, domain=name)
     return domain
+
+
+def _remove(actor: Actor, organization_id: int, name: str) -> None:
+    db.session.execute(delete(Domain).filter_by(organization_id=organization_id, name=name))
+    withdraw_provider_invitations(organization_id, name)
+    audit.record(audit.Action.DOMAIN_REMOVED, actor, organization_id=organization_id, domain=name)
 
 
 def _prove(actor: Actor, domain: Domain) -> Domain:

@@ -14,12 +14,15 @@ from app.core.errors import Code, InvalidValue
 from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
 from app.models import Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
-from app.organizations.invitations import send_invitation
+from app.organizations.deactivations import was_deactivated
+from app.organizations.invitations import send_invitation, sent_by_admin_at
 from app.organizations.members import record_about
 from app.sessions.locks import lock_user
 from app.sso.ambiguity import comparable_email
 from app.sso.domains import holder_of
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, SsoFailure
+
+_WAS_DEACTIVATED = "The person was deactivated, and is no longer a member. Invite them to let them back in."
 
 
 def link_identity(
@@ -47,6 +50,8 @@ def link_identity(
             "The member is linked to another subject. Unlink them if their provider account was replaced."
         )
         raise SsoFailure(Code.SSO_IDENTITY_CONFLICT, reason, target_id=user.id)
+    if was_deactivated(organization.id, subject=subject, after=membership.created_at):
+        raise SsoFailure(Code.MEMBERSHIP_INACTIVE, _WAS_DEACTIVATED, target_email=email)
     membership.sso_subject = subject
     record_about(audit.Action.SSO_LINKED, actor, membership)
     return user
@@ -101,6 +106,11 @@ def _join(
 ) -> Membership:
     pending = select(Invitation).filter_by(organization_id=organization.id, email=email)
     invitation = db.session.scalar(pending.where(Invitation.expires_at > clock.now()))
+    user_id, invited_at = account.id if account else None, sent_by_admin_at(invitation)
+    if was_deactivated(
+        organization.id, user_id=user_id, email=email, subject=identity.subject, after=invited_at
+    ):
+        raise SsoFailure(Code.MEMBERSHIP_INACTIVE, _WAS_DEACTIVATED, target_email=email)
     if not (invitation or connection.auto_provision):
         reason = "The person is no member and has no invitation, and auto_provision is off."
         raise SsoFailure(Code.SSO_NOT_A_MEMBER, reason, target_email=email)

@@ -94,6 +94,16 @@ def test_wrong_codes_are_throttled_for_the_account_whatever_the_token_or_the_sou
     assert outcome(log_in_with(site, enrol_totp(site.login()).code())) == 200
 
 
+def test_a_recovery_code_works_while_wrong_codes_are_throttled(site, totp):
+    guesses = [log_in_with(site, "000000").status_code for _ in range(11)]
+    assert guesses == [401] * 10 + [429]
+    assert outcome(log_in_with(site, "aaaa-aaaa-aaaa-aaaa-aaaa-aaaa")) == (429, "rate_limited")
+
+    assert outcome(log_in_with(site, totp.recovery_codes[0])) == 200
+
+    assert outcome(log_in_with(site, totp.code())) == (429, "rate_limited")
+
+
 def test_changing_factors_takes_the_password_and_a_session_that_passed_one(site, ann):
     prove_address(site, ann)
     older = site.login()

@@ -1,19 +1,11 @@
 from functools import partial
 
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
+from tests.support.steps import accept, invite
 
 INVITATIONS = "/auth/organization/invitations"
 NEWCOMER = {"first_name": "Cy", "last_name": "Orr", "password": PASSWORD}
 INVALID = (400, "invalid_token")
-
-
-def invite(site, admin, email="cy@example.com", **fields):
-    assert outcome(admin.post(INVITATIONS, {"email": email, **fields})) == 201
-    return site.link_token("accept-invitation")
-
-
-def accept(client, link, **fields):
-    return client.adopt(client.post("/auth/invitations/accept", {"token": link, **fields}))
 
 
 def preview(site, link):

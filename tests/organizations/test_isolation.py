@@ -124,12 +124,18 @@ def test_nothing_leaks_and_nothing_changes(site, acme, make_intruder):
 
         if route.contract.reply or not response.is_success:
             secrets = (*FOR_ADMINS, values["session_id"], *(() if is_member else FOR_MEMBERS))
-            assert [secret for secret in secrets if secret in response.text] == [], route
+            # A deactivated member is shown the organization's name, in order to leave it.
+            is_own_list = make_intruder is deactivated_admin and route.rule == "/auth/me/organizations"
+            shown = [secret for secret in secrets if secret in response.text]
+            assert shown == (["Acme"] if is_own_list else []), route
         after = all_rows(site)
         assert [row for row in acmes_rows if row not in after] == [], route
         for table, row in (row for row in after if row not in before):
             assert row.get("user_id") not in {ann.id, values["user_id"]}, route
-            is_own_doing = is_member and table.name in {"audit_events", "token_lines", "memberships"}
+            may_write = is_member or (
+                make_intruder is deactivated_admin and "/me/organizations/" in route.rule
+            )
+            is_own_doing = may_write and table.name in {"audit_events", "token_lines", "memberships"}
             assert row.get("organization_id") != ann.organization_id or (
                 is_own_doing and row.get("role") != "admin"
             )

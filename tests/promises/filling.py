@@ -30,6 +30,8 @@ def fill(site, oidc):
     data(ann.post("/auth/organization/invitations", {"email": "dee@example.com"}))
     invitation = site.link_token("accept-invitation")
     ann.delete(f"/auth/organization/members/{bob.id}/sessions")
+    eve = site.member(ann.organization_id, "eve@example.com")
+    data(ann.put(f"/auth/organization/members/{eve.id}", {"active": False}))
     site.run("keys", "rotate")
     ann.refresh()
     site.client().login("bob@example.com", "a guess")

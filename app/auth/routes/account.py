@@ -1,17 +1,41 @@
-"""Taking your data away, and deleting your account."""
+"""Leaving your organizations, taking your data away, and deleting your account."""
 
 from flask import after_this_request
 
 from app.accounts.tickets import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_ticket, body, refuses
+from app.auth.contract import accepts_ticket, body, needs_only_account, query, refuses
 from app.auth.cookies import clear_refresh_cookie
 from app.auth.guards import actor
-from app.auth.replies import data_reply, message_reply
+from app.auth.replies import data_reply, message_reply, page_reply
 from app.auth.schemas.account import CurrentPassword, PersonalData
+from app.auth.schemas.base import PageQuery
+from app.auth.schemas.profile import OwnMembership
 from app.core.errors import Code
+from app.core.paging import Page, Paging
+from app.organizations import own_memberships
 from app.organizations.erasure import delete_own_account
 from app.organizations.personal_data import export_own_data
+
+
+@auth.get("/me/organizations")
+@needs_only_account
+@accepts_ticket(Purpose.SETUP)
+@query(PageQuery)
+@page_reply(OwnMembership)
+def list_own_organizations(paging: Paging) -> Page:
+    """Every organization that you are a member of, including those that you cannot enter."""
+    return own_memberships.list_own_organizations(actor(), paging)
+
+
+@auth.delete("/me/organizations/<id:organization_id>")
+@needs_only_account
+@accepts_ticket(Purpose.SETUP)
+@message_reply("You have left the organization.")
+@refuses(Code.LAST_ADMIN, Code.NOT_FOUND)
+def leave_organization(organization_id: int) -> None:
+    """Leave an organization, whether or not you can enter it."""
+    own_memberships.leave_organization(actor(), organization_id)
 
 
 @auth.get("/me/export")

@@ -50,4 +50,9 @@ class Error(Schema):
     mfa_token = fields.String(metadata={"description": "With `mfa_required`, from a sign-in or a switch."})
     methods = fields.List(fields.String(), metadata={"description": "What can answer the `mfa_token`."})
     enrollment_token = fields.String(metadata={"description": "With `mfa_enrollment_required`."})
-    setup_token = fields.String(metadata={"description": "With `no_organization`."})
+    setup_token = fields.String(
+        metadata={
+            "description": "With `no_organization`, `sso_required` or `mfa_enrollment_required`, "
+            "if the request checked the account's password or passkey."
+        }
+    )

@@ -18,6 +18,10 @@ class OwnOrganization(Schema):
     role = fields.String(required=True)
 
 
+class OwnMembership(OwnOrganization):
+    active = fields.Boolean(required=True, metadata={"description": "False if it has deactivated you."})
+
+
 class Profile(User):
     phone = fields.String(required=True, allow_none=True)
     timezone = fields.String(required=True, allow_none=True)

@@ -12,6 +12,7 @@ from app.core.actor import Actor
 from app.core.database import db, transaction, upsert
 from app.core.errors import Code, Refusal
 from app.models import ADMIN, USER, Invitation, Membership, User
+from app.organizations.deactivations import load_deactivated, remember_deactivated
 from app.organizations.transfer.columns import Person
 from app.sessions.locks import lock_organization, require_organization
 
@@ -29,6 +30,8 @@ class Plan:
     existing: set[str] = field(default_factory=set)
     already_members: int = 0
     unproven: list[str] = field(default_factory=list)
+    # Deactivated here, and since gone. A file that still lists them is no decision to let them back.
+    deactivated: list[str] = field(default_factory=list)
     admin_by_default: str | None = None
 
     @property
@@ -51,6 +54,7 @@ def import_people(
         if plan.joining:
             _add_accounts(plan.new_accounts)
             _add_memberships(organization_id, plan.joining)
+            remember_deactivated(Membership.organization_id == organization_id)
             _withdraw_invitations(organization_id, plan.joining)
             audit.record(
                 audit.Action.USERS_IMPORTED,
@@ -65,6 +69,7 @@ def import_people(
 def _plan(organization_id: int, people: Sequence[Person], *, allow_unverified: bool, lock: bool) -> Plan:
     plan = Plan()
     members = set(db.session.scalars(select(Membership.user_id).filter_by(organization_id=organization_id)))
+    deactivated = load_deactivated(organization_id)
     accounts = select(User.id, User.email, User.email_verified, User.disabled)
     if lock:
         accounts = accounts.with_for_update(key_share=True)
@@ -73,10 +78,12 @@ def _plan(organization_id: int, people: Sequence[Person], *, allow_unverified: b
         found = {account.email: account for account in db.session.execute(named)}
         for person in batch:
             account = found.get(person.email)
-            if account is None:
-                plan.joining.append(person)
-            elif account.id in members:
+            if account and account.id in members:
                 plan.already_members += 1
+            elif person.active and deactivated.includes(person.email, account.id if account else None):
+                plan.deactivated.append(person.email)
+            elif account is None:
+                plan.joining.append(person)
             elif account.email_verified or allow_unverified:
                 plan.existing.add(person.email)
                 # The account stays as it is, so only the membership can keep a disabled person out.

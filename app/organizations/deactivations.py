@@ -1,0 +1,89 @@
+"""Remembering who was deactivated, so that leaving or deleting the account is no way back in."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, delete, or_, select
+
+from app.core.database import db, upsert
+from app.core.secrets import digest
+from app.models import Deactivation, Membership, User
+
+EMAIL = "email"
+SUBJECT = "subject"
+
+
+class DeactivatedPeople(NamedTuple):
+    """All of one organization's, for checking many people at once."""
+
+    organization_id: int
+    user_ids: set[int]
+    digests: set[str]
+
+    def includes(self, email: str, user_id: int | None) -> bool:
+        return user_id in self.user_ids or _digest(self.organization_id, EMAIL, email) in self.digests
+
+
+def remember_deactivated(*which: ColumnElement[bool]) -> None:
+    """Keep digests of the email address and SSO subject of the deactivated members that match.
+
+    Call this at deactivation, and again before the membership ends, since the address may have changed.
+    """
+    members = select(Membership.organization_id, User.id, User.email, Membership.sso_subject).join(User)
+    rows = [
+        {
+            "organization_id": organization_id,
+            "user_id": user_id,
+            "kind": kind,
+            "digest": _digest(organization_id, kind, value),
+        }
+        for organization_id, user_id, email, subject in db.session.execute(
+            members.where(~Membership.active, *which)
+        )
+        for kind, value in ((EMAIL, email), (SUBJECT, subject))
+        if value is not None
+    ]
+    if rows:
+        db.session.execute(upsert(Deactivation).on_conflict_do_nothing(), rows)
+
+
+def was_deactivated(
+    organization_id: int,
+    *,
+    user_id: int | None = None,
+    email: str | None = None,
+    subject: str | None = None,
+    after: datetime | None = None,
+) -> bool:
+    """Whether any of these names a deactivated person. `after` is when an admin last chose to let them in."""
+    given = ((EMAIL, email), (SUBJECT, subject))
+    digests = [_digest(organization_id, kind, value) for kind, value in given if value is not None]
+    found = select(Deactivation.user_id).filter_by(organization_id=organization_id)
+    found = found.where(or_(Deactivation.user_id == user_id, Deactivation.digest.in_(digests)))
+    if after:
+        found = found.where(Deactivation.created_at > after)
+    return db.session.scalar(found.limit(1)) is not None
+
+
+def load_deactivated(organization_id: int) -> DeactivatedPeople:
+    query = select(Deactivation.user_id, Deactivation.digest).filter_by(organization_id=organization_id)
+    rows = db.session.execute(query).all()
+    return DeactivatedPeople(organization_id, {row.user_id for row in rows}, {row.digest for row in rows})
+
+
+def lift_deactivation(organization_id: int, user: User) -> None:
+    """Forget this person's deactivation, including that of an earlier account with their address."""
+    by_address = select(Deactivation.user_id).filter_by(digest=_digest(organization_id, EMAIL, user.email))
+    earlier_ids = db.session.scalars(by_address)
+    own = delete(Deactivation).filter_by(organization_id=organization_id)
+    db.session.execute(own.where(Deactivation.user_id.in_({user.id, *earlier_ids})))
+
+
+def forget_subjects(organization_id: int) -> None:
+    """Call when the connection ends: the next provider may give the same subjects to other people."""
+    db.session.execute(delete(Deactivation).filter_by(organization_id=organization_id, kind=SUBJECT))
+
+
+def _digest(organization_id: int, kind: str, value: str) -> str:
+    """Not keyed by SECRET_KEY, whose rotation would let everyone back in. Stored rows fix this form."""
+    return digest(f"{organization_id} {kind} {value}")

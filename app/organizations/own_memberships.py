@@ -1,0 +1,48 @@
+"""Listing and leaving your own organizations, including those that will not let you in."""
+
+from sqlalchemy import select
+
+from app.accounts.factors import factors_of
+from app.core.actor import Actor
+from app.core.database import db, transaction
+from app.core.errors import Code, Refusal
+from app.core.paging import Page, Paging, paginate
+from app.models import Membership, Organization
+from app.organizations.members import end_membership, require_other_admin
+from app.sessions.locks import lock_organizations, lock_own_account
+from app.sessions.standing import entry_refusal, load_standings
+
+
+def list_own_organizations(actor: Actor, paging: Paging) -> Page:
+    own = (
+        select(Organization.id, Organization.name, Membership.role, Membership.active)
+        .join_from(Membership, Organization)
+        .where(Membership.user_id == actor.user_id)
+    )
+    return paginate(own.order_by(Organization.id), paging)
+
+
+def leave_organization(actor: Actor, organization_id: int) -> None:
+    with transaction():
+        lock_organizations(Membership.user_id == actor.user_id, Membership.organization_id == organization_id)
+        user = lock_own_account(actor)
+        membership = db.session.get(Membership, (organization_id, user.id))
+        if membership is None:
+            raise Refusal(Code.NOT_FOUND, "You are not a member of this organization.")
+        if organization_id in organizations_open_to(user.id):
+            require_other_admin(actor, membership)
+        end_membership(actor, membership)
+
+
+def organizations_open_to(user_id: int) -> set[int]:
+    """The ids of the organizations that the user could enter by signing in with their own credential.
+
+    Only these may ask their last admin to name another first: elsewhere that cannot be done, and the admin
+    would be trapped. SSO does not count, since whoever runs the provider can turn them away.
+    """
+    has_factor = factors_of(user_id).enabled
+    return {
+        standing.organization_id
+        for standing in load_standings(user_id, None)
+        if not entry_refusal(standing._replace(passed_second_factor=has_factor))
+    }

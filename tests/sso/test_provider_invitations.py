@@ -1,0 +1,68 @@
+"""An invitation that `auto_provision` mailed lasts only as long as the provider's word counts."""
+
+import pytest
+
+from tests.support.clients import PASSWORD, data, outcome
+from tests.support.steps import accept, invite
+
+CY = "cy@example.com"
+DEAD = (400, "invalid_token")
+
+
+@pytest.fixture
+def link(site, acme, error):
+    site.register(CY)
+    acme.connect(auto_provision=True, default_role="admin")
+    assert error(acme, CY) == "sso_invitation_required"
+    return site.link_token("accept-invitation")
+
+
+def remove_domain(acme):
+    [domain] = data(acme.admin.get("/auth/organization/domains"))
+    acme.admin.delete(f"/auth/organization/domains/{domain['id']}")
+
+
+def take_domain_over(acme):
+    other = acme.site.run("orgs", "create", "Globex", "--json")["id"]
+    acme.site.run("orgs", "verify-domain", other, "example.com", "--take-over")
+
+
+ENDINGS = {
+    "the connection is deleted": lambda acme: acme.admin.delete("/auth/organization/sso"),
+    "the operator removes it": lambda acme: acme.site.run("orgs", "disable-sso", acme.organization_id),
+    "the subject is remapped": lambda acme: acme.connect(attribute_map={"subject": "oid"}),
+    "auto_provision is turned off": lambda acme: acme.connect(auto_provision=False),
+    "the default role changes": lambda acme: acme.connect(default_role="user"),
+    "the domain is removed": remove_domain,
+    "the domain is taken over": take_domain_over,
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_it_dies_when(site, acme, link, ending):
+    ENDINGS[ending](acme)
+    assert outcome(accept(site.client(), link, password=PASSWORD)) == DEAD
+
+
+def test_it_outlasts_other_changes(site, acme, link):
+    acme.connect(attribute_map={"first_name": "nickname"})
+    other = data(acme.admin.post("/auth/organization/domains", {"domain": "ample.com"}))
+    acme.admin.delete(f"/auth/organization/domains/{other['id']}")
+    assert accept(site.client(), link, password=PASSWORD).json()["user"]["role"] == "admin"
+
+
+def test_an_admins_own_invitation_outlasts_the_connection(site, acme, link, error):
+    own = invite(site, acme.admin, CY)
+    assert error(acme, CY) == "sso_invitation_required"
+    acme.admin.delete("/auth/organization/sso")
+    assert outcome(accept(site.client(), own, password=PASSWORD)) == 200
+
+
+@pytest.mark.parametrize(("is_connected", "expected"), [(False, DEAD), (True, 200)], ids=["gone", "there"])
+def test_an_upgrade_withdraws_it_if_its_connection_is(site, link, is_connected, expected):
+    site.run("db", "downgrade", "0005")
+    if not is_connected:
+        site.sql("DELETE FROM sso_connections")
+    site.run("db", "upgrade")
+    site.close()
+    assert outcome(accept(site.client(), link, password=PASSWORD)) == expected
