@@ -77,6 +77,14 @@ class Throttle:
             if attempts > counter.limit.attempts:
                 raise self._refusal(expires_at)
 
+    def allows(self, account: str) -> bool:
+        """Like `count`, for a limit on the account alone, but say no instead of raising."""
+        try:
+            self.count(None, account)
+        except Refusal:
+            return False
+        return True
+
     def forgive(self, ip: str | None, account: str) -> None:
         """Forget the slips that one source made on one account."""
         slips = {"account": digest(account), "source": _source(ip), "activity": self.activity}
@@ -139,7 +147,17 @@ INVITATIONS = Throttle("invitation", per_source=Limit(1000, DAY), per_account=Li
 INVITATIONS_WHILE_UNPROVEN = Throttle(
     "unproven_invitation", per_source=Limit(50, DAY), per_account=Limit(10, DAY)
 )
+
+# With RESET_MAILS, these keep what one stranger can send to an address to 20 mails an hour: 7 + 5 + 8 from
+# one source, and 15 + 5 from many. Each kind is counted apart, so that one cannot use up another.
+MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail", per_account=Limit(7, HOUR))
+ALL_MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail_and_resets", per_account=Limit(15, HOUR))
+# Counted for each sender of an invitation, so that nobody can use up another's.
 INVITATIONS_TO_ONE_ADDRESS = Throttle("invitation_again", per_account=Limit(5, HOUR))
+INVITATIONS_FROM_ONE_SOURCE = Throttle("invitation_from_source", per_account_and_source=Limit(8, HOUR))
+VOIDED_RESET_LINKS = Throttle("voided_reset_link", per_account=Limit(3, HOUR))
+NOTICES = Throttle("notice", per_account=Limit(30, HOUR))
+
 SSO_ATTEMPTS = Throttle("sso", per_source=Limit(2000, QUARTER_HOUR))
 WRONG_CODES = Throttle("code", per_account=Limit(10, QUARTER_HOUR))
 # Each guess has three chances in a million, so patience alone would get through the limit above.

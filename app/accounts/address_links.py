@@ -3,6 +3,7 @@
 from sqlalchemy import delete
 
 from app import audit
+from app.accounts.notices import count_mail_to_unverified
 from app.accounts.password_check import transaction_with_password
 from app.accounts.tickets import Purpose, issue_link
 from app.accounts.users import email_taken, find_user
@@ -23,7 +24,8 @@ def resend_verification(actor: Actor) -> None:
     with transaction():
         user = lock_own_account(actor)
         if not user.email_verified:
-            ADDRESS_MAILS.count(actor.ip, user.email)
+            ADDRESS_MAILS.count(actor.ip, str(user.id))
+            count_mail_to_unverified(user.email)
             send_verification(user)
             audit.record(audit.Action.EMAIL_VERIFICATION_REQUESTED, actor, target_id=user.id)
 
@@ -32,9 +34,10 @@ def request_email_change(actor: Actor, email: str, current_password: str) -> Non
     with transaction_with_password(actor, current_password) as user:
         if email == user.email:
             raise field_error("email", "This is your address already.")
-        ADDRESS_MAILS.count(actor.ip, user.email)
+        ADDRESS_MAILS.count(actor.ip, str(user.id))
         if find_user(email):
             raise email_taken()
+        count_mail_to_unverified(email)
         # A second request usually mends a typo, whose link went to a stranger.
         pending = delete(Ticket).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
         db.session.execute(pending.where(Ticket.details["email"].as_string() != email))

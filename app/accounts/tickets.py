@@ -4,7 +4,7 @@ from datetime import timedelta
 from enum import StrEnum, auto
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, delete, select
+from sqlalchemy import ColumnElement, Select, and_, delete, func, select
 
 from app.core import clock
 from app.core.actor import Actor
@@ -92,8 +92,13 @@ def read_ticket(token: str, *purposes: Purpose) -> Ticket:
 
 
 def find_ticket(user_id: int, purpose: Purpose) -> Ticket | None:
-    own = select(Ticket).filter_by(user_id=user_id, purpose=purpose)
-    return db.session.scalar(own.where(Ticket.expires_at > clock.now()))
+    return db.session.scalar(_live_tickets(user_id, purpose))
+
+
+def count_tickets(user_id: int, purpose: Purpose) -> int:
+    return db.session.scalars(
+        select(func.count()).select_from(_live_tickets(user_id, purpose).subquery())
+    ).one()
 
 
 def ticket_of(actor: Actor) -> Ticket | None:
@@ -111,6 +116,10 @@ def void_tickets(user_id: int, *purposes: Purpose) -> None:
     db.session.execute(
         delete(Ticket).where(Ticket.user_id == user_id, Ticket.purpose.in_(purposes or Purpose))
     )
+
+
+def _live_tickets(user_id: int, purpose: Purpose) -> Select[Ticket]:
+    return select(Ticket).filter_by(user_id=user_id, purpose=purpose).where(Ticket.expires_at > clock.now())
 
 
 def _is_valid(token: str, purposes: tuple[Purpose, ...]) -> ColumnElement[bool]:

@@ -7,13 +7,13 @@ from sqlalchemy import delete, update
 
 from app import audit
 from app.accounts.factors import FACTOR_TABLES, factors_of, require_passed, require_passed_if_enrolled
+from app.accounts.notices import send_notice
 from app.accounts.password_check import transaction_with_password
 from app.accounts.tickets import SIGN_IN_STEPS, Purpose, void_tickets
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
-from app.mail.outbox import queue_mail
 from app.mfa.recovery_codes import drop_codes, issue_codes
 from app.models import Passkey, Session, TotpFactor, User
 from app.sessions.revocation import end_sessions
@@ -82,4 +82,4 @@ def reset_factors(actor: Actor, email: str) -> None:
 
 def announce(actor: Actor, user: User, action: audit.Action) -> None:
     audit.record(action, actor, target_id=user.id)
-    queue_mail(user.email, "factors_changed", user_id=user.id, first_name=user.first_name, change=action)
+    send_notice(actor, user, "factors_changed", change=action)

@@ -16,7 +16,12 @@ from app.mail.outbox import queue_mail
 from app.models import Invitation, Membership, Organization, User
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.locks import lock_own_account
-from app.throttle import INVITATIONS, INVITATIONS_TO_ONE_ADDRESS, INVITATIONS_WHILE_UNPROVEN
+from app.throttle import (
+    INVITATIONS,
+    INVITATIONS_FROM_ONE_SOURCE,
+    INVITATIONS_TO_ONE_ADDRESS,
+    INVITATIONS_WHILE_UNPROVEN,
+)
 
 
 def list_invitations(organization_id: int, paging: Paging) -> Page:
@@ -34,6 +39,7 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
         (INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNPROVEN).count(
             actor.ip, str(inviter.id)
         )
+        INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"user {inviter.id} {email}")
         return send_invitation(actor, organization, inviter, email, role)
 
 
@@ -42,6 +48,7 @@ def send_invitation(
 ) -> Invitation:
     """Invite, or invite again: the earlier links then stay good. Needs the organization's lock."""
     INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"{organization.id} {email}")
+    INVITATIONS_FROM_ONE_SOURCE.count(actor.ip, email)
     key = {"organization_id": organization.id, "email": email}
     invitation = db.session.scalar(select(Invitation).filter_by(**key)) or Invitation(**key)
     invitation.role, invitation.inviter = role, inviter

@@ -3,6 +3,7 @@
 from sqlalchemy.exc import IntegrityError
 
 from app import audit
+from app.accounts.notices import may_mail_unverified
 from app.accounts.tickets import Purpose, ticket_owner, use_ticket, void_tickets
 from app.core.actor import Actor
 from app.core.database import db, transaction
@@ -32,10 +33,12 @@ def verify_email(actor: Actor, token: str, password: str | None) -> None:
 
 def _move(user: User, new_email: str) -> None:
     release_address(user)
-    old_email, user.email = user.email, new_email
+    # A verified address is always told, so that a thief cannot first use up its notices.
+    if user.email_verified or may_mail_unverified(user.email):
+        queue_mail(user.email, "email_changed", user_id=user.id, new_email=new_email)
+    user.email = new_email
     try:
         db.session.flush()
     except IntegrityError:
         raise Refusal(Code.EMAIL_TAKEN) from None
     void_tickets(user.id)
-    queue_mail(old_email, "email_changed", user_id=user.id, new_email=new_email)

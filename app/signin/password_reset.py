@@ -11,9 +11,10 @@ from app.core.actor import Actor
 from app.core.database import transaction
 from app.core.errors import Code, Refusal
 from app.mail.outbox import queue_mail
+from app.models import User
 from app.organizations.invitations import withdraw_invitations_from
 from app.sessions.locks import lock_user
-from app.throttle import RESET_MAILS, remember_source
+from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_source
 
 # Well above the time it takes to queue a mail, which would otherwise show who has an account.
 REQUEST_SECONDS = 0.1
@@ -28,7 +29,7 @@ def request_password_reset(actor: Actor, email: str) -> None:
     with transaction():
         user = lock_user(found.id if found else None)
         RESET_MAILS.count(actor.ip, email)
-        if user and user.email == email and not user.disabled:
+        if user and user.email == email and not user.disabled and _is_within_limit(user):
             queue_mail(
                 user.email,
                 "reset_password",
@@ -50,7 +51,13 @@ def reset_password(actor: Actor, token: str, password: str) -> None:
         if not user.email_verified:
             # Whoever registered the address may have been a stranger.
             withdraw_invitations_from(user.id)
+        # Before the address counts as verified, so that the notice omits a name that a stranger chose.
+        replace_password(actor, user, password_hash)
         user.email_verified = True
-        replace_password(user, password_hash)
         remember_source(user.id, actor.ip)
         audit.record(audit.Action.PASSWORD_RESET, actor._replace(user_id=user.id), target_id=user.id)
+
+
+def _is_within_limit(user: User) -> bool:
+    """RESET_MAILS spares the sources of the account's holder, who may be a stranger until it is verified."""
+    return user.email_verified or ALL_MAIL_WHILE_UNVERIFIED.allows(user.email)

@@ -1,5 +1,6 @@
 from app import audit
 from app.accounts.address_links import send_verification
+from app.accounts.notices import may_mail_unverified
 from app.accounts.password_policy import hash_new_password
 from app.accounts.tickets import Purpose, void_tickets
 from app.accounts.users import add_user
@@ -24,7 +25,8 @@ def register(
     with transaction():
         REGISTRATIONS.count(actor.ip)
         user = add_user(email, first_name, last_name, password_hash=password_hash, email_verified=False)
-        send_verification(user)
+        if may_mail_unverified(email):
+            send_verification(user)
         founder = actor._replace(user_id=user.id)
         organization = add_organization(founder, organization_name)
         audit.record(
