@@ -135,7 +135,10 @@ def test_a_restore_works_over_a_damaged_database(site, backup):
 def test_a_file_that_cannot_be_restored_changes_nothing(site, backup, tmp_path):
     whole = backup.read_bytes()
     middle = len(whole) // 2
-    flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
+    # One flipped bit could leave a compressed run of zeros meaning the same.
+    flipped = (
+        whole[:middle] + bytes(byte ^ 255 for byte in whole[middle : middle + 32]) + whole[middle + 32 :]
+    )
     reasons = {
         tmp_path / "missing": "No such file",
         altered(backup, "schema", sql="UPDATE alembic_version SET version_num = '9999'"): "newer Doorward",
