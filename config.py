@@ -71,6 +71,7 @@ class Settings:
         self.bcrypt_rounds = env.integer("BCRYPT_ROUNDS", 12, 4, 16)
         self.password_min_length = env.integer("PASSWORD_MIN_LENGTH", 8, 6, 128)
         self.registration_enabled = env.flag("REGISTRATION_ENABLED", default=True)
+        self.max_organizations_per_user = env.integer("MAX_ORGANIZATIONS_PER_USER", 250, 1, 1_000_000)
         self.rate_limits_enabled = env.flag("RATE_LIMITS_ENABLED", default=True)
         self.audit_retention_days = env.integer("AUDIT_RETENTION_DAYS", 365, 1, 36500)
         self.roles = tuple(dict.fromkeys(("admin", "user", *env.items("EXTRA_ROLES", _role))))

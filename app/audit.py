@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum, auto
 
-from sqlalchemy import ScalarSelect, case, insert, or_, select, update
+from sqlalchemy import ScalarSelect, insert, or_, select, update
 
+from app.core import clock
 from app.core.actor import Actor
 from app.core.database import db
 from app.core.paging import Page, Paging, paginate
 from app.models import AuditEvent, Membership, Organization, User
+from app.throttle import AUDITED_ACTIONS
 
 
 class Action(StrEnum):
@@ -89,7 +91,10 @@ def record(
     """Log what `actor` did to a user or an address. `details` holds no secret and no personal data.
 
     The event belongs to `organization_id`, else to the organization that the actor is signed in to.
+    Raises a 429, and so undoes the action, if the actor's account has done it too often.
     """
+    if actor.user_id is not None:
+        AUDITED_ACTIONS.count(actor.ip, f"{actor.throttle_key} {action}")
     known_id = organization_id or actor.organization_id
     for owner_id in [known_id] if known_id else _who_may_see(actor, target_id):
         db.session.execute(
@@ -106,6 +111,23 @@ def record(
                 ip=actor.ip,
             )
         )
+
+
+def record_deletions(
+    action: Action, actor: Actor, deleted_ids: Sequence[int], organization_ids: Sequence[int | None]
+) -> None:
+    """Log each deletion in each of these organizations, in one statement and naming nobody."""
+    events = [
+        {"organization_id": organization_id, "details": {"id": deleted_id}}
+        for deleted_id in deleted_ids
+        for organization_id in organization_ids
+    ]
+    if events:
+        # Through the connection, since the ORM would take several times as long as the database.
+        shared = insert(AuditEvent).values(
+            action=action, by_operator=actor.is_operator, created_at=clock.now()
+        )
+        db.session.connection().execute(shared, events)
 
 
 def list_events(
@@ -133,18 +155,9 @@ def list_events(
 
 
 def attribute_to(user: User) -> None:
-    """Tie events that name only a user's address to the account, so that `forget` finds them."""
+    """Tie events that name only a user's address to the account, so that its erasure finds them."""
     unattributed = update(AuditEvent).filter_by(target_id=None, target_email=user.email)
     db.session.execute(unattributed.values(target_id=user.id))
-
-
-def forget(user: User) -> None:
-    """Take a user's addresses, email and network, out of the log. What happened stays."""
-    about_them = AuditEvent.target_id == user.id
-    # With no actor, as in a failed login, the address is most likely theirs.
-    others_ip = case((AuditEvent.actor_id.is_not(None), AuditEvent.ip))
-    db.session.execute(update(AuditEvent).where(about_them).values(target_email=None, ip=others_ip))
-    db.session.execute(update(AuditEvent).filter_by(actor_id=user.id).values(actor_email=None, ip=None))
 
 
 def _email_of(user_id: int | None) -> ScalarSelect[str]:

@@ -1,4 +1,4 @@
-"""Limits on guessing and on mail, counted in the database so that every process agrees.
+"""Limits on guessing, mail and growth, counted in the database so that every process agrees.
 
 Accounts are counted by address, whether or not they exist, so a 429 says nothing about them.
 """
@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sqlalchemy import and_, case, delete, false, or_, select
 
 from app.core import clock
+from app.core.batches import keep_newest
 from app.core.database import db, upsert
 from app.core.errors import Code, Refusal
 from app.core.metrics import THROTTLED
@@ -24,6 +25,7 @@ QUARTER_HOUR = timedelta(minutes=15)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 KNOWN_SOURCE_LIFETIME = timedelta(days=90)
+MAX_KNOWN_SOURCES = 200
 
 
 class Limit(NamedTuple):
@@ -164,6 +166,10 @@ WRONG_CODES = Throttle("code", per_account=Limit(10, QUARTER_HOUR))
 WRONG_CODES_IN_A_DAY = Throttle("code_in_a_day", per_account=Limit(30, DAY))
 PASSKEY_CHALLENGES = Throttle("passkey", per_source=Limit(2000, QUARTER_HOUR))
 EXPORTS = Throttle("export", per_account=Limit(10, HOUR))
+# For each kind of action apart, so that using one up does not block logging out, leaving or deleting.
+AUDITED_ACTIONS = Throttle("action", per_account=Limit(10_000, HOUR))
+# For each organization.
+SSO_PROVISIONS = Throttle("sso_provision", per_account=Limit(10_000, HOUR))
 
 
 def check_all(throttles: Iterable[Throttle], ip: str | None, account: str) -> None:
@@ -181,6 +187,7 @@ def remember_source(user_id: int, ip: str | None) -> None:
     expiry = {"expires_at": clock.now() + KNOWN_SOURCE_LIFETIME}
     known = upsert(KnownSource).values(user_id=user_id, source=_source(ip), **expiry)
     db.session.execute(known.on_conflict_do_update(index_elements=["user_id", "source"], set_=expiry))
+    keep_newest(MAX_KNOWN_SOURCES, KnownSource, KnownSource.expires_at, KnownSource.user_id == user_id)
 
 
 def forget_sources(user_id: int) -> None:

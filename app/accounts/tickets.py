@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Select, and_, delete, func, select
 
 from app.core import clock
 from app.core.actor import Actor
+from app.core.batches import keep_newest
 from app.core.database import db
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest, new_token
@@ -48,11 +49,17 @@ LIFETIMES = {
     Purpose.CREATE_PASSKEY: timedelta(minutes=5),
     Purpose.USE_PASSKEY: timedelta(minutes=5),
 }
+# For one user and purpose. A further ticket voids the oldest.
+MAX_TICKETS = 100
 # These stand for a sign-in that is under way, and end when sessions do.
 SIGN_IN_STEPS = (Purpose.SETUP, Purpose.SSO_CODE, Purpose.PASS_FACTOR, Purpose.ENROL_FACTOR)
 
 
 def issue_ticket(purpose: Purpose, user_id: int | None, *, token: str = "", **details: object) -> str:
+    if user_id is not None:
+        keep_newest(
+            MAX_TICKETS - 1, Ticket, Ticket.expires_at, Ticket.user_id == user_id, Ticket.purpose == purpose
+        )
     token = token or new_token()
     expires_at = clock.now() + LIFETIMES[purpose]
     db.session.add(

@@ -33,14 +33,17 @@ def build_document() -> dict[str, Any]:
     spec.components.security_scheme("token", {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"})
     for rule in current_app.url_map.iter_rules():
         methods = sorted((rule.methods or set()) - {"HEAD", "OPTIONS"})
-        operations = {method.lower(): _operation(rule) for method in methods}
+        operations = {method.lower(): _operation(rule, method) for method in methods}
         spec.path(_PATH_PARAMETER.sub(r"{\2}", rule.rule), operations=operations)
     return spec.to_dict()
 
 
-def refusals_of(contract: Contract) -> dict[int, list[Code]]:
+def refusals_of(contract: Contract, *, writes: bool = False) -> dict[int, list[Code]]:
     """Every failure that a route may answer with, by status."""
     implied = [Code.PAYLOAD_TOO_LARGE, Code.INTERNAL_ERROR, Code.SERVICE_UNAVAILABLE]
+    # Whatever an account changes is audited, and so counts against its limit.
+    if writes and not contract.is_public:
+        implied += [Code.RATE_LIMITED]
     if contract.body:
         implied += [Code.BAD_REQUEST, Code.UNSUPPORTED_MEDIA_TYPE, Code.VALIDATION_FAILED]
     if contract.query and contract.refuses_bad_query:
@@ -57,10 +60,10 @@ def refusals_of(contract: Contract) -> dict[int, list[Code]]:
     return dict(sorted(by_status.items()))
 
 
-def _operation(rule: Rule) -> dict[str, Any]:
+def _operation(rule: Rule, method: str) -> dict[str, Any]:
     view = current_app.view_functions[rule.endpoint]
     contract = contract_of(view)
-    refusals = refusals_of(contract)
+    refusals = refusals_of(contract, writes=method != "GET")
     # A path whose parameter is malformed matches no route.
     if rule.arguments and Code.NOT_FOUND not in refusals.setdefault(404, []):
         refusals[404].append(Code.NOT_FOUND)

@@ -12,7 +12,7 @@ from app.auth.contract import Decorator, View, declare
 from app.auth.cookies import set_refresh_cookie
 from app.auth.schemas.base import MessageReply, PageReply, Reply
 from app.auth.schemas.signin import SignInReply
-from app.auth.writing import json_response
+from app.auth.writing import json_response, streamed_json_response
 from app.core.paging import Page
 from app.sessions.entering import SignIn
 
@@ -22,6 +22,19 @@ def data_reply(schema_class: type[Schema], status: int = 200, *, is_dumped: bool
     return _reply(
         _envelope(schema_class), status, lambda data: {"success": True, "data": data}, is_dumped=is_dumped
     )
+
+
+def streamed_data_reply(schema_class: type[Schema]) -> Decorator:
+    """The route returns such a resource as a dict, with iterators for the lists that may be long."""
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def with_reply(**arguments: object) -> Response:
+            return streamed_json_response({"success": True, "data": view(**arguments)})
+
+        return declare(reply=_envelope(schema_class)())(with_reply)
+
+    return decorate
 
 
 def page_reply(schema_class: type[Schema]) -> Decorator:

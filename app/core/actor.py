@@ -16,6 +16,15 @@ class Actor(NamedTuple):
     ticket_digest: str | None = None
     is_operator: bool = False
 
+    @property
+    def throttle_key(self) -> str:
+        """Names the account in its limits. SSO counts apart, so that a provider cannot use up the owner's."""
+        return (
+            f"{self.user_id} sso {self.sso_organization_id}"
+            if self.sso_organization_id
+            else str(self.user_id)
+        )
+
     def as_visitor(self) -> "Actor":
         return Actor(self.ip, self.user_agent)
 

@@ -102,6 +102,19 @@ def release_connection() -> None:
     db.session.close()
 
 
+@contextmanager
+def large_cache() -> Iterator[None]:
+    """For a statement that may change very many rows, which takes SQLite far longer with its usual cache."""
+    if not is_sqlite():
+        yield
+        return
+    db.session.execute(text(f"PRAGMA cache_size = -{drivers.SQLITE_LARGE_CACHE_KIB}"))
+    try:
+        yield
+    finally:
+        db.session.execute(text(f"PRAGMA cache_size = -{drivers.SQLITE_CACHE_KIB}"))
+
+
 def overwrite_deleted_data() -> None:
     """SQLite zeroes what is deleted, but its log keeps the earlier pages until it is emptied."""
     if is_sqlite():

@@ -12,6 +12,10 @@ SQLITE_LOCK_WAIT_SECONDS = 10
 READ_SECONDS = 4
 WRITE_SECONDS = 15
 
+# Each connection has its own cache, so it is kept small and the system's does the rest.
+SQLITE_CACHE_KIB = 512
+SQLITE_LARGE_CACHE_KIB = 32 * 1024
+
 SQLITE_ARGUMENTS = {"timeout": SQLITE_LOCK_WAIT_SECONDS}
 POSTGRESQL_ARGUMENTS = {
     "connect_timeout": 3,
@@ -27,9 +31,9 @@ POSTGRESQL_ARGUMENTS = {
 def configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     # The built-in one knows only ASCII.
     connection.create_function("lower", 1, str.lower, deterministic=True)
-    # FULL makes an acknowledged write survive a power cut. Each connection has its own cache, so it is kept
-    # to 512 KiB and the system's does the rest.
-    for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON", "cache_size = -512"):
+    connection.execute(f"PRAGMA cache_size = -{SQLITE_CACHE_KIB}")
+    # FULL makes an acknowledged write survive a power cut.
+    for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON"):
         connection.execute(f"PRAGMA {pragma}")
     # Unlike other statements, the switch to WAL does not wait for a process that got to a new file first.
     give_up_at = time.monotonic() + SQLITE_LOCK_WAIT_SECONDS

@@ -48,6 +48,7 @@ class Code(Enum):
     EMAIL_TAKEN = 409, "An account with this email address already exists."
     ALREADY_MEMBER = 409, "This person is already a member of the organization."
     LAST_ADMIN = 409, "The organization would have no active admin. Make another member an admin first."
+    TOO_MANY_ORGANIZATIONS = 409, "The account is in as many organizations as it may be. Leave one first."
     ALREADY_ENROLLED = 409, "An authenticator app is enrolled already. Remove it first."
     DOMAIN_TAKEN = 409, "Another organization has proven this domain."
     SSO_IDENTITY_CONFLICT = (

@@ -12,7 +12,9 @@ from flask import current_app
 from sqlalchemy import Engine, Select
 from sqlalchemy.exc import DBAPIError
 
-from app.core.database import db, is_in_transaction
+from app.core.database import WouldWait, db, is_in_transaction
+
+FEW_ROWS = 50
 
 _own_connection: ContextVar[Any] = ContextVar("own_connection", default=None)
 
@@ -64,10 +66,19 @@ def _fetch(compiled: _Compiled, parameters: Any) -> Any:
     driver = compiled.engine.dialect.loaded_dbapi
     try:
         if connection := _own_connection.get():
-            return connection.execute(compiled.sql, parameters).fetchall()
+            return _fetch_few(connection.execute(compiled.sql, parameters))
         return _fetch_from_pool(compiled, parameters)
     except driver.Error as error:
         raise DBAPIError.instance(compiled.sql, None, error, driver.Error) from None
+
+
+def _fetch_few(cursor: Any) -> Any:
+    """Others wait for the thread that has its own connection, so it leaves a long result to another."""
+    rows = cursor.fetchmany(FEW_ROWS + 1)
+    if len(rows) > FEW_ROWS:
+        cursor.close()
+        raise WouldWait
+    return rows
 
 
 def _fetch_from_pool(compiled: _Compiled, parameters: Any) -> Any:

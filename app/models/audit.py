@@ -1,38 +1,52 @@
 from typing import Any
 
-from sqlalchemy import JSON, ForeignKey, Index, String, text
+from sqlalchemy import JSON, Index, String, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.core.database import Model
-from app.models.columns import NEVER_REUSE_IDS, BigId, Id, OrganizationId, TimeNow
+from app.models.columns import NEVER_REUSE_IDS, BigId, Id, TimeNow
 
 # An invitation's target is only an address.
 _NO_ACCOUNT = text("target_id IS NULL")
 
 
 class AuditEvent(Model):
-    """People are named by the address that they had at the time, until they delete their account."""
+    """People are named by the address that they had at the time, until they delete their account.
+
+    There are no foreign keys, whose cascades would change any number of events in one transaction.
+    An `AuditErasure` does their work in batches.
+    """
 
     __tablename__ = "audit_events"
     __table_args__ = (
         Index(None, "organization_id", "id"),
         Index(None, "organization_id", "action", "id"),
+        Index(None, "actor_id", "id"),
+        Index(None, "target_id", "id"),
         Index(None, "target_email", sqlite_where=_NO_ACCOUNT, postgresql_where=_NO_ACCOUNT),
         NEVER_REUSE_IDS,
     )
 
     id: Mapped[Id]
-    organization_id: Mapped[OrganizationId | None]
+    organization_id: Mapped[int | None] = mapped_column(BigId)
     action: Mapped[str] = mapped_column(String(48))
     by_operator: Mapped[bool]
-    actor_id: Mapped[int | None] = mapped_column(
-        BigId, ForeignKey("users.id", ondelete="SET NULL"), index=True
-    )
-    target_id: Mapped[int | None] = mapped_column(
-        BigId, ForeignKey("users.id", ondelete="SET NULL"), index=True
-    )
+    actor_id: Mapped[int | None] = mapped_column(BigId)
+    target_id: Mapped[int | None] = mapped_column(BigId)
     actor_email: Mapped[str | None] = mapped_column(String(254))
     target_email: Mapped[str | None] = mapped_column(String(254))
     details: Mapped[dict[str, Any]] = mapped_column(JSON)
     ip: Mapped[str | None] = mapped_column(String(45))
     created_at: Mapped[TimeNow] = mapped_column(index=True)
+
+
+class AuditErasure(Model):
+    """A deleted user, deleted organizations, or both, that the audit log may still name."""
+
+    __tablename__ = "audit_erasures"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[Id]
+    user_id: Mapped[int | None] = mapped_column(BigId)
+    organization_ids: Mapped[list[int]] = mapped_column(JSON)
+    created_at: Mapped[TimeNow]

@@ -3,7 +3,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.core.database import Model
 from app.core.secrets import new_id
-from app.models.columns import BigId, OrganizationId, TimeNow, UserId
+from app.models.columns import BigId, OrganizationId, Time, TimeNow, UserId
 
 USER_AGENT_MAX_LENGTH = 300
 SSO = "sso"
@@ -42,3 +42,5 @@ class TokenLine(Model):
     replaced_at: Mapped[list[float]] = mapped_column(JSON, default=list)
     # The organization has shut this session out for good, even if its user joins again.
     barred: Mapped[bool] = mapped_column(default=False)
+    # When the audit log last recorded that this session switched to this organization.
+    switch_audited_at: Mapped[Time | None]

@@ -1,12 +1,17 @@
 """Changing and deleting an organization."""
 
+from collections.abc import Sequence
 from unicodedata import normalize
+
+from sqlalchemy import delete
 
 from app import audit
 from app.core.actor import Actor
-from app.core.database import db, overwrite_deleted_data, transaction
+from app.core.batches import batches_of
+from app.core.database import db, large_cache, transaction
 from app.core.errors import Code, Refusal, field_error
-from app.models import Organization
+from app.models import Membership, Organization
+from app.organizations.audit_erasure import begin_erasure, note_erasure
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.locks import lock_members
 
@@ -39,12 +44,22 @@ def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_ORGANIZATION)
         if normalize("NFC", name) != normalize("NFC", organization.name):
             raise field_error("name", "Type the organization's name exactly, to confirm.")
-        erase_organization(actor, organization)
-    overwrite_deleted_data()
+        erase_organizations([organization_id])
+        audit.record(
+            audit.Action.ORGANIZATION_DELETED, actor._replace(organization_id=None), id=organization_id
+        )
+        erasure = note_erasure(organization_ids=[organization_id])
+    begin_erasure(actor, erasure)
 
 
-def erase_organization(actor: Actor, organization: Organization) -> None:
-    """Its memberships, invitations and audit log go with it. Its members keep their accounts."""
-    lock_members(organization.id)
-    db.session.delete(organization)
-    audit.record(audit.Action.ORGANIZATION_DELETED, actor._replace(organization_id=None), id=organization.id)
+def erase_organizations(organization_ids: Sequence[int]) -> None:
+    """Delete organizations with their memberships and invitations. Members keep their accounts.
+
+    The caller must hold their locks, and must `note_erasure` for their audit logs.
+    """
+    for batch in batches_of(organization_ids):
+        lock_members(*batch)
+        with large_cache():
+            # These would cascade too, but more slowly.
+            db.session.execute(delete(Membership).where(Membership.organization_id.in_(batch)))
+            db.session.execute(delete(Organization).where(Organization.id.in_(batch)))

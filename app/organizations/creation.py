@@ -1,6 +1,6 @@
 """Making organizations and giving them members."""
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from app import audit
 from app.accounts.password_policy import hash_new_password
@@ -9,6 +9,7 @@ from app.accounts.users import add_user, lock_user_by_email
 from app.core.actor import Actor
 from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
+from app.core.settings import settings
 from app.mail.outbox import queue_mail
 from app.models import ADMIN, USER, Membership, Organization, User
 from app.organizations.deactivations import lift_deactivation
@@ -81,6 +82,8 @@ def add_membership(actor: Actor, organization_id: int, user: User, role: str | N
     """
     if db.session.get(Membership, (organization_id, user.id)):
         raise Refusal(Code.ALREADY_MEMBER)
+    if not actor.is_operator:
+        _require_room(user)
     if role is None:
         anyone = select(Membership.user_id).filter_by(organization_id=organization_id).limit(1)
         role = USER if db.session.scalar(anyone) else ADMIN
@@ -92,3 +95,10 @@ def add_membership(actor: Actor, organization_id: int, user: User, role: str | N
         audit.Action.MEMBER_ADDED, actor, target_id=user.id, organization_id=organization_id, role=role
     )
     return membership
+
+
+def _require_room(user: User) -> None:
+    limit = settings().max_organizations_per_user
+    if db.session.scalars(select(func.count()).where(Membership.user_id == user.id)).one() >= limit:
+        message = f"An account can be in at most {limit:,} organizations. Leave one first."
+        raise Refusal(Code.TOO_MANY_ORGANIZATIONS, message)

@@ -37,7 +37,7 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
         if invitee and db.session.get(Membership, (organization_id, invitee.id)):
             raise Refusal(Code.ALREADY_MEMBER)
         (INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNPROVEN).count(
-            actor.ip, str(inviter.id)
+            actor.ip, actor.throttle_key
         )
         INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"user {inviter.id} {email}")
         return send_invitation(actor, organization, inviter, email, role)

@@ -1,6 +1,9 @@
 """Everything that is held about one user, for them to take away. Secrets are left out."""
 
 import base64
+import heapq
+from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import Select, case, or_, select
@@ -8,10 +11,12 @@ from sqlalchemy import Select, case, or_, select
 from app import audit
 from app.accounts.tickets import Purpose
 from app.core.actor import Actor
+from app.core.batches import rows_in_order
 from app.core.database import db, transaction
 from app.models import (
     AuditEvent,
     Avatar,
+    Deactivation,
     Invitation,
     KnownSource,
     Membership,
@@ -27,6 +32,7 @@ from app.throttle import EXPORTS
 
 
 def export_own_data(actor: Actor) -> dict[str, object]:
+    """The audit events, which may be very many, are read only as the caller iterates over them."""
     with transaction():
         user = lock_own_account(actor)
         EXPORTS.count(actor.ip, user.email)
@@ -41,6 +47,7 @@ def export_own_data(actor: Actor) -> dict[str, object]:
         **{
             name: [row._asdict() for row in db.session.execute(query)] for name, query in _lists(user).items()
         },
+        "audit_events": _audit_events(user.id),
     }
 
 
@@ -54,7 +61,6 @@ def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
     invitations = select(
         Organization.name.label("organization"), Invitation.email, Invitation.role, Invitation.created_at
     ).join_from(Invitation, Organization)
-    by_them = AuditEvent.actor_id == user.id
     return {
         "organizations": select(
             *(Organization.id, Organization.name, Membership.role, Membership.active),
@@ -78,11 +84,27 @@ def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
         "invitations_received": invitations.where(
             Invitation.email == (user.email if user.email_verified else None)
         ),
-        "audit_events": select(
-            *(AuditEvent.action, AuditEvent.organization_id, AuditEvent.details, AuditEvent.created_at),
-            # An admin's address is the admin's own data.
-            case((or_(by_them, AuditEvent.actor_id.is_(None)), AuditEvent.ip)).label("ip"),
-        )
-        .where(or_(by_them, AuditEvent.target_id == user.id))
-        .order_by(AuditEvent.id),
+        "deactivations": select(
+            Deactivation.organization_id, Deactivation.kind, Deactivation.created_at
+        ).filter_by(user_id=user.id),
     }
+
+
+def _audit_events(user_id: int) -> Iterator[dict[str, Any]]:
+    """Oldest first. Two queries, each in the order of an index, since one with OR would sort them all."""
+    by_them = AuditEvent.actor_id == user_id
+    events = select(
+        *(
+            AuditEvent.id,
+            AuditEvent.action,
+            AuditEvent.organization_id,
+            AuditEvent.details,
+            AuditEvent.created_at,
+        ),
+        # An admin's address is the admin's own data.
+        case((or_(by_them, AuditEvent.actor_id.is_(None)), AuditEvent.ip)).label("ip"),
+    )
+    by_others = events.where(AuditEvent.target_id == user_id, AuditEvent.actor_id.is_distinct_from(user_id))
+    streams = (rows_in_order(query, AuditEvent.id) for query in (events.where(by_them), by_others))
+    for row in heapq.merge(*streams, key=attrgetter("id")):
+        yield {name: value for name, value in row._asdict().items() if name != "id"}

@@ -1,9 +1,9 @@
 """Row locks that put concurrent actions on one account, or one organization, in order."""
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, Select, func, select
 
 from app.core.actor import Actor
-from app.core.database import db
+from app.core.database import db, is_sqlite
 from app.core.errors import Code, Refusal
 from app.models import Membership, Organization, Session, Ticket, User
 
@@ -24,7 +24,7 @@ def lock_organization(organization_id: int) -> Organization:
 def lock_organizations(*memberships: ColumnElement[bool]) -> None:
     """Lock the organizations of the matching memberships, in one statement and always in the same order."""
     theirs = select(Organization.id).join(Membership).where(*memberships).order_by(Organization.id)
-    db.session.execute(theirs.with_for_update(of=Organization, key_share=True))
+    _lock_all(theirs.with_for_update(of=Organization, key_share=True))
 
 
 def lock_user(user_id: int | None) -> User | None:
@@ -34,10 +34,10 @@ def lock_user(user_id: int | None) -> User | None:
     return db.session.get(User, user_id, with_for_update=_LOCK, populate_existing=True)
 
 
-def lock_members(organization_id: int) -> None:
-    """Wait for whatever an organization's members are in the middle of."""
-    members = select(User.id).join(Membership).where(Membership.organization_id == organization_id)
-    db.session.execute(members.order_by(User.id).with_for_update(of=User, key_share=True))
+def lock_members(*organization_ids: int) -> None:
+    """Wait for whatever the members of these organizations are in the middle of."""
+    members = select(User.id).join(Membership).where(Membership.organization_id.in_(organization_ids))
+    _lock_all(members.order_by(User.id).with_for_update(of=User, key_share=True))
 
 
 def lock_own_account(actor: Actor) -> User:
@@ -51,6 +51,12 @@ def lock_own_account(actor: Actor) -> User:
     if user is None or not db.session.scalar(credential):
         raise Refusal(Code.SESSION_REVOKED)
     return user
+
+
+def _lock_all(rows: Select[int]) -> None:
+    # SQLite's writer has the whole database already, and would only spend time reading the rows.
+    if not is_sqlite():
+        db.session.execute(select(func.count()).select_from(rows.subquery()))
 
 
 def _found(organization: Organization | None, organization_id: int) -> Organization:

@@ -10,6 +10,7 @@ from app.core.secrets import digest, new_token
 from app.models import Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
 from app.sessions.entering import SignIn, enter
+from app.sessions.limits import limit_sessions
 from app.sessions.standing import choose_entry, entry_refusal, load_standings
 from app.signin.challenges import Unfinished, add_setup_token, ask_for_second_factor, send_to_provider
 from app.throttle import remember_source
@@ -55,10 +56,15 @@ def complete_sign_in(
             add_setup_token(next_step, user.id, passed_second_factor=actor.passed_second_factor)
         raise next_step
 
+    limit_sessions(session)
     # A provider's word must not earn its admin more guesses at a member's password.
     if method != SSO:
         remember_source(user.id, actor.ip)
-    signed_in = actor._replace(user_id=user.id, organization_id=standing.organization_id)
+    signed_in = actor._replace(
+        user_id=user.id,
+        organization_id=standing.organization_id,
+        sso_organization_id=session.sso_organization_id,
+    )
     audit.record(
         audit.Action.LOGIN,
         signed_in,

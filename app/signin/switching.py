@@ -2,13 +2,18 @@
 
 from app import audit
 from app.accounts.factors import factors_of
+from app.core import clock
 from app.core.actor import Actor
 from app.core.database import transaction
 from app.core.errors import Code, Refusal
-from app.sessions.entering import SignIn, enter
+from app.sessions.entering import SignIn, enter, line_of
+from app.sessions.limits import limit_token_lines
 from app.sessions.locks import lock_own_account
-from app.sessions.standing import entry_refusal, load_standings, require_live
+from app.sessions.standing import Standing, entry_refusal, load_standings, require_live
 from app.signin.challenges import Unfinished, ask_for_second_factor, send_to_provider
+
+# Some clients switch at every page load. One event in this time says as much as all of them.
+AUDIT_EVERY_SECONDS = 3600
 
 
 def switch_organization(actor: Actor, organization_id: int) -> SignIn:
@@ -23,12 +28,8 @@ def complete_switch(actor: Actor, organization_id: int | None) -> SignIn:
     require_live(standing)
     match entry_refusal(standing):
         case None:
-            audit.record(
-                audit.Action.ORGANIZATION_ENTERED,
-                actor,
-                target_id=actor.user_id,
-                organization_id=organization_id,
-            )
+            _audit_switch(actor, standing)
+            limit_token_lines(standing.user_id, keep=standing.session_id)
             return SignIn(enter(standing), standing)
         case Refusal(code=Code.SSO_REQUIRED) as refusal:
             raise send_to_provider(refusal)
@@ -37,3 +38,15 @@ def complete_switch(actor: Actor, organization_id: int | None) -> SignIn:
             raise ask_for_second_factor(standing.user_id, factors_of(standing.user_id), unfinished)
         case _:
             raise Refusal(Code.FORBIDDEN, "You cannot enter this organization.")
+
+
+def _audit_switch(actor: Actor, standing: Standing) -> None:
+    line = line_of(standing)
+    if line.switch_audited_at is None or line.switch_audited_at < clock.seconds_ago(AUDIT_EVERY_SECONDS):
+        line.switch_audited_at = clock.now()
+        audit.record(
+            audit.Action.ORGANIZATION_ENTERED,
+            actor,
+            target_id=actor.user_id,
+            organization_id=standing.organization_id,
+        )

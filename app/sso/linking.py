@@ -21,6 +21,7 @@ from app.sessions.locks import lock_user
 from app.sso.ambiguity import comparable_email
 from app.sso.domains import holder_of
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, SsoFailure
+from app.throttle import SSO_PROVISIONS
 
 _WAS_DEACTIVATED = "The person was deactivated, and is no longer a member. Invite them to let them back in."
 
@@ -125,6 +126,7 @@ def _join(
         reason = "The address has an account already, which must join through its invitation link."
         raise SsoFailure(Code.SSO_INVITATION_REQUIRED, reason, target_email=email)
 
+    SSO_PROVISIONS.count(actor.ip, str(organization.id))
     if account is None:
         first_name, last_name = (
             _name(identity.first_name, email.partition("@")[0]),

@@ -32,6 +32,7 @@ def fill(site, oidc):
     ann.delete(f"/auth/organization/members/{bob.id}/sessions")
     eve = site.member(ann.organization_id, "eve@example.com")
     data(ann.put(f"/auth/organization/members/{eve.id}", {"active": False}))
+    site.run("orgs", "delete", site.run("orgs", "create", "Globex", "--json")["id"], "--yes")
     site.run("keys", "rotate")
     ann.refresh()
     site.client().login("bob@example.com", "a guess")

@@ -128,7 +128,10 @@ class Site:
             endpoint, _ = self.app.url_map.bind("").match(path, response.request.method)
         except HTTPException:
             return
-        documented = refusals_of(contract_of(self.app.view_functions[endpoint])).get(response.status_code, [])
+        contract = contract_of(self.app.view_functions[endpoint])
+        documented = refusals_of(contract, writes=response.request.method != "GET").get(
+            response.status_code, []
+        )
         assert response.json()["code"] in map(str, documented), f"{endpoint} does not declare {response.text}"
 
 

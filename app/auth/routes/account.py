@@ -7,7 +7,7 @@ from app.auth.blueprint import auth
 from app.auth.contract import accepts_ticket, body, needs_only_account, query, refuses
 from app.auth.cookies import clear_refresh_cookie
 from app.auth.guards import actor
-from app.auth.replies import data_reply, message_reply, page_reply
+from app.auth.replies import message_reply, page_reply, streamed_data_reply
 from app.auth.schemas.account import CurrentPassword, PersonalData
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.profile import OwnMembership
@@ -40,7 +40,7 @@ def leave_organization(organization_id: int) -> None:
 
 @auth.get("/me/export")
 @accepts_ticket(Purpose.SETUP)
-@data_reply(PersonalData)
+@streamed_data_reply(PersonalData)
 @refuses(Code.RATE_LIMITED)
 def export_account() -> dict[str, object]:
     """All the data held on you."""

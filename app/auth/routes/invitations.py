@@ -66,7 +66,7 @@ def preview_invitation(token: str) -> dict[str, object]:
 @sign_in_reply()
 @ends_sign_in
 @refuses(Code.INVALID_TOKEN, Code.INVALID_CREDENTIALS, Code.FORBIDDEN, Code.NOT_FOUND)
-@refuses(Code.ALREADY_MEMBER, Code.EMAIL_TAKEN, Code.RATE_LIMITED)
+@refuses(Code.ALREADY_MEMBER, Code.EMAIL_TAKEN, Code.TOO_MANY_ORGANIZATIONS, Code.RATE_LIMITED)
 def accept_invitation(**fields: str) -> SignIn:
     """Join an organization and sign in to it.
 

@@ -28,7 +28,7 @@ from app.signin.registration import found_organization
 @accepts_ticket(Purpose.SETUP)
 @body(OrganizationName)
 @sign_in_reply(NewOrganizationReply, 201)
-@refuses(Code.REGISTRATION_DISABLED, Code.RATE_LIMITED)
+@refuses(Code.REGISTRATION_DISABLED, Code.TOO_MANY_ORGANIZATIONS, Code.RATE_LIMITED)
 def create_organization(name: str) -> object:
     """Make a further organization with you as its admin. With a `setup_token`, this signs you in to it."""
     return maybe_signed_in(*found_organization(actor(), name))

@@ -42,6 +42,7 @@ def passkey_login_options(mfa_token: str | None = None) -> dict[str, Any]:
 @sign_in_reply()
 @ends_sign_in
 @answers_challenge
+@refuses(Code.RATE_LIMITED)
 def login_passkey(credential: dict[str, Any], mfa_token: str | None = None) -> SignIn:
     """Sign in with a passkey alone, which counts as two factors, or answer an `mfa_token` with it."""
     return second_factor.answer_with_passkey(actor(), credential, mfa_token)

@@ -33,7 +33,7 @@ def forgot_password(email: str) -> None:
 @public
 @body(PasswordReset)
 @message_reply("Your password has been reset. Sign in with the new one.")
-@refuses(Code.INVALID_TOKEN)
+@refuses(Code.INVALID_TOKEN, Code.RATE_LIMITED)
 def reset_password(token: str, password: str) -> None:
     """Set a password with the token from a reset link. Every session ends."""
     password_reset.reset_password(actor(), token, password)

@@ -56,7 +56,7 @@ def sso_login(
 @public
 @body(SsoCode)
 @sign_in_reply()
-@refuses(Code.INVALID_TOKEN)
+@refuses(Code.INVALID_TOKEN, Code.RATE_LIMITED)
 def exchange_code(code: str) -> SignIn:
     """Trade the code for a session that is confined to the organization. A code lasts one minute."""
     return answers.exchange(actor(), code)

@@ -58,4 +58,5 @@ class PersonalData(Schema):
     known_sources = _records()
     invitations_sent = _records()
     invitations_received = _records()
+    deactivations = _records()
     audit_events = _records()

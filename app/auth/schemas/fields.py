@@ -72,6 +72,19 @@ class Flag(fields.Boolean):
         return value in (True, "true")
 
 
+class Object(fields.Dict):
+    """A JSON object, whose number of keys is checked before any of them is."""
+
+    def __init__(self, max_keys: int, **options: Any) -> None:
+        super().__init__(metadata={"maxProperties": max_keys, **options.pop("metadata", {})}, **options)
+        self.max_keys = max_keys
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(value, dict) and len(value) > self.max_keys:
+            raise ValidationError(f"Give at most {self.max_keys} keys.")
+        return super()._deserialize(value, *args, **kwargs)  # type: ignore[no-untyped-call]
+
+
 class Moment(fields.DateTime):
     """An ISO 8601 time, in UTC unless it says otherwise. A bare date means that date at `time_of_day`."""
 

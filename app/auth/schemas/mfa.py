@@ -5,7 +5,7 @@ from typing import Any
 from marshmallow import INCLUDE, Schema, ValidationError, fields, post_dump, pre_load, validates_schema
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Text, name, ticket
+from app.auth.schemas.fields import Object, Text, name, ticket
 from app.auth.schemas.signin import MaybeSignInReply
 from app.core.text import trim_pasted
 
@@ -16,9 +16,9 @@ def _as_meant(typed: str) -> str:
     return re.sub(r"\d", lambda digit: str(int(digit[0])), bare)
 
 
-def _credential(**options: Any) -> fields.Dict:
-    return fields.Dict(
-        metadata={"description": "What the browser's `PublicKeyCredential.toJSON()` gives."}, **options
+def _credential(**options: Any) -> Object:
+    return Object(
+        32, metadata={"description": "What the browser's `PublicKeyCredential.toJSON()` gives."}, **options
     )
 
 

@@ -3,7 +3,7 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Flag, Number, Text, choice, email, role, ticket
+from app.auth.schemas.fields import Flag, Number, Object, Text, choice, email, role, ticket
 from app.core.addresses import normalise_domain
 from app.sso import domains
 from app.sso.provider import MAPPABLE
@@ -29,7 +29,8 @@ class ConnectionChanges(Input):
     mode = choice("optional", "enforced")
     auto_provision = Flag()
     default_role = role()
-    attribute_map = fields.Dict(
+    attribute_map = Object(
+        len(MAPPABLE),
         keys=choice(*MAPPABLE),
         values=Text(512, str.strip, validate=validate.Length(min=1)),
         metadata={"description": f"The provider's own claim or attribute for any of: {', '.join(MAPPABLE)}."},

@@ -1,14 +1,14 @@
 """Bringing checked people into an organization, all or none."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 from sqlalchemy import delete, insert, literal, select
 
 from app import audit
 from app.core.actor import Actor
+from app.core.batches import batches_of
 from app.core.database import db, transaction, upsert
 from app.core.errors import Code, Refusal
 from app.models import ADMIN, USER, Invitation, Membership, User
@@ -16,11 +16,8 @@ from app.organizations.deactivations import load_deactivated, remember_deactivat
 from app.organizations.transfer.columns import Person
 from app.sessions.locks import lock_organization, require_organization
 
-_BATCH_SIZE = 2000
 _ACCOUNT_FIELDS = [name for name in Person._fields if name not in {"role", "active"}]
 _MEMBERSHIP_FIELDS = ["organization_id", "user_id", "role", "active"]
-
-T = TypeVar("T")
 
 
 @dataclass
@@ -73,7 +70,7 @@ def _plan(organization_id: int, people: Sequence[Person], *, allow_unverified: b
     accounts = select(User.id, User.email, User.email_verified, User.disabled)
     if lock:
         accounts = accounts.with_for_update(key_share=True)
-    for batch in _batches(people):
+    for batch in batches_of(people):
         named = accounts.where(User.email.in_([person.email for person in batch]))
         found = {account.email: account for account in db.session.execute(named)}
         for person in batch:
@@ -107,7 +104,7 @@ def _make_first_admin(plan: Plan) -> None:
 
 def _add_accounts(people: Sequence[Person]) -> None:
     adding = upsert(User).on_conflict_do_nothing(index_elements=["email"]).returning(User.id)
-    for batch in _batches(people):
+    for batch in batches_of(people):
         accounts = [{name: getattr(person, name) for name in _ACCOUNT_FIELDS} for person in batch]
         # Through the connection, since the ORM would split a batch wherever the blank columns change.
         if len(db.session.connection().execute(adding, accounts).all()) < len(accounts):
@@ -120,17 +117,13 @@ def _add_memberships(organization_id: int, people: Sequence[Person]) -> None:
         alike[person.role or USER, person.active].append(person.email)
     for (role, active), emails in alike.items():
         rows = select(literal(organization_id), User.id, literal(role), literal(active))
-        for batch in _batches(emails):
+        for batch in batches_of(emails):
             named = rows.where(User.email.in_(batch))
             db.session.execute(insert(Membership).from_select(_MEMBERSHIP_FIELDS, named))
 
 
 def _withdraw_invitations(organization_id: int, people: Sequence[Person]) -> None:
     invited = set(db.session.scalars(select(Invitation.email).filter_by(organization_id=organization_id)))
-    for emails in _batches([person.email for person in people if person.email in invited]):
+    for emails in batches_of([person.email for person in people if person.email in invited]):
         needless = delete(Invitation).filter_by(organization_id=organization_id)
         db.session.execute(needless.where(Invitation.email.in_(emails)))
-
-
-def _batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    return (items[start : start + _BATCH_SIZE] for start in range(0, len(items), _BATCH_SIZE))

@@ -1,0 +1,39 @@
+"""Working through many rows a few at a time, and keeping a collection of rows within its limit."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import ColumnElement, Row, delete, inspect, select, tuple_
+from sqlalchemy.orm import InstrumentedAttribute
+
+from app.core.database import Model, db, release_connection
+from app.core.paging import Query
+
+# Well below the number of parameters that either database takes in one statement.
+BATCH_SIZE = 2000
+
+T = TypeVar("T")
+
+
+def batches_of(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (items[start : start + BATCH_SIZE] for start in range(0, len(items), BATCH_SIZE))
+
+
+def rows_in_order(query: Query, key: InstrumentedAttribute[int]) -> Iterator[Row[*tuple[Any, ...]]]:
+    """Read a query that selects `key` batch by batch, holding no connection in between."""
+    first = remaining = query.order_by(key).limit(BATCH_SIZE)
+    while batch := db.session.execute(remaining).all():
+        release_connection()
+        yield from batch
+        remaining = first.where(key > getattr(batch[-1], key.key))
+
+
+def keep_newest(
+    count: int, model: type[Model], age: InstrumentedAttribute[Any], *which: ColumnElement[bool]
+) -> None:
+    """Of the matching rows, delete all but the `count` with the latest `age`, a batch at most."""
+    key = inspect(model).primary_key
+    surplus = select(*key).where(*which).order_by(age.desc()).offset(count).limit(BATCH_SIZE)
+    db.session.execute(
+        delete(model).where(tuple_(*key).in_(surplus)), execution_options={"synchronize_session": False}
+    )

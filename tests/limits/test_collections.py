@@ -1,0 +1,24 @@
+"""A collection in a request is measured before its items are looked at."""
+
+from marshmallow import fields
+
+from tests.support.clients import field_errors
+from tests.support.routes import routes_of
+
+
+def test_an_attribute_map_of_180000_keys_is_refused_for_its_size(ann):
+    body = "{" + '"attribute_map":{' + ",".join(f'"{number:x}":1' for number in range(180_000)) + "}}"
+    response = ann.put("/auth/organization/sso", content=body, headers={"Content-Type": "application/json"})
+    assert field_errors(response) == {"attribute_map": "Give at most 4 keys."}
+
+
+def test_every_collection_that_a_route_takes_has_a_stated_size(site):
+    schemas = [schema for route in routes_of(site) for schema in (route.contract.body, route.contract.query)]
+    collections = {
+        f"{type(schema).__name__}.{name}": field
+        for schema in filter(None, schemas)
+        for name, field in schema.fields.items()
+        if isinstance(field, fields.Mapping | fields.List | fields.Nested | fields.Raw)
+    }
+    assert "ConnectionChanges.attribute_map" in collections
+    assert [name for name, field in collections.items() if not hasattr(field, "max_keys")] == []

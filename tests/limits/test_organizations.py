@@ -1,0 +1,113 @@
+"""MAX_ORGANIZATIONS_PER_USER, and accounts that are far past it."""
+
+import contextvars
+from contextlib import suppress
+
+import pytest
+from sqlalchemy import insert
+
+from app.core.database import WouldWait, db, never_waiting, transaction
+from app.core.prepared import FEW_ROWS, keep_own_connection
+from app.models import Membership, Organization
+from tests.sso.conftest import SETTINGS, Sso
+from tests.support.clients import data, in_parallel, outcome
+from tests.support.databases import POSTGRESQL_URL
+from tests.support.statements import recorded_statements
+from tests.support.steps import accept, delete_account, invite
+
+TOO_MANY = (409, "too_many_organizations")
+
+
+@pytest.fixture
+def site(make_site):
+    return make_site(**SETTINGS, MAX_ORGANIZATIONS_PER_USER=3)
+
+
+def create(client):
+    return client.post("/auth/organizations", {"name": "Another"})
+
+
+def add_organizations(site, count, *user_ids):
+    """As a release without the limit stored them. The first user is the admin of each."""
+    with site.app.app_context(), transaction():
+        ids = db.session.scalars(insert(Organization).returning(Organization.id), [{"name": "Old"}] * count)
+        memberships = [
+            {"organization_id": each, "user_id": user_id, "role": "user" if position else "admin"}
+            for each in ids.all()
+            for position, user_id in enumerate(user_ids)
+        ]
+        db.session.execute(insert(Membership), memberships)
+
+
+def test_the_limit_is_250_by_default(make_site):
+    site = make_site()
+    ann = site.register()
+    add_organizations(site, 248, ann.id)
+    assert [outcome(create(ann)) for _ in range(2)] == [201, TOO_MANY]
+
+
+def test_parallel_requests_cannot_overshoot(site, ann):
+    responses = in_parallel(*[lambda: create(ann)] * 6)
+    assert sorted(response.status_code for response in responses) == [201] * 2 + [409] * 4
+    assert len(site.run("orgs", "list", "--json")) == 3
+
+
+def test_an_invitation_waits_until_there_is_room(site, ann, globex):
+    create(ann)
+    link = invite(site, site.register("eve@example.com"), "ann@example.com")
+    assert outcome(accept(ann, link)) == TOO_MANY
+    ann.delete(f"/auth/me/organizations/{globex}")
+    assert outcome(accept(ann, link)) == 200
+
+
+def test_a_provider_cannot_add_an_account_that_has_no_room(site, oidc):
+    acme = Sso(site)
+    acme.connect(**oidc.connection, auto_provision=True)
+    elsewhere = site.run("orgs", "create", "Globex", "--json")["id"]
+    options = ("--first-name", "S", "--last-name", "R", "--org", elsewhere, "--invite", "--json")
+    add_organizations(site, 2, site.run("users", "create", "sam@example.com", *options)["id"])
+    assert acme.attempt(oidc)[1]["error"] == "too_many_organizations"
+
+
+def test_commands_are_exempt(site, ann, bob):
+    add_organizations(site, 2, bob.id)
+    site.run("orgs", "add-member", site.run("orgs", "create", "Globex", "--json")["id"], "bob@example.com")
+    assert len(data(bob.me())["organizations"]) == 4
+
+
+def test_an_account_from_before_the_limit_stays_usable(make_server):
+    server = make_server().start()
+    ann = server.register()
+    add_organizations(server, 300, ann.id)
+    organizations = data(server.login().me())["organizations"]
+    assert (len(organizations), outcome(ann.switch(organizations[-1]["id"]))) == (301, 200)
+
+
+def test_deleting_an_account_takes_the_same_statements_however_many_organizations_it_has(site, ann):
+    def statements_to_delete(email, count):
+        client = site.register(email)
+        add_organizations(site, count, client.id)
+        add_organizations(site, count, ann.id, client.id)
+        with recorded_statements(site) as statements:
+            delete_account(client)
+        # SQLite reports a statement again for each cascade, and a bulk insert again for each row.
+        return len({each for each in statements if not each.startswith("INSERT INTO audit_events")})
+
+    assert statements_to_delete("few@example.com", 2) == statements_to_delete("many@example.com", 60)
+    assert len(site.run("orgs", "list", "--json")) == 1 + 62
+    actions = [event["action"] for event in site.run("audit", "list", "--limit", 1000, "--json")]
+    assert (actions.count("user_deleted"), actions.count("organization_deleted")) == (62, 64)
+
+
+@pytest.mark.skipif(POSTGRESQL_URL is not None, reason="only SQLite's checks share the sockets' thread")
+@pytest.mark.parametrize("count", [FEW_ROWS, FEW_ROWS + 1])
+def test_the_thread_that_answers_everyones_checks_hands_a_long_list_on(site, ann, count):
+    def is_handed_on():
+        with site.app.app_context():
+            keep_own_connection()
+        with never_waiting(), suppress(WouldWait):
+            return not ann.me().is_success
+        return True
+
+    add_organizations(site, count - 1, ann.id)
+    assert contextvars.copy_context().run(is_handed_on) is (count > FEW_ROWS)
