@@ -6,11 +6,10 @@ A new route joins by itself. If it takes a field or an id not yet named in `acme
 import re
 
 import pytest
-from sqlalchemy import delete, insert, select
 
-from app.core.database import Model, db, transaction
 from tests.support.clients import PASSWORD, data
 from tests.support.routes import routes_of
+from tests.support.snapshots import all_rows, restore
 
 ANNS_PASSWORD = "known only to ann"
 FOR_MEMBERS = ("Acme", "ann@", "cy@")
@@ -93,22 +92,6 @@ def call(client, route, values):
     ids = {name: value for name, value in values.items() if name.endswith("_id") and value}
     body = {**ids, **{name: values[name] for name in route.json_fields}}
     return client.request(route.method, route.path(**values), params=ids, json=body)
-
-
-def all_rows(site):
-    with site.app.app_context():
-        tables = Model.metadata.sorted_tables
-        return [
-            (table, dict(row)) for table in tables for row in db.session.execute(select(table)).mappings()
-        ]
-
-
-def restore(site, rows):
-    with site.app.app_context(), transaction():
-        for table in reversed(Model.metadata.sorted_tables):
-            db.session.execute(delete(table))
-        for table, row in rows:
-            db.session.execute(insert(table), row)
 
 
 @pytest.mark.parametrize("make_intruder", [anonymous, plain_member, deactivated_admin, admin_elsewhere])

@@ -82,17 +82,17 @@ class Authenticator:
         return {"id": identifier, "rawId": identifier, "type": "public-key", "response": response}
 
 
-def creation_options(client):
-    return data(client.post("/auth/passkeys/options", {"current_password": PASSWORD}))
+def creation_options(client, password=PASSWORD):
+    return data(client.post("/auth/passkeys/options", {"current_password": password}))
 
 
 def request_options(client, **fields):
     return data(client.post("/auth/login/passkey/options", fields))
 
 
-def enrol_passkey(site, client, name="Laptop", **behaviour):
+def enrol_passkey(site, client, name="Laptop", password=PASSWORD, **behaviour):
     authenticator = Authenticator(site)
-    credential = authenticator.create(creation_options(client), **behaviour)
+    credential = authenticator.create(creation_options(client, password), **behaviour)
     response = client.post("/auth/passkeys", {"credential": credential, "name": name})
     authenticator.enrolled = data(response)
     if "token" in response.json():

@@ -1,0 +1,72 @@
+"""Making one account or organization of a seeded installation far larger than the rest."""
+
+from collections.abc import Mapping
+
+from sqlalchemy import insert, literal, select, true
+
+from app.audit import Action
+from app.core.database import db, transaction, upsert
+from app.core.secrets import new_id
+from app.models import ADMIN, AuditEvent, Membership, Organization, Session, TokenLine, User
+from app.sessions.limits import MAX_SESSIONS, MAX_TOKEN_LINES
+from benchmarks.databases import application
+from benchmarks.population import address_of
+
+NAME = "Outsized"
+
+Environ = Mapping[str, str]
+
+
+def add_organizations(environ: Environ, user_id: int, count: int) -> None:
+    """Each with this user as its only member, and the two events of its making."""
+    with application(environ), transaction():
+        ids = db.session.scalars(
+            insert(Organization).returning(Organization.id), [{"name": NAME}] * count
+        ).all()
+        db.session.execute(
+            insert(Membership), [{"organization_id": each, "user_id": user_id, "role": ADMIN} for each in ids]
+        )
+        actions = (Action.ORGANIZATION_CREATED, Action.MEMBER_ADDED)
+        db.session.execute(
+            insert(AuditEvent), [_event(action, user_id, each) for each in ids for action in actions]
+        )
+
+
+def add_sessions(environ: Environ, user_id: int) -> None:
+    """As many sessions as an account may have, which have entered as many organizations as they may."""
+    session = {"user_id": user_id, "method": "password", "user_agent": ""}
+    lines = select(Session.id, Membership.organization_id).join(Membership, true())
+    lines = lines.where(Session.user_id == user_id, Membership.user_id == user_id).limit(MAX_TOKEN_LINES)
+    with application(environ), transaction():
+        db.session.execute(
+            insert(Session), [{**session, "cookie_digest": new_id()} for _ in range(MAX_SESSIONS - 1)]
+        )
+        db.session.execute(
+            upsert(TokenLine).from_select(["session_id", "organization_id"], lines).on_conflict_do_nothing()
+        )
+
+
+def add_events(environ: Environ, user_id: int, count: int) -> None:
+    with application(environ), transaction():
+        home = db.session.get_one(User, user_id).last_organization_id
+        db.session.execute(insert(AuditEvent), [_event(Action.LOGIN, user_id, home)] * count)
+
+
+def add_organization_of_everyone(environ: Environ) -> int:
+    with application(environ), transaction():
+        new = db.session.scalars(insert(Organization).values(name=NAME).returning(Organization.id)).one()
+        everyone = select(literal(new), User.id, literal(ADMIN))
+        db.session.execute(insert(Membership).from_select(["organization_id", "user_id", "role"], everyone))
+        return new
+
+
+def _event(action: Action, user_id: int, organization_id: int | None) -> dict[str, object]:
+    return {
+        "action": action,
+        "organization_id": organization_id,
+        "by_operator": False,
+        "details": {},
+        "ip": "192.0.2.1",
+        **dict.fromkeys(("actor_id", "target_id"), user_id),
+        **dict.fromkeys(("actor_email", "target_email"), address_of(user_id)),
+    }

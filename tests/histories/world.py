@@ -1,0 +1,76 @@
+"""The service that the histories run on: two organizations with a provider each, and three people."""
+
+import copy
+import shutil
+from contextlib import contextmanager
+
+from tests.histories.model import DOMAINS, Member, Model, Organization, Person
+from tests.sso.conftest import Sso
+from tests.support.authenticator import enrol_passkey, log_in_with_passkey
+from tests.support.clients import PASSWORD
+from tests.support.factors import prove_address
+from tests.support.snapshots import all_rows, restore
+from tests.support.steps import reset_password
+
+
+class World:
+    """Ann runs Acme, and Gil, who has a passkey, runs Globex. Bob has an Acme address and is in both."""
+
+    def __init__(self, site, provider):
+        self.site, self.provider = site, provider
+        self.providers = [
+            Sso(site, f"{name}@{domain}") for name, domain in zip(("ann", "gil"), DOMAINS, strict=True)
+        ]
+        for sso in self.providers:
+            prove_address(site, sso.admin)
+            sso.connect(**provider.connection, auto_provision=True)
+        ann, gil = (sso.admin for sso in self.providers)
+        bob = site.member(ann.organization_id, f"bob@{DOMAINS[0]}")
+        site.run("orgs", "add-member", gil.organization_id, bob.user["email"])
+        people = [
+            Person(client.user["email"], client.id, PASSWORD, last_place=place)
+            for client, place in ((ann, 0), (gil, 1), (bob, 0))
+        ]
+        organizations = [
+            Organization(admin.organization_id, {place: Member("admin"), 2: Member()})
+            for place, admin in enumerate((ann, gil))
+        ]
+        self._passkey = enrol_passkey(site, gil)
+        self._first_model, self._first_rows = Model(people, organizations), all_rows(site)
+        # The situations from which a way out has been found already, in this history or an earlier one.
+        self.probed = set()
+
+    def begin(self):
+        """Put the service back to its first state, and give the model of that."""
+        restore(self.site, self._first_rows)
+        model = copy.deepcopy(self._first_model)
+        model.people[1].passkey = self._passkey
+        return model
+
+    @contextmanager
+    def undone_afterwards(self):
+        rows = all_rows(self.site)
+        yield
+        restore(self.site, rows)
+
+    def empty_mailbox(self):
+        """Reading a link parses every mail that is kept."""
+        self.site.sql("DELETE FROM outbox")
+        shutil.rmtree(self.site.settings.data_dir / "mail", ignore_errors=True)
+
+    def reset_password(self, person, password):
+        self.empty_mailbox()
+        reset_password(self.site, person.email, password)
+
+    def pass_factor(self, browser, person, response):
+        """Answer the reply's challenge, if it has one."""
+        if mfa_token := response.json().get("mfa_token"):
+            return log_in_with_passkey(browser, person.passkey, mfa_token)
+        return response
+
+    def log_in(self, browser, person):
+        return self.pass_factor(browser, person, browser.login(person.email, person.password))
+
+    def try_provider(self, person, place):
+        """Gives the browser, and what the application is told."""
+        return self.providers[place].attempt(self.provider, sub=f"id of {person.email}", email=person.email)
