@@ -16,7 +16,7 @@ from pathlib import Path
 import psycopg
 
 from benchmarks import chart
-from benchmarks.parts import burst, footprint, logins, peers, scale, storm, workers
+from benchmarks.parts import burst, footprint, growth, logins, peers, scale, storm, workers
 from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, announce
 from benchmarks.processes import CORES
 from benchmarks.report import Row, describe_machine, print_row, write_json
@@ -29,6 +29,7 @@ PARTS = {
     "scale": scale.measure,
     "workers": workers.measure,
     "footprint": footprint.measure,
+    "growth": growth.measure,
 }
 CHART = ROOT / "docs" / "performance.svg"
 
