@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum, auto
 
-from sqlalchemy import ScalarSelect, insert, or_, select, update
+from sqlalchemy import ScalarSelect, func, insert, literal, literal_column, or_, select, update
 
-from app.core import clock
 from app.core.actor import Actor
-from app.core.database import db
-from app.core.paging import Page, Paging, paginate
+from app.core.database import db, is_sqlite
+from app.core.paging import Page, Paging, Query, paginate
 from app.models import AuditEvent, Membership, Organization, User
 from app.throttle import AUDITED_ACTIONS
 
@@ -113,21 +112,22 @@ def record(
         )
 
 
-def record_deletions(
-    action: Action, actor: Actor, deleted_ids: Sequence[int], organization_ids: Sequence[int | None]
-) -> None:
-    """Log each deletion in each of these organizations, in one statement and naming nobody."""
-    events = [
-        {"organization_id": organization_id, "details": {"id": deleted_id}}
-        for deleted_id in deleted_ids
-        for organization_id in organization_ids
-    ]
-    if events:
-        # Through the connection, since the ORM would take several times as long as the database.
-        shared = insert(AuditEvent).values(
-            action=action, by_operator=actor.is_operator, created_at=clock.now()
-        )
-        db.session.connection().execute(shared, events)
+def record_deletions(action: Action, actor: Actor, deletions: Query) -> None:
+    """Log many deletions in one statement, naming nobody.
+
+    Each row of `deletions` is the organization that is to see the event, and the id of what is deleted.
+    """
+    organization_id, deleted_id = deletions.selected_columns
+    json_object = func.json_object if is_sqlite() else func.json_build_object
+    events = deletions.with_only_columns(
+        organization_id,
+        json_object(literal_column("'id'"), deleted_id),
+        literal(action.value),
+        literal(actor.is_operator),
+    )
+    db.session.execute(
+        insert(AuditEvent).from_select(["organization_id", "details", "action", "by_operator"], events)
+    )
 
 
 def list_events(

@@ -7,7 +7,6 @@ from sqlalchemy import delete
 
 from app import audit
 from app.core.actor import Actor
-from app.core.batches import batches_of
 from app.core.database import db, large_cache, transaction
 from app.core.errors import Code, Refusal, field_error
 from app.models import Membership, Organization
@@ -53,13 +52,12 @@ def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
 
 
 def erase_organizations(organization_ids: Sequence[int]) -> None:
-    """Delete organizations with their memberships and invitations. Members keep their accounts.
+    """Delete a batch of organizations with their memberships and invitations. Members keep their accounts.
 
     The caller must hold their locks, and must `note_erasure` for their audit logs.
     """
-    for batch in batches_of(organization_ids):
-        lock_members(*batch)
-        with large_cache():
-            # These would cascade too, but more slowly.
-            db.session.execute(delete(Membership).where(Membership.organization_id.in_(batch)))
-            db.session.execute(delete(Organization).where(Organization.id.in_(batch)))
+    lock_members(*organization_ids)
+    with large_cache():
+        # These would cascade too, but more slowly.
+        db.session.execute(delete(Membership).where(Membership.organization_id.in_(organization_ids)))
+        db.session.execute(delete(Organization).where(Organization.id.in_(organization_ids)))

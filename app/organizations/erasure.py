@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from functools import partial
 
-from sqlalchemy import select
+from sqlalchemy import null, select
 
 from app import audit, throttle
 from app.accounts.password_check import transaction_with_password
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
+from app.core.batches import batches_of
 from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
-from app.models import AuditErasure, Membership, User
+from app.models import AuditErasure, Membership, Organization, User
 from app.organizations.administration import erase_organizations
 from app.organizations.audit_erasure import begin_erasure, note_erasure
 from app.organizations.deactivations import remember_deactivated
@@ -53,12 +54,15 @@ def release_address(user: User) -> None:
 
 def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditErasure:
     """Delete the user, together with these organizations."""
-    erase_organizations(organization_ids)
-    remaining_ids = db.session.scalars(select(Membership.organization_id).filter_by(user_id=user.id)).all()
+    for batch in batches_of(organization_ids):
+        deleted = select(null(), Organization.id).where(Organization.id.in_(batch))
+        audit.record_deletions(audit.Action.ORGANIZATION_DELETED, actor, deleted)
+        erase_organizations(batch)
+    # An event for each organization that is left, or else one that belongs to none.
+    memberships = select(Membership.organization_id, User.id).select_from(User).outerjoin(Membership)
+    audit.record_deletions(audit.Action.USER_DELETED, actor, memberships.where(User.id == user.id))
     remember_deactivated(Membership.user_id == user.id)
     release_address(user)
     # The other tables follow by their foreign keys.
     db.session.delete(user)
-    audit.record_deletions(audit.Action.ORGANIZATION_DELETED, actor, organization_ids, [None])
-    audit.record_deletions(audit.Action.USER_DELETED, actor, [user.id], remaining_ids or [None])
     return note_erasure(user_id=user.id, organization_ids=organization_ids)

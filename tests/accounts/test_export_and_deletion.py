@@ -92,3 +92,15 @@ def test_a_stranger_cannot_erase_what_was_sent_to_an_address_by_registering_it(s
     assert (
         outcome(ann.post("/auth/invitations/preview", {"token": site.link_token("accept-invitation")})) == 200
     )
+
+
+def test_the_operators_log_names_the_deleted_account_and_organization_by_id(site, ann):
+    assert outcome(ann.delete("/auth/me", CONFIRMED)) == 200
+    events = [
+        (each["action"], each["organization_id"], each["details"])
+        for each in site.run("audit", "list", "--json")
+    ]
+    assert events == [
+        ("user_deleted", None, {"id": ann.id}),
+        ("organization_deleted", None, {"id": ann.organization_id}),
+    ]

@@ -90,8 +90,8 @@ def test_deleting_an_account_takes_the_same_statements_however_many_organization
         add_organizations(site, count, ann.id, client.id)
         with recorded_statements(site) as statements:
             delete_account(client)
-        # SQLite reports a statement again for each cascade, and a bulk insert again for each row.
-        return len({each for each in statements if not each.startswith("INSERT INTO audit_events")})
+        # SQLite reports a statement again for each cascade.
+        return len(set(statements))
 
     assert statements_to_delete("few@example.com", 2) == statements_to_delete("many@example.com", 60)
     assert len(site.run("orgs", "list", "--json")) == 1 + 62
@@ -99,7 +99,7 @@ def test_deleting_an_account_takes_the_same_statements_however_many_organization
     assert (actions.count("user_deleted"), actions.count("organization_deleted")) == (62, 64)
 
 
-@pytest.mark.skipif(POSTGRESQL_URL is not None, reason="only SQLite's checks share the sockets' thread")
+@pytest.mark.skipif(bool(POSTGRESQL_URL), reason="only SQLite's checks share the sockets' thread")
 @pytest.mark.parametrize("count", [FEW_ROWS, FEW_ROWS + 1])
 def test_the_thread_that_answers_everyones_checks_hands_a_long_list_on(site, ann, count):
     def is_handed_on():
