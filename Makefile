@@ -23,7 +23,7 @@ lint: .venv/installed-dev
 faults: .venv/installed-dev
 	$(BIN)/pytest -q tests/faults
 
-# At least 20,000 generated requests. FUZZ=quick is the short version.
+# At least 20,000 generated requests, and random histories. FUZZ=quick is the short version.
 fuzz: .venv/installed-dev
 	$(BIN)/pytest -q tests/fuzzing
 

@@ -75,6 +75,7 @@ class Admin:
             "DELETE /auth/organization": {
                 "name": lambda: data(self.client.get("/auth/organization"))["name"]
             },
+            "DELETE /auth/me/organizations/{organization_id}": {"organization_id": self._other_organization},
             "POST /auth/verify-email": {"token": self._email_change_link},
             "POST /auth/reset-password": {"token": self._reset_link},
             "POST /auth/invitations/preview": {"token": self._invitation_link},
@@ -129,6 +130,11 @@ class Admin:
         members = data(self.client.get("/auth/organization/members"))
         others = [member["id"] for member in members if member["id"] != self.client.id]
         return others[0] if others else self.site.member(self.client.organization_id, _new_address()).id
+
+    def _other_organization(self):
+        organization_id = self.site.run("orgs", "create", "Globex", "--json")["id"]
+        self.site.run("orgs", "add-member", organization_id, self.email, "--role", "user")
+        return organization_id
 
     def _domain_name(self):
         return f"team{next(_numbers)}.example.com"

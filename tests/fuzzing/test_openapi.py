@@ -1,7 +1,3 @@
-"""`FUZZ=quick` is a short run with a fixed seed. `FUZZ_SEED` sets the seed of either run."""
-
-import os
-import secrets
 import sys
 from functools import partial
 from random import Random
@@ -12,10 +8,9 @@ import schemathesis
 from tests.fuzzing.admin import Admin
 from tests.fuzzing.fuzzer import BASE_URL, Fuzzer, generate, name_of, takes_input
 from tests.fuzzing.network import confined_to
+from tests.fuzzing.runs import IS_QUICK, SEED
 from tests.support.name_server import NameServer
 
-IS_QUICK = os.environ.get("FUZZ") == "quick"
-SEED = int(os.environ.get("FUZZ_SEED") or (1 if IS_QUICK else secrets.randbelow(10**6)))
 REQUESTS, CASES_PER_OPERATION = (1_000, 20) if IS_QUICK else (20_000, 104)
 # These sleep or start a process, or getting their real values does, so they get a smaller share.
 SLOW = {"POST /auth/forgot-password", "POST /auth/avatar", "POST /auth/reset-password"}

@@ -7,12 +7,23 @@
 
 import itertools
 from contextlib import contextmanager
+from unittest.mock import patch
 
+import hypothesis
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
+from app.signin import password_reset
 from tests.histories.model import PLACES, Member, Session
 from tests.histories.probes import INSIDE, LAST_ADMIN, probe
+from tests.histories.world import World
+from tests.sso.conftest import SETTINGS
 from tests.support.authenticator import enrol_passkey
 from tests.support.clients import PASSWORD, data, outcome
 from tests.support.steps import invite
@@ -22,6 +33,21 @@ MEMBERS = "/auth/organization/members"
 
 people, places, picks = st.integers(0, 2), st.sampled_from(PLACES), st.integers(0, 99)
 with_a_session = precondition(lambda self: self.model.sessions)
+
+
+def run_histories(make_site, provider, *, count, seed, **options):
+    world = World(make_site(**SETTINGS, RATE_LIMITS_ENABLED="false"), provider)
+    settings = hypothesis.settings(
+        max_examples=count,
+        stateful_step_count=25,
+        deadline=None,
+        database=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        **options,
+    )
+    with patch.object(password_reset, "REQUEST_SECONDS", 0):
+        run_state_machine_as_test(hypothesis.seed(seed)(lambda: WhoMayBeWhere(world)), settings=settings)
 
 
 class WhoMayBeWhere(RuleBasedStateMachine):

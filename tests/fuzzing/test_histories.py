@@ -1,0 +1,59 @@
+"""More of the state machine's histories than the suite has time for, and proof that they can fail."""
+
+import pytest
+from hypothesis import Phase
+from sqlalchemy import select
+
+from app.core.database import db
+from app.core.errors import Code
+from app.models import Organization
+from app.signin.challenges import add_setup_token
+from tests.fuzzing.runs import IS_QUICK, SEED
+from tests.histories.machine import LEAKED, run_histories
+from tests.histories.probes import INSIDE, TRAPPED
+
+
+def setup_token_only_without_organization(refusal, *arguments, **options):
+    if refusal.code is Code.NO_ORGANIZATION:
+        add_setup_token(refusal, *arguments, **options)
+
+
+def every_organization(_user_id):
+    return set(db.session.scalars(select(Organization.id)))
+
+
+# For each fault: the invariant that it breaks, and the replacements that take its fix out.
+FAULTS = {
+    "deleting the account undoes a deactivation": (
+        INSIDE,
+        {"app.sso.linking.was_deactivated": lambda *_, **__: False},
+    ),
+    "enforced SSO gives no setup_token": (
+        TRAPPED,
+        {"app.signin.completion.add_setup_token": setup_token_only_without_organization},
+    ),
+    "a last admin who cannot enter cannot go": (
+        TRAPPED,
+        {
+            "app.organizations.erasure.organizations_open_to": every_organization,
+            "app.organizations.own_memberships.organizations_open_to": every_organization,
+        },
+    ),
+    "a provider edits a shared profile": (
+        LEAKED,
+        {"app.accounts.profile.require_may_edit_profile": lambda _: None},
+    ),
+}
+
+
+def test_the_service_agrees_with_the_model(make_site, oidc):
+    run_histories(make_site, oidc, count=20 if IS_QUICK else 200, seed=SEED + 1)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_histories_find_a_fault_whose_fix_is_taken_out(make_site, oidc, monkeypatch, fault):
+    broken_invariant, replacements = FAULTS[fault]
+    for name, replacement in replacements.items():
+        monkeypatch.setattr(name, replacement)
+    with pytest.raises(AssertionError, match=broken_invariant):
+        run_histories(make_site, oidc, count=200, seed=1, phases=[Phase.generate])
