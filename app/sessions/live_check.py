@@ -72,18 +72,22 @@ def _check(claims: Claims, check: Check) -> Caller:
     standings = load_standings(claims.user_id, claims.session_id, only_organization_id)
     if check in _WHEREVER_SHUT_OUT and entry_refusal(standings[0]):
         require_live(standings[0])
-        if check is Check.ACCOUNT:
-            _require_current(claims)
+        # A deleted organization has taken its line along, so there is nothing to compare the token with.
+        if check is Check.ACCOUNT and (line := _line_of(claims)):
+            _require_current(claims, line)
         return Caller(standings[0], standings)
     excused = UNMET_RULES if check is Check.MEMBERSHIP else ()
     here = require_entry(standings, claims.organization_id, excused)
     if claims.generation != here.generation:
-        _require_current(claims)
+        _require_current(claims, _line_of(claims))
     note_use(claims, here)
     return Caller(here, standings)
 
 
-def _require_current(claims: Claims) -> None:
-    line = db.session.get(TokenLine, (claims.session_id, claims.organization_id))
+def _line_of(claims: Claims) -> TokenLine | None:
+    return db.session.get(TokenLine, (claims.session_id, claims.organization_id))
+
+
+def _require_current(claims: Claims, line: TokenLine | None) -> None:
     if line is None or not (line.generation == claims.generation or is_within_grace(line, claims.generation)):
         raise Refusal(Code.TOKEN_REPLACED)

@@ -44,6 +44,11 @@ def test_leaving_one_organization_keeps_the_session_in_another(ann, globex):
     assert [each["name"] for each in data(ann.me())["organizations"]] == ["Acme"]
 
 
+def test_a_token_for_an_organization_that_was_deleted_can_still_leave_another(ann, globex):
+    ann.delete("/auth/organization", {"name": "Acme"})
+    assert outcome(ann.delete(f"{OWN}/{globex}")) == 200
+
+
 def test_leaving_withdraws_the_invitations_that_you_sent(site, ann):
     cy = site.member(ann.organization_id, "cy@example.com", "admin")
     link = invite(site, cy, "dee@example.com")
