@@ -67,9 +67,9 @@ reads_token = declare(reads_token=True)
 lists_organizations = declare(check=Check.ENTRY_AND_ORGANIZATIONS)
 # Takes a token whose session does not meet its organization's SSO or MFA rule.
 needs_only_membership = declare(check=Check.MEMBERSHIP)
-# Takes a live session's current token, even if the token's organization has shut it out.
+# Takes a live session's current token even if it cannot enter its organization, unless that signed it out.
 needs_only_account = declare(check=Check.ACCOUNT)
-# Likewise, and then takes a replaced token too.
+# Takes any live session's token, whatever its organization says.
 needs_only_session = declare(check=Check.SESSION)
 
 

@@ -41,7 +41,7 @@ class Deactivation(Model):
     __tablename__ = "deactivations"
 
     organization_id: Mapped[OrganizationId] = mapped_column(primary_key=True)
-    # No foreign key: it groups one person's digests after their account is gone, and ids are never reused.
+    # No foreign key: the row outlasts the account, whose id is never reused.
     user_id: Mapped[int] = mapped_column(BigId, primary_key=True, index=True)
     digest: Mapped[str] = mapped_column(String(64), primary_key=True, index=True)
     # What it is a digest of: `email` or `subject`.

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, delete, or_, select
+from sqlalchemy import ColumnElement, and_, delete, or_, select
 
 from app.core.database import db, upsert
 from app.core.secrets import digest
@@ -56,10 +56,7 @@ def was_deactivated(
     after: datetime | None = None,
 ) -> bool:
     """Whether any of these names a deactivated person. `after` is when an admin last chose to let them in."""
-    given = ((EMAIL, email), (SUBJECT, subject))
-    digests = [_digest(organization_id, kind, value) for kind, value in given if value is not None]
-    found = select(Deactivation.user_id).filter_by(organization_id=organization_id)
-    found = found.where(or_(Deactivation.user_id == user_id, Deactivation.digest.in_(digests)))
+    found = select(Deactivation.user_id).where(_naming(organization_id, user_id, email, subject))
     if after:
         found = found.where(Deactivation.created_at > after)
     return db.session.scalar(found.limit(1)) is not None
@@ -71,17 +68,26 @@ def load_deactivated(organization_id: int) -> DeactivatedPeople:
     return DeactivatedPeople(organization_id, {row.user_id for row in rows}, {row.digest for row in rows})
 
 
-def lift_deactivation(organization_id: int, user: User) -> None:
-    """Forget this person's deactivation, including that of an earlier account with their address."""
-    by_address = select(Deactivation.user_id).filter_by(digest=_digest(organization_id, EMAIL, user.email))
-    earlier_ids = db.session.scalars(by_address)
-    own = delete(Deactivation).filter_by(organization_id=organization_id)
-    db.session.execute(own.where(Deactivation.user_id.in_({user.id, *earlier_ids})))
+def lift_deactivation(organization_id: int, user: User, subject: str | None = None) -> None:
+    """Forget this account's deactivation, and any of its address or subject.
+
+    An earlier holder of the address may be someone else, so the rest of theirs stays.
+    """
+    db.session.execute(delete(Deactivation).where(_naming(organization_id, user.id, user.email, subject)))
 
 
 def forget_subjects(organization_id: int) -> None:
     """Call when the connection ends: the next provider may give the same subjects to other people."""
     db.session.execute(delete(Deactivation).filter_by(organization_id=organization_id, kind=SUBJECT))
+
+
+def _naming(
+    organization_id: int, user_id: int | None, email: str | None, subject: str | None
+) -> ColumnElement[bool]:
+    given = ((EMAIL, email), (SUBJECT, subject))
+    digests = [_digest(organization_id, kind, value) for kind, value in given if value is not None]
+    is_theirs = or_(Deactivation.user_id == user_id, Deactivation.digest.in_(digests))
+    return and_(Deactivation.organization_id == organization_id, is_theirs)
 
 
 def _digest(organization_id: int, kind: str, value: str) -> str:

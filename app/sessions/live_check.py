@@ -33,7 +33,7 @@ class Check(Enum):
     SESSION = auto()
 
 
-_WHEREVER_SHUT_OUT = (Check.ACCOUNT, Check.SESSION)
+_IGNORING_THE_ORGANIZATION = (Check.ACCOUNT, Check.SESSION)
 
 
 class Caller(NamedTuple):
@@ -70,11 +70,10 @@ def _is_revoked(_header: dict[str, Any], payload: dict[str, Any]) -> bool:
 def _check(claims: Claims, check: Check) -> Caller:
     only_organization_id = None if check is Check.ENTRY_AND_ORGANIZATIONS else claims.organization_id
     standings = load_standings(claims.user_id, claims.session_id, only_organization_id)
-    if check in _WHEREVER_SHUT_OUT and entry_refusal(standings[0]):
+    if check in _IGNORING_THE_ORGANIZATION and (refusal := entry_refusal(standings[0])):
         require_live(standings[0])
-        # A deleted organization has taken its line along, so there is nothing to compare the token with.
-        if check is Check.ACCOUNT and (line := _line_of(claims)):
-            _require_current(claims, line)
+        if check is Check.ACCOUNT:
+            _require_trustworthy(claims, refusal)
         return Caller(standings[0], standings)
     excused = UNMET_RULES if check is Check.MEMBERSHIP else ()
     here = require_entry(standings, claims.organization_id, excused)
@@ -82,6 +81,15 @@ def _check(claims: Claims, check: Check) -> Caller:
         _require_current(claims, _line_of(claims))
     note_use(claims, here)
     return Caller(here, standings)
+
+
+def _require_trustworthy(claims: Claims, refusal: Refusal) -> None:
+    """Refuse a shut-out token that may be in a thief's hands: one that was signed out, or replaced."""
+    if refusal.code is Code.SESSION_REVOKED:
+        raise refusal
+    # A deleted organization has taken its line along, so there is nothing to compare the token with.
+    if line := _line_of(claims):
+        _require_current(claims, line)
 
 
 def _line_of(claims: Claims) -> TokenLine | None:

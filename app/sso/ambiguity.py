@@ -25,13 +25,7 @@ def single_subject(found: Mapping[str, Sequence[str]]) -> str | None:
 
 def single_email(found: Mapping[str, Sequence[str]]) -> str | None:
     """Likewise for the email address. Two spellings of one address do not differ."""
-    return _single_value("email", found, comparable_email)
-
-
-def comparable_email(text: str) -> str:
-    with suppress(InvalidValue):
-        return normalise_email(text)
-    return text.lower()
+    return _single_value("email", found, _comparable_email)
 
 
 def unverified_by(statements: Iterable[tuple[str, object]], email_name: str | None) -> str | None:
@@ -42,6 +36,12 @@ def unverified_by(statements: Iterable[tuple[str, object]], email_name: str | No
     names = _VERIFICATION_NAMES | ({f"{_bare(email_name)}verified"} if email_name else set())
     doubtful = (name for name, value in statements if _bare(name) in names and not _is_yes(value))
     return next(map(_quoted, doubtful), None)
+
+
+def _comparable_email(text: str) -> str:
+    with suppress(InvalidValue):
+        return normalise_email(text)
+    return text.lower()
 
 
 def _is_yes(value: object) -> bool:

@@ -14,27 +14,26 @@ from app.core.errors import Code, InvalidValue
 from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
 from app.models import Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
-from app.organizations.deactivations import was_deactivated
+from app.organizations.deactivations import lift_deactivation, was_deactivated
 from app.organizations.invitations import send_invitation, sent_by_admin_at
 from app.organizations.members import record_about
 from app.sessions.locks import lock_user
-from app.sso.ambiguity import comparable_email
 from app.sso.domains import holder_of
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, SsoFailure
 from app.throttle import SSO_PROVISIONS
 
-_WAS_DEACTIVATED = "The person was deactivated, and is no longer a member. Invite them to let them back in."
+_WAS_DEACTIVATED = "The person was deactivated. Invite them to let them back, or reactivate their membership."
 
 
 def link_identity(
     actor: Actor, organization: Organization, connection: SsoConnection, identity: Identity
 ) -> User:
-    """Return the active member who is this identity, locked. Needs the organization's lock."""
+    """Return the active member who is this identity, locked. The caller must hold the organization's lock."""
     subject = _subject(identity)
     known = select(Membership).filter_by(organization_id=organization.id, sso_subject=subject)
     if membership := db.session.scalar(known):
-        # Where the address is the subject, anyone who types it in at the provider gets the member's subject.
-        if identity.email and comparable_email(identity.email) == comparable_email(subject):
+        # Where the subject is an address, anyone who types it in at the provider gets the member's subject.
+        if "@" in subject:
             _require_verified(identity, target_id=membership.user_id)
         return _admitted(membership)
 
@@ -54,6 +53,7 @@ def link_identity(
     if was_deactivated(organization.id, subject=subject, after=membership.created_at):
         raise SsoFailure(Code.MEMBERSHIP_INACTIVE, _WAS_DEACTIVATED, target_email=email)
     membership.sso_subject = subject
+    lift_deactivation(organization.id, user, subject)
     record_about(audit.Action.SSO_LINKED, actor, membership)
     return user
 

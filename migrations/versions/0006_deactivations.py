@@ -14,11 +14,23 @@ DEACTIVATED = """
     FROM memberships JOIN users ON users.id = user_id
     WHERE NOT active
 """
-# Those that auto_provision mailed, where it has since been turned off or its connection deleted.
+# Those that auto_provision mailed, where it has since been turned off or given another role, or the
+# connection or a domain has been removed. A later sign-in mails a fresh one wherever that is still right.
 ORPHANED_INVITATIONS = """
-    SELECT id FROM invitations
-    WHERE inviter_id IS NULL
-    AND organization_id NOT IN (SELECT organization_id FROM sso_connections WHERE auto_provision)
+    SELECT id FROM invitations AS invitation
+    WHERE inviter_id IS NULL AND (
+        NOT EXISTS (
+            SELECT 1 FROM sso_connections
+            WHERE organization_id = invitation.organization_id
+            AND auto_provision AND default_role = invitation.role
+        )
+        OR EXISTS (
+            SELECT 1 FROM audit_events
+            WHERE organization_id = invitation.organization_id AND created_at > invitation.created_at
+            AND action IN ('sso_removed', 'domain_removed', 'sso_configured')
+            AND (action != 'sso_configured' OR CAST(details AS TEXT) LIKE '%"new_provider": true%')
+        )
+    )
 """
 
 

@@ -72,6 +72,11 @@ def test_an_ended_session_cannot_leave(ann, deactivated):
     assert outcome(deactivated.delete(f"{OWN}/{ann.organization_id}")) == (401, "session_revoked")
 
 
+def test_a_token_that_an_admin_signed_out_cannot_leave(ann, bob):
+    ann.delete(f"{MEMBERS}/{bob.id}/sessions")
+    assert outcome(bob.delete(f"{OWN}/{ann.organization_id}")) == (401, "session_revoked")
+
+
 def test_a_replaced_token_is_not_revived_by_a_deactivation(ann, bob, wait):
     replaced = bob.token
     bob.refresh()

@@ -121,6 +121,13 @@ def test_an_unverified_address_does_not_reach_the_member_whose_subject_it_is(sso
     assert_refused(sso, by_saml({"email": ADMIN, AUTH0: "false"}, **name_id), "sso_email_not_verified", AUTH0)
 
 
+@pytest.mark.parametrize("mail", [{}, {"mail": EVE}], ids=["no address", "another address"])
+def test_an_unverified_login_name_does_not_reach_the_member_whose_subject_it_is(sso, by_saml, mail):
+    sso.connect(attribute_map={"subject": "login", "email": "mail"})
+    assert signed_in_as(sso, by_saml({"login": ADMIN, "mail": ADMIN})) == ADMIN
+    assert_refused(sso, by_saml({"login": ADMIN, AUTH0: "false", **mail}), "sso_email_not_verified", AUTH0)
+
+
 def test_a_member_with_an_opaque_subject_needs_no_verified_address_again(sso, by_saml):
     by_saml({"email": EVE})
     assert signed_in_as(sso, by_saml({"email": ADMIN, AUTH0: "false"})) == EVE

@@ -144,6 +144,12 @@ def test_an_admins_invitation_lets_him_back_by_its_link_and_for_good(site, acme,
     assert error(acme, BOB) is None
 
 
+def test_inviting_a_newcomer_at_his_old_address_does_not_let_him_back(site, acme, deleted, sign_in, error):
+    invite(site, acme.admin, BOB)
+    sign_in(acme, BOB, sub="the newcomer")
+    assert error(acme, ALIAS, sub=SUBJECT) == INACTIVE
+
+
 def test_a_revoked_invitation_lifts_nothing(site, acme, deleted, error):
     invitation = data(acme.admin.post("/auth/organization/invitations", {"email": BOB}))
     acme.admin.delete(f"/auth/organization/invitations/{invitation['id']}")

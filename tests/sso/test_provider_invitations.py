@@ -58,11 +58,23 @@ def test_an_admins_own_invitation_outlasts_the_connection(site, acme, link, erro
     assert outcome(accept(site.client(), own, password=PASSWORD)) == 200
 
 
-@pytest.mark.parametrize(("is_connected", "expected"), [(False, DEAD), (True, 200)], ids=["gone", "there"])
-def test_an_upgrade_withdraws_it_if_its_connection_is(site, link, is_connected, expected):
+def upgrade_again(site):
     site.run("db", "downgrade", "0005")
-    if not is_connected:
-        site.sql("DELETE FROM sso_connections")
     site.run("db", "upgrade")
     site.close()
-    assert outcome(accept(site.client(), link, password=PASSWORD)) == expected
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_an_upgrade_withdraws_one_that_a_release_kept_when(site, acme, link, monkeypatch, ending):
+    for module in ("connections", "domains"):
+        monkeypatch.setattr(f"app.sso.{module}.withdraw_provider_invitations", lambda *_: None)
+    ENDINGS[ending](acme)
+    assert outcome(site.client().post("/auth/invitations/preview", {"token": link})) == 200
+    upgrade_again(site)
+    assert outcome(accept(site.client(), link, password=PASSWORD)) == DEAD
+
+
+def test_an_upgrade_keeps_one_that_still_counts(site, acme, link):
+    acme.connect(attribute_map={"first_name": "nickname"})
+    upgrade_again(site)
+    assert outcome(accept(site.client(), link, password=PASSWORD)) == 200
