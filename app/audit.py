@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum, auto
 
-from sqlalchemy import ScalarSelect, func, insert, literal, literal_column, or_, select, update
+from sqlalchemy import ScalarSelect, func, insert, literal, literal_column, or_, select
 
 from app.core.actor import Actor
 from app.core.database import db, is_sqlite
@@ -152,12 +152,6 @@ def list_events(
     if until:
         events = events.where(AuditEvent.created_at <= until)
     return paginate(events, paging)
-
-
-def attribute_to(user: User) -> None:
-    """Tie events that name only a user's address to the account, so that its erasure finds them."""
-    unattributed = update(AuditEvent).filter_by(target_id=None, target_email=user.email)
-    db.session.execute(unattributed.values(target_id=user.id))
 
 
 def _email_of(user_id: int | None) -> ScalarSelect[str]:

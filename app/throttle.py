@@ -150,9 +150,10 @@ INVITATIONS_WHILE_UNPROVEN = Throttle(
     "unproven_invitation", per_source=Limit(50, DAY), per_account=Limit(10, DAY)
 )
 
-# With RESET_MAILS, these keep what one stranger can send to an address to 20 mails an hour: 7 + 5 + 8 from
-# one source, and 15 + 5 from many. Each kind is counted apart, so that one cannot use up another.
-MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail", per_account=Limit(7, HOUR))
+# With RESET_MAILS, these keep what one stranger can send to an address to 20 mails an hour: 6 + 5 + 8 from
+# one source, and 15 + 5 from many. One source takes at most 11 of the 15, which leaves the owner more reset
+# links than VOIDED_RESET_LINKS lets the stranger spoil.
+MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail", per_account=Limit(6, HOUR))
 ALL_MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail_and_resets", per_account=Limit(15, HOUR))
 # Counted for each sender of an invitation, so that nobody can use up another's.
 INVITATIONS_TO_ONE_ADDRESS = Throttle("invitation_again", per_account=Limit(5, HOUR))

@@ -8,6 +8,7 @@ from app.audit import Action
 from app.core.database import db, transaction, upsert
 from app.core.secrets import new_id
 from app.models import ADMIN, AuditEvent, Membership, Organization, Session, TokenLine, User
+from app.models.sessions import SSO
 from app.sessions.limits import MAX_SESSIONS, MAX_TOKEN_LINES
 from benchmarks.databases import application
 from benchmarks.population import address_of
@@ -53,10 +54,18 @@ def add_events(environ: Environ, user_id: int, count: int) -> None:
 
 
 def add_organization_of_everyone(environ: Environ) -> int:
+    """Each member has a session through its provider."""
     with application(environ), transaction():
         new = db.session.scalars(insert(Organization).values(name=NAME).returning(Organization.id)).one()
         everyone = select(literal(new), User.id, literal(ADMIN))
         db.session.execute(insert(Membership).from_select(["organization_id", "user_id", "role"], everyone))
+        user_ids = db.session.scalars(select(User.id)).all()
+        session = {"method": SSO, "sso_organization_id": new, "user_agent": ""}
+        db.session.execute(
+            insert(Session), [{**session, "user_id": each, "cookie_digest": new_id()} for each in user_ids]
+        )
+        lines = select(Session.id, Session.sso_organization_id).filter_by(sso_organization_id=new)
+        db.session.execute(insert(TokenLine).from_select(["session_id", "organization_id"], lines))
         return new
 
 

@@ -31,10 +31,12 @@ def end_other_sessions(actor: Actor) -> None:
     with transaction():
         user = lock_own_account(actor)
         others = _within_reach(actor).with_only_columns(Session.id).where(Session.id != actor.session_id)
-        db.session.execute(delete(Session).where(Session.id.in_(others)))
+        ended = db.session.scalars(delete(Session).where(Session.id.in_(others)).returning(Session.id)).all()
         if actor.sso_organization_id is None:
             void_tickets(user.id, *SIGN_IN_STEPS)
-        audit.record(audit.Action.OTHER_SESSIONS_REVOKED, actor, target_id=user.id)
+        # Or a thief could repeat this until its limit kept the owner from ending the thief's session.
+        if ended:
+            audit.record(audit.Action.OTHER_SESSIONS_REVOKED, actor, target_id=user.id)
 
 
 def sign_out_everywhere(actor: Actor, email: str) -> None:

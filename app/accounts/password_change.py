@@ -37,7 +37,7 @@ def replace_password(actor: Actor, user: User, password_hash: str) -> None:
     user.password_version += 1
     end_sessions(user.id, keep=actor.session_id)
     kept = {Purpose.VERIFY_EMAIL}
-    if actor.session_id and not _may_void_reset_links(user):
+    if actor.session_id and not user.email_verified and not _count_voided_reset_links(user):
         kept.add(Purpose.RESET_PASSWORD)
     void_tickets(user.id, *(purpose for purpose in Purpose if purpose not in kept))
     # Some may be those of whoever knew the old password.
@@ -46,10 +46,10 @@ def replace_password(actor: Actor, user: User, password_hash: str) -> None:
     send_notice(actor, user, "password_changed")
 
 
-def _may_void_reset_links(user: User) -> bool:
-    """An unverified account may void only a few an hour.
+def _count_voided_reset_links(user: User) -> bool:
+    """Count an unverified account's reset links against the few that it may void, and say if they all fit.
 
     A stranger who registered the address could otherwise spoil each link that its owner asks for.
     """
-    links = range(count_tickets(user.id, Purpose.RESET_PASSWORD))
-    return user.email_verified or all(VOIDED_RESET_LINKS.allows(user.email) for _ in links)
+    links = count_tickets(user.id, Purpose.RESET_PASSWORD)
+    return all(VOIDED_RESET_LINKS.allows(user.email) for _ in range(links))

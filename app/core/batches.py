@@ -1,16 +1,18 @@
 """Working through many rows a few at a time, and keeping a collection of rows within its limit."""
 
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import ColumnElement, Row, delete, inspect, select, tuple_
+from sqlalchemy import ColumnElement, Delete, Row, Update, delete, inspect, select, tuple_
 from sqlalchemy.orm import InstrumentedAttribute
 
-from app.core.database import Model, db, release_connection
+from app.core.database import Model, db, release_connection, transaction
 from app.core.paging import Query
 
 # Well below the number of parameters that either database takes in one statement.
 BATCH_SIZE = 2000
+ROWS_IN_A_TRANSACTION = 1000
 
 T = TypeVar("T")
 
@@ -26,6 +28,19 @@ def rows_in_order(query: Query, key: InstrumentedAttribute[int]) -> Iterator[Row
         release_connection()
         yield from batch
         remaining = first.where(key > getattr(batch[-1], key.key))
+
+
+def change_in_batches(
+    change: Delete | Update, key: InstrumentedAttribute[Any], *which: ColumnElement[bool]
+) -> Iterator[int]:
+    """Apply a change after which a row no longer matches. Yields each batch's size once it is committed."""
+    while keys := db.session.scalars(select(key).where(*which).limit(ROWS_IN_A_TRANSACTION)).all():
+        with transaction():
+            began_at = time.monotonic()
+            db.session.execute(change.where(key.in_(keys)))
+        # Leave SQLite's write lock free for most of the time, since other processes only poll it.
+        time.sleep(2 * (time.monotonic() - began_at))
+        yield len(keys)
 
 
 def keep_newest(

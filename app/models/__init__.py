@@ -1,6 +1,6 @@
 """The tables, a file for each subject."""
 
-from app.models.audit import AuditErasure, AuditEvent
+from app.models.audit import AuditCleanup, AuditEvent
 from app.models.factors import Passkey, RecoveryCode, TotpFactor
 from app.models.keys import SigningKey
 from app.models.mail import OutboxMail
@@ -13,7 +13,7 @@ from app.models.users import Avatar, Ticket, User
 __all__ = [
     "ADMIN",
     "USER",
-    "AuditErasure",
+    "AuditCleanup",
     "AuditEvent",
     "Avatar",
     "Deactivation",

@@ -1,6 +1,6 @@
 from typing import Any
 
-from sqlalchemy import JSON, Index, String, text
+from sqlalchemy import JSON, Index, String, Text, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.core.database import Model
@@ -14,7 +14,7 @@ class AuditEvent(Model):
     """People are named by the address that they had at the time, until they delete their account.
 
     There are no foreign keys, whose cascades would change any number of events in one transaction.
-    An `AuditErasure` does their work in batches.
+    An `AuditCleanup` does their work in batches.
     """
 
     __tablename__ = "audit_events"
@@ -40,13 +40,14 @@ class AuditEvent(Model):
     created_at: Mapped[TimeNow] = mapped_column(index=True)
 
 
-class AuditErasure(Model):
-    """A deleted user, deleted organizations, or both, that the audit log may still name."""
+class AuditCleanup(Model):
+    """What the audit log may still name: a deleted user, an address given up, or deleted organizations."""
 
-    __tablename__ = "audit_erasures"
+    __tablename__ = "audit_cleanups"
     __table_args__ = NEVER_REUSE_IDS
 
     id: Mapped[Id]
     user_id: Mapped[int | None] = mapped_column(BigId)
+    sealed_email: Mapped[str | None] = mapped_column(Text)
     organization_ids: Mapped[list[int]] = mapped_column(JSON)
     created_at: Mapped[TimeNow]

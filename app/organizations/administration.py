@@ -7,11 +7,12 @@ from sqlalchemy import delete
 
 from app import audit
 from app.core.actor import Actor
-from app.core.database import db, large_cache, transaction
+from app.core.database import db, large_cache, overwrite_deleted_data, transaction
 from app.core.errors import Code, Refusal, field_error
 from app.models import Membership, Organization
-from app.organizations.audit_erasure import begin_erasure, note_erasure
+from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.permissions import Permission, lock_with_permission
+from app.sessions.bulk_ending import ends_sso_sessions, require_few_sso_sessions
 from app.sessions.locks import lock_members
 
 
@@ -37,6 +38,7 @@ def update_organization(
         return organization
 
 
+@ends_sso_sessions
 def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
     """`name` confirms which one is meant."""
     with transaction():
@@ -47,15 +49,17 @@ def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
         audit.record(
             audit.Action.ORGANIZATION_DELETED, actor._replace(organization_id=None), id=organization_id
         )
-        erasure = note_erasure(organization_ids=[organization_id])
-    begin_erasure(actor, erasure)
+        cleanup = schedule_cleanup(organization_ids=[organization_id])
+    begin_cleanup(actor, cleanup)
+    overwrite_deleted_data()
 
 
 def erase_organizations(organization_ids: Sequence[int]) -> None:
     """Delete a batch of organizations with their memberships and invitations. Members keep their accounts.
 
-    The caller must hold their locks, and must `note_erasure` for their audit logs.
+    The caller must hold their locks, have `@ends_sso_sessions`, and call `schedule_cleanup` for their logs.
     """
+    require_few_sso_sessions(organization_ids)
     lock_members(*organization_ids)
     with large_cache():
         # These would cascade too, but more slowly.

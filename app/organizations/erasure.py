@@ -10,18 +10,20 @@ from app.accounts.password_check import transaction_with_password
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.batches import batches_of
-from app.core.database import db, transaction
+from app.core.database import db, overwrite_deleted_data, transaction
 from app.core.errors import Code, Refusal
-from app.models import AuditErasure, Membership, Organization, User
+from app.models import AuditCleanup, Membership, Organization, User
 from app.organizations.administration import erase_organizations
-from app.organizations.audit_erasure import begin_erasure, note_erasure
+from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.deactivations import remember_deactivated
 from app.organizations.invitations import withdraw_invitations_to
 from app.organizations.own_memberships import organizations_open_to
 from app.organizations.roles import organizations_resting_on, organizations_shared_by
+from app.sessions.bulk_ending import ends_sso_sessions
 from app.sessions.locks import lock_organizations, require_organization
 
 
+@ends_sso_sessions
 def delete_own_account(actor: Actor, current_password: str) -> None:
     """An organization in which nobody else is active goes too.
 
@@ -34,25 +36,31 @@ def delete_own_account(actor: Actor, current_password: str) -> None:
         if needed and (blocking := needed & organizations_open_to(user.id)):
             name = require_organization(min(blocking)).name
             raise Refusal(Code.LAST_ADMIN, f"First make another member an admin of {name}.")
-        erasure = _erase(actor, user, sorted(only_admin_of - shared))
-    begin_erasure(actor, erasure)
+        cleanup = _erase(actor, user, sorted(only_admin_of - shared))
+    begin_cleanup(actor, cleanup)
+    overwrite_deleted_data()
 
 
 def delete_account(actor: Actor, email: str) -> None:
     with transaction():
-        erasure = _erase(actor, lock_user_by_email(email), [])
-    begin_erasure(actor, erasure)
+        cleanup = _erase(actor, lock_user_by_email(email), [])
+    begin_cleanup(actor, cleanup)
+    overwrite_deleted_data()
 
 
-def release_address(user: User) -> None:
-    """Call before an account gives its address up. One that was never proven may be someone else's."""
-    if user.email_verified:
-        audit.attribute_to(user)
-        throttle.forget_account(user.email)
-        withdraw_invitations_to(user.email)
+def release_address(user: User) -> str | None:
+    """Call before an account gives its address up. Returns it for `schedule_cleanup`, if it was verified.
+
+    One that was not may be someone else's, so what was sent to it stays.
+    """
+    if not user.email_verified:
+        return None
+    throttle.forget_account(user.email)
+    withdraw_invitations_to(user.email)
+    return user.email
 
 
-def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditErasure:
+def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditCleanup:
     """Delete the user, together with these organizations."""
     for batch in batches_of(organization_ids):
         deleted = select(null(), Organization.id).where(Organization.id.in_(batch))
@@ -62,7 +70,7 @@ def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditEr
     memberships = select(Membership.organization_id, User.id).select_from(User).outerjoin(Membership)
     audit.record_deletions(audit.Action.USER_DELETED, actor, memberships.where(User.id == user.id))
     remember_deactivated(Membership.user_id == user.id)
-    release_address(user)
+    email = release_address(user)
     # The other tables follow by their foreign keys.
     db.session.delete(user)
-    return note_erasure(user_id=user.id, organization_ids=organization_ids)
+    return schedule_cleanup(user_id=user.id, email=email, organization_ids=organization_ids)

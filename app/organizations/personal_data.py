@@ -35,7 +35,7 @@ def export_own_data(actor: Actor) -> dict[str, object]:
     """The audit events, which may be very many, are read only as the caller iterates over them."""
     with transaction():
         user = lock_own_account(actor)
-        EXPORTS.count(actor.ip, user.email)
+        EXPORTS.count(actor.ip, str(user.id))
         audit.record(audit.Action.DATA_EXPORTED, actor, target_id=user.id)
     avatar = db.session.get(Avatar, user.id)
     changes = select(Ticket.details).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)

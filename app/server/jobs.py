@@ -13,7 +13,7 @@ from flask import Flask
 
 from app.core.resealing import reseal_secrets
 from app.mail.delivery import deliver_due
-from app.organizations.audit_erasure import finish_erasures
+from app.organizations.audit_cleanup import finish_cleanups
 from app.server.pruning import prune
 from app.sessions.keys import load_verifying_keys
 from app.sessions.usage import write_waiting_uses
@@ -36,7 +36,7 @@ JOBS = [
     Job("mail", deliver_due, pause_seconds=0.5),
     Job("uses", write_waiting_uses, pause_seconds=1),
     Job("pruning", prune, pause_seconds=60),
-    Job("erasure", finish_erasures, pause_seconds=30),
+    Job("cleanup", finish_cleanups, pause_seconds=30),
     Job("keys", load_verifying_keys, pause_seconds=60),
     Job("resealing", reseal_secrets, pause_seconds=3600),
 ]

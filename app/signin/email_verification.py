@@ -9,7 +9,8 @@ from app.core.actor import Actor
 from app.core.database import db, transaction
 from app.core.errors import Code, Refusal
 from app.mail.outbox import queue_mail
-from app.models import User
+from app.models import AuditCleanup, User
+from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.erasure import release_address
 from app.signin.ownership import OwnershipCheck
 
@@ -18,21 +19,24 @@ _PURPOSES = (Purpose.VERIFY_EMAIL, Purpose.CHANGE_EMAIL)
 
 def verify_email(actor: Actor, token: str, password: str | None) -> None:
     check = OwnershipCheck(actor, ticket_owner(token, *_PURPOSES), password)
+    cleanup = None
     with transaction():
         user = check.settle()
         ticket = use_ticket(token, *_PURPOSES)
         owner = actor if actor.user_id == user.id else actor.as_visitor()._replace(user_id=user.id)
         if ticket.purpose == Purpose.CHANGE_EMAIL:
             audit.record(audit.Action.EMAIL_CHANGED, owner, target_id=user.id)
-            _move(user, ticket.details["email"])
+            cleanup = _move(user, ticket.details["email"])
         else:
             audit.record(audit.Action.EMAIL_VERIFIED, owner, target_id=user.id)
             void_tickets(user.id, Purpose.VERIFY_EMAIL)
         user.email_verified = True
+    if cleanup:
+        begin_cleanup(actor, cleanup)
 
 
-def _move(user: User, new_email: str) -> None:
-    release_address(user)
+def _move(user: User, new_email: str) -> AuditCleanup:
+    released = release_address(user)
     # A verified address is always told, so that a thief cannot first use up its notices.
     if user.email_verified or may_mail_unverified(user.email):
         queue_mail(user.email, "email_changed", user_id=user.id, new_email=new_email)
@@ -42,3 +46,4 @@ def _move(user: User, new_email: str) -> None:
     except IntegrityError:
         raise Refusal(Code.EMAIL_TAKEN) from None
     void_tickets(user.id)
+    return schedule_cleanup(user_id=user.id, email=released)

@@ -14,6 +14,7 @@ from app.organizations.deactivations import forget_subjects
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.members import lock_member, record_about
 from app.organizations.permissions import Permission, lock_with_permission
+from app.sessions.bulk_ending import ends_sso_sessions, require_few_sso_sessions
 from app.sessions.locks import lock_members, require_organization
 from app.sessions.standing import sso_login_url
 from app.sso import urls
@@ -40,6 +41,7 @@ def describe_connection(organization_id: int) -> dict[str, object]:
     }
 
 
+@ends_sso_sessions
 def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any]) -> None:
     """A field that is absent stays as it is."""
     checked = check_provider(actor, find_connection(organization_id), fields)
@@ -75,6 +77,7 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
         audit.record(audit.Action.SSO_CONFIGURED, actor, organization_id=organization_id, **policy, **details)
 
 
+@ends_sso_sessions
 def delete_connection(actor: Actor, organization_id: int) -> None:
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
@@ -111,6 +114,7 @@ def _set_mode(organization: Organization, mode: str, *, has_come_through: bool) 
 
 def _drop(organization: Organization) -> None:
     """All that rested on the provider's word goes with it."""
+    require_few_sso_sessions([organization.id])
     organization.sso_enforced = False
     lock_members(organization.id)
     db.session.execute(delete(SsoConnection).filter_by(organization_id=organization.id))

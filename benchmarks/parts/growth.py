@@ -80,7 +80,9 @@ def _many_members(doorward: Installation) -> dict[Measure, Figure]:
     [(_, token)] = doorward.tokens([user], outsized.add_organization_of_everyone(doorward.environ))
     with doorward.serve() as server:
         logins = _logins_during(doorward, server, lambda: _call(server, token, *DELETE_ORGANIZATION))
-    return {("Others' slowest login while an organization of 100,000 is deleted", "s", None): logins}
+    return {
+        ("Others' slowest login while an organization of 100,000, all signed in, is deleted", "s", 1): logins
+    }
 
 
 def _logins_during(doorward: Installation, server: Server, action: Callable[[], object]) -> Figure:

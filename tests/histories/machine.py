@@ -211,7 +211,8 @@ class WhoMayBeWhere(RuleBasedStateMachine):
 
     @invariant()
     def each_token_works_where_the_model_says(self):
-        for session in self.model.sessions:
+        # Checking every token of a long history would take most of its time.
+        for session in self.model.sessions[-6:]:
             for place, token in session.tokens.items():
                 organization, may_be = self.model.organizations[place], self.model.may_be(session, place)
                 response = session.browser.get("/auth/verify", token=token)
@@ -219,8 +220,6 @@ class WhoMayBeWhere(RuleBasedStateMachine):
                 expected = (str(self.model.people[session.person].user_id), str(organization.id))
                 seen = tuple(map(response.headers.get, ("X-User-Id", "X-Organization-Id")))
                 assert (response.status_code, seen) == ((200, expected) if may_be else (401, (None, None)))
-        # Checking every token of a long history would take most of its time.
-        del self.model.sessions[:-6]
 
     @invariant()
     def everyone_can_get_out_and_the_deactivated_cannot_get_in(self):

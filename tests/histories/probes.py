@@ -69,5 +69,6 @@ def _delete(sign_in, model, number):
 
 def _close(client, organization_id):
     """A last admin is not trapped as long as they can go in and run the organization."""
-    is_inside = client.switch(organization_id).is_success
-    return is_inside and client.delete("/auth/organization", {"name": "Acme"}).is_success
+    if not client.switch(organization_id).is_success:
+        return False
+    return client.delete("/auth/organization", data(client.get("/auth/organization"))).is_success

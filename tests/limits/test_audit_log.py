@@ -6,12 +6,12 @@ import pytest
 
 from app import throttle
 from app.core import batches
-from app.organizations import audit_erasure
+from app.organizations import audit_cleanup
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import data, outcome
 from tests.support.programs import eventually
 from tests.support.statements import recorded_statements
-from tests.support.steps import delete_account
+from tests.support.steps import change_email, delete_account, invite
 
 LIMITED = (429, "rate_limited")
 
@@ -39,7 +39,7 @@ def use_up(site, activity):
 
 def finish_in_background(site):
     with site.app.app_context():
-        while audit_erasure.finish_erasures():
+        while audit_cleanup.finish_cleanups():
             pass
 
 
@@ -76,6 +76,17 @@ def test_one_action_at_its_limit_blocks_no_other(site, ann):
     assert LIMITED in retitle(ann, 3)
     assert outcome(ann.get("/auth/me/export")) == 200
     delete_account(ann)
+
+
+def test_a_thief_cannot_use_up_the_ending_of_other_sessions(site, ann):
+    site.login()
+    ann.delete("/auth/sessions")
+    use_up(site, throttle.AUDITED_ACTIONS)
+    assert [outcome(ann.delete("/auth/sessions")) for _ in range(3)] == [200] * 3
+    assert (outcome(site.login().delete("/auth/sessions")), outcome(ann.me())) == (
+        200,
+        (401, "session_revoked"),
+    )
 
 
 def test_a_provider_cannot_use_up_the_accounts_own_sign_ins(site, oidc):
@@ -123,8 +134,8 @@ def test_the_export_reads_its_events_in_batches_as_it_is_sent(site, ann, bob, mo
 @pytest.fixture
 def short_of_time(monkeypatch):
     """A request erases one batch of two events, as if the log were very long."""
-    monkeypatch.setattr(audit_erasure, "BATCH_SIZE", 2)
-    monkeypatch.setattr(audit_erasure, "REQUEST_SECONDS", 0)
+    monkeypatch.setattr(batches, "ROWS_IN_A_TRANSACTION", 2)
+    monkeypatch.setattr(audit_cleanup, "REQUEST_SECONDS", 0)
 
 
 def test_what_a_request_leaves_of_an_account_is_erased_in_the_background(site, ann, bob, short_of_time, wait):
@@ -139,7 +150,7 @@ def test_what_a_request_leaves_of_an_account_is_erased_in_the_background(site, a
 
     assert "bob@example.com" not in str(site.dump())
     assert site.sql("SELECT id FROM audit_events WHERE :id IN (actor_id, target_id)", id=bob.id) == []
-    assert (len(site.sql("SELECT id FROM audit_events")), site.dump()["audit_erasures"]) == (count + 2, [])
+    assert (len(site.sql("SELECT id FROM audit_events")), site.dump()["audit_cleanups"]) == (count + 2, [])
 
 
 def test_what_a_request_leaves_of_an_organization_is_erased_in_the_background(site, ann, short_of_time, wait):
@@ -156,6 +167,25 @@ def test_what_a_request_leaves_of_an_organization_is_erased_in_the_background(si
     assert owners() == {None, eve.organization_id}
 
 
+@pytest.mark.parametrize("has_moved", [False, True], ids=["its address", "an earlier address"])
+def test_events_that_name_only_an_address_are_erased_in_batches_too(
+    site, bob, short_of_time, wait, has_moved
+):
+    eve = site.register("eve@example.com")
+    for _ in range(4):
+        invite(site, eve, "bob@example.com")
+    if has_moved:
+        change_email(site, bob, "robert@example.com")
+    delete_account(bob)
+    invite(site, eve, "bob@example.com")
+
+    wait(minutes=2)
+    finish_in_background(site)
+
+    named = [event["target"] for event in events(eve, "invitation_sent")]
+    assert named == [{"id": None, "email": "bob@example.com"}, *[None] * 4]
+
+
 def test_a_command_erases_it_all(site, ann, bob, short_of_time):
     retitle(bob, 5)
     site.run("users", "delete", "bob@example.com", "--yes")
@@ -165,9 +195,9 @@ def test_a_command_erases_it_all(site, ann, bob, short_of_time):
 def test_a_server_finishes_an_erasure_that_was_cut_short(site, ann, bob, short_of_time, make_server):
     retitle(bob, 5)
     delete_account(bob)
-    site.sql("UPDATE audit_erasures SET created_at = '2020-01-01 00:00:00'")
+    site.sql("UPDATE audit_cleanups SET created_at = '2020-01-01 00:00:00'")
     make_server().start()
-    eventually(lambda: not site.dump()["audit_erasures"])
+    eventually(lambda: not site.dump()["audit_cleanups"])
     assert "bob@example.com" not in str(site.dump())
 
 

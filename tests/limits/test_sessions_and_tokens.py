@@ -1,11 +1,15 @@
 """What signing in leaves behind is limited, and the oldest goes first."""
 
+import pytest
+
 from app import throttle
 from app.accounts import tickets
-from app.sessions import limits
+from app.core import batches
+from app.sessions import bulk_ending, limits
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import PASSWORD, data, outcome
-from tests.support.steps import setup_client
+from tests.support.statements import recorded_statements
+from tests.support.steps import CONFIRMED, setup_client
 
 REVOKED = (401, "session_revoked")
 
@@ -55,3 +59,46 @@ def test_only_the_latest_sources_are_remembered(site, ann, monkeypatch):
         site.login(ip=f"198.51.100.{host}")
     known = data(ann.get("/auth/me/export"))["known_sources"]
     assert sorted(each["source"] for each in known) == ["198.51.100.1", "198.51.100.2"]
+
+
+ENDINGS = {
+    "deleting the organization": lambda ann: ann.delete("/auth/organization", {"name": "Acme"}),
+    "deleting the connection": lambda ann: ann.delete("/auth/organization/sso"),
+    "replacing the connection": lambda ann: ann.put(
+        "/auth/organization/sso", {"attribute_map": {"subject": "oid"}}
+    ),
+    "deleting the only member": lambda ann: ann.delete("/auth/me", CONFIRMED),
+}
+
+
+@pytest.fixture
+def crowded(make_site, oidc, monkeypatch):
+    """An organization with more SSO sessions than one transaction ends."""
+    monkeypatch.setattr(bulk_ending, "MAX_IN_ONE_TRANSACTION", 2)
+    monkeypatch.setattr(batches, "ROWS_IN_A_TRANSACTION", 2)
+    acme = Sso(make_site(**SETTINGS))
+    acme.connect(**oidc.connection)
+    return acme, [acme.exchange(*acme.attempt(oidc, email="ann@example.com")) for _ in range(5)]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_many_sso_sessions_are_ended_in_batches_before(crowded, ending):
+    acme, by_sso = crowded
+    with recorded_statements(acme.site) as statements:
+        assert outcome(ENDINGS[ending](acme.admin)) == 200
+    assert (
+        len({each for each in statements if each.startswith("DELETE FROM sessions WHERE sessions.id IN")})
+        == 3
+    )
+    assert {outcome(each.me()) for each in by_sso} == {REVOKED}
+
+
+def test_an_admin_whose_own_session_is_among_them_gets_to_finish(crowded):
+    _, by_sso = crowded
+    assert outcome(ENDINGS["deleting the connection"](by_sso[0])) == 200
+
+
+def test_a_deletion_that_is_refused_ends_none_of_them(crowded):
+    acme, by_sso = crowded
+    assert acme.admin.delete("/auth/organization", {"name": "A slip"}).status_code == 422
+    assert {outcome(each.me()) for each in by_sso} == {200}

@@ -94,18 +94,18 @@ def texts(site):
 @pytest.mark.parametrize(
     "way", ["ask_to_move_there", "register", "register_and_move_away", "change_password"]
 )
-def test_an_unverified_address_gets_seven_links_and_notices_an_hour(site, roaming, way):
+def test_an_unverified_address_gets_six_links_and_notices_an_hour(site, roaming, way):
     if way == "change_password":
         roaming.register()
     roaming.repeat(9, getattr(roaming, way))
-    assert len(site.mails(VICTIM)) == 7
+    assert len(site.mails(VICTIM)) == 6
 
 
-def test_every_route_from_one_source_gives_twenty(site, stranger):
+def test_every_route_from_one_source_gives_nineteen(site, stranger):
     stranger.repeat(2, stranger.ask_to_move_there, stranger.register)
     stranger.repeat(9, stranger.resend, stranger.change_password, stranger.ask_for_reset)
     stranger.repeat(9, stranger.invite, stranger.invite_from_new_account)
-    assert len(site.mails(VICTIM)) == 20
+    assert len(site.mails(VICTIM)) == 19
 
 
 def test_every_route_from_many_sources_gives_twenty(site, roaming):
@@ -119,7 +119,7 @@ def test_the_limits_last_an_hour(site, stranger, wait):
     wait(minutes=61)
     stranger.squatter.login(VICTIM)
     stranger.resend()
-    assert len(site.mails(VICTIM)) == 8
+    assert len(site.mails(VICTIM)) == 7
 
 
 def test_a_link_that_cannot_be_mailed_is_refused(stranger):
@@ -136,6 +136,8 @@ def test_the_owner_can_still_reset(site, stranger):
 
 
 def test_changing_the_password_cannot_spoil_every_link_that_the_owner_asks_for(site, stranger):
+    stranger.register()
+    stranger.repeat(8, stranger.change_password, stranger.ask_for_reset)
     stranger.register()
     owner, outcomes = site.client(HOME), []
     for _ in range(4):

@@ -35,12 +35,13 @@ def altering_audit_events() -> Iterator[BatchOperations]:
 
 def upgrade() -> None:
     op.create_table(
-        "audit_erasures",
+        "audit_cleanups",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
         sa.Column("user_id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=True),
+        sa.Column("sealed_email", sa.Text(), nullable=True),
         sa.Column("organization_ids", sa.JSON(), nullable=False),
         sa.Column("created_at", sa.DateTime(), nullable=False),
-        sa.PrimaryKeyConstraint("id", name=op.f("pk_audit_erasures")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_audit_cleanups")),
         sqlite_autoincrement=True,
     )
     op.add_column("token_lines", sa.Column("switch_audited_at", sa.DateTime(), nullable=True))
@@ -54,7 +55,7 @@ def upgrade() -> None:
 
 
 def downgrade() -> None:
-    # Finish the erasures that are under way, since the foreign keys need them done.
+    # Finish the deletions that are under way, since the foreign keys need them done.
     op.execute(
         "DELETE FROM audit_events"
         " WHERE organization_id IS NOT NULL AND organization_id NOT IN (SELECT id FROM organizations)"
@@ -76,4 +77,4 @@ def downgrade() -> None:
     for column in PARTIES:
         op.create_index(f"ix_audit_events_{column}", "audit_events", [column])
     op.drop_column("token_lines", "switch_audited_at")
-    op.drop_table("audit_erasures")
+    op.drop_table("audit_cleanups")
