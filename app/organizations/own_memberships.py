@@ -29,12 +29,12 @@ def leave_organization(actor: Actor, organization_id: int) -> None:
         membership = db.session.get(Membership, (organization_id, user.id))
         if membership is None:
             raise Refusal(Code.NOT_FOUND, "You are not a member of this organization.")
-        if organization_id in organizations_open_to(user.id):
+        if organization_id in organizations_open_to(user.id, organization_id):
             require_other_admin(actor, membership)
         end_membership(actor, membership)
 
 
-def organizations_open_to(user_id: int) -> set[int]:
+def organizations_open_to(user_id: int, only_organization_id: int | None = None) -> set[int]:
     """The ids of the organizations that the user could enter by signing in with their own credential.
 
     Only these may ask their last admin to name another first: elsewhere that cannot be done, and the admin
@@ -43,6 +43,6 @@ def organizations_open_to(user_id: int) -> set[int]:
     has_factor = factors_of(user_id).enabled
     return {
         standing.organization_id
-        for standing in load_standings(user_id, None)
+        for standing in load_standings(user_id, None, only_organization_id)
         if not entry_refusal(standing._replace(passed_second_factor=has_factor))
     }

@@ -35,7 +35,7 @@ def verify_email(actor: Actor, token: str, password: str | None) -> None:
         begin_cleanup(actor, cleanup)
 
 
-def _move(user: User, new_email: str) -> AuditCleanup:
+def _move(user: User, new_email: str) -> AuditCleanup | None:
     released = release_address(user)
     # A verified address is always told, so that a thief cannot first use up its notices.
     if user.email_verified or may_mail_unverified(user.email):
@@ -46,4 +46,4 @@ def _move(user: User, new_email: str) -> AuditCleanup:
     except IntegrityError:
         raise Refusal(Code.EMAIL_TAKEN) from None
     void_tickets(user.id)
-    return schedule_cleanup(user_id=user.id, email=released)
+    return schedule_cleanup(user_id=user.id, email=released) if released else None

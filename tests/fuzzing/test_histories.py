@@ -18,7 +18,7 @@ def setup_token_only_without_organization(refusal, *arguments, **options):
         add_setup_token(refusal, *arguments, **options)
 
 
-def every_organization(_user_id):
+def every_organization(*_):
     return set(db.session.scalars(select(Organization.id)))
 
 
