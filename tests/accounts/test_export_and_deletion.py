@@ -1,13 +1,10 @@
 import base64
-import io
 from functools import partial
 
 import pytest
-from PIL import Image
 
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
-
-CONFIRMED = {"current_password": PASSWORD}
+from tests.support.steps import CONFIRMED, upload_small_picture
 
 
 @pytest.fixture
@@ -21,9 +18,7 @@ def zelda(site, ann):
     zelda.put("/auth/email", {"email": "zelda@example.com", **CONFIRMED})
     zelda.post("/auth/verify-email", {"token": site.link_token("verify-email")})
     zelda.put("/auth/profile", {"phone": "+44 20 7946 0958"})
-    picture = io.BytesIO()
-    Image.new("RGB", (8, 8), "red").save(picture, "PNG")
-    data(zelda.post("/auth/avatar", files={"avatar": picture.getvalue()}))
+    data(upload_small_picture(zelda))
     data(zelda.post("/auth/organizations", {"name": "Zelda's own"}))
     site.register("eve@example.com").post("/auth/organization/invitations", {"email": "zelda@example.com"})
     site.mails()

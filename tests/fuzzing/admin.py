@@ -3,15 +3,13 @@
 import itertools
 import shutil
 from functools import cached_property
-from io import BytesIO
-
-from PIL import Image
 
 from tests.support.authenticator import Authenticator, creation_options, enrol_passkey, request_options
 from tests.support.clients import PASSWORD, data
 from tests.support.factors import Totp, enrol_totp, prove_address
 from tests.support.oidc import query_of
 from tests.support.saml import metadata
+from tests.support.steps import small_picture
 
 _numbers = itertools.count(1)
 
@@ -66,7 +64,7 @@ class Admin:
             "mfa_token": lambda: self._challenge()[0],
             "redirect_uri": lambda: self.site.settings.sso_redirect_uris[0],
             "RelayState": self._saml_attempt,
-            "avatar": self._picture,
+            "avatar": small_picture,
             "key": lambda: data(self.client.me())["avatar_url"].rpartition("/")[2],
         }
         provider = {name: lambda value=value: value for name, value in self.provider.connection.items()}
@@ -174,7 +172,3 @@ class Admin:
         data(self.client.put("/auth/organization/sso", {"protocol": "saml", "metadata_xml": metadata()}))
         begun = self.client.get("/auth/sso/login", params={"organization_id": self.client.organization_id})
         return query_of(begun.headers["Location"])["RelayState"]
-
-    def _picture(self):
-        Image.new("RGB", (8, 8), "teal").save(file := BytesIO(), "PNG")
-        return file.getvalue()

@@ -6,8 +6,8 @@ import pyotp
 from tests.mfa.conftest import answer, challenge, log_in_with
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
 from tests.support.factors import Totp, enrol_totp, prove_address
+from tests.support.steps import CONFIRMED
 
-CONFIRMED = {"current_password": PASSWORD}
 WRONG = (401, "invalid_code")
 
 

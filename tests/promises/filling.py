@@ -1,13 +1,10 @@
 """Filling every table through the product, and keeping what its users would hold afterwards."""
 
-import io
-
-from PIL import Image
-
 from tests.sso.conftest import Sso
 from tests.support.authenticator import enrol_passkey
 from tests.support.clients import PASSWORD, data
 from tests.support.factors import enrol_totp, prove_address
+from tests.support.steps import upload_small_picture
 
 
 def fill(site, oidc):
@@ -15,9 +12,7 @@ def fill(site, oidc):
     ann = acme.admin
     prove_address(site, ann)
     data(ann.put("/auth/profile", {"phone": "+44 20 7946 0958", "timezone": "Europe/Kyiv", "title": "李"}))
-    picture = io.BytesIO()
-    Image.new("RGB", (8, 8), "teal").save(picture, "PNG")
-    profile = data(ann.post("/auth/avatar", files={"avatar": picture.getvalue()}))
+    profile = data(upload_small_picture(ann))
     totp, passkey = enrol_totp(ann), enrol_passkey(site, ann)
 
     acme.connect(**oidc.connection, auto_provision=True)

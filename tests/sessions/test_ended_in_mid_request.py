@@ -1,26 +1,18 @@
 """A credential that ends between the guard's check and the action's transaction writes nothing."""
 
-import io
-
 import pytest
-from PIL import Image
 
 from tests.support.clients import data, outcome
 from tests.support.factors import enrol_totp, prove_address
-from tests.support.steps import CONFIRMED, setup_client
+from tests.support.steps import CONFIRMED, setup_client, upload_small_picture
 
 REVOKED = (401, "session_revoked")
 NEW_NAME = {"name": "Initech"}
 
 
-def picture():
-    Image.new("RGB", (8, 8), "red").save(file := io.BytesIO(), "PNG")
-    return {"avatar": file.getvalue()}
-
-
 OF_A_SESSION = {
     "profile": lambda ann, _: ann.put("/auth/profile", {"title": "CEO"}),
-    "avatar": lambda ann, _: ann.post("/auth/avatar", files=picture()),
+    "avatar": lambda ann, _: upload_small_picture(ann),
     "password": lambda ann, _: ann.put("/auth/password", {**CONFIRMED, "new_password": "a different secret"}),
     "email": lambda ann, _: ann.put("/auth/email", {**CONFIRMED, "email": "new@example.com"}),
     "other sessions": lambda ann, _: ann.delete("/auth/sessions"),

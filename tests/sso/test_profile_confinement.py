@@ -1,25 +1,17 @@
 """Acme's admin can sign in as Bob through Acme's provider, and must change nothing that Globex sees."""
 
-import io
-
 import pytest
-from PIL import Image
 
 from tests.support.clients import data, outcome
+from tests.support.steps import upload_small_picture
 
 BOB = "bob@example.com"
-
-
-def upload(client):
-    picture = io.BytesIO()
-    Image.new("RGB", (8, 8), "red").save(picture, "PNG")
-    return client.post("/auth/avatar", files={"avatar": picture.getvalue()})
 
 
 EDITS = {
     "name": lambda client: client.put("/auth/profile", {"first_name": "Fool"}),
     "initials": lambda client: client.put("/auth/profile", {"avatar_value": "LOL"}),
-    "upload": upload,
+    "upload": upload_small_picture,
     "removal": lambda client: client.delete("/auth/avatar"),
 }
 

@@ -1,4 +1,8 @@
-"""Things that people do in several requests."""
+"""Things that people do, each in a request or a few."""
+
+import io
+
+from PIL import Image
 
 from tests.support.clients import PASSWORD, outcome
 
@@ -27,6 +31,15 @@ def change_email(site, client, email):
     assert (
         outcome(client.post("/auth/verify-email", {"token": site.link_token("verify-email", email)})) == 200
     )
+
+
+def small_picture():
+    Image.new("RGB", (8, 8), "teal").save(file := io.BytesIO(), "PNG")
+    return file.getvalue()
+
+
+def upload_small_picture(client):
+    return client.post("/auth/avatar", files={"avatar": small_picture()})
 
 
 def setup_client(site, email):
