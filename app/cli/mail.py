@@ -5,13 +5,13 @@ from app.cli.inputs import EMAIL, ID
 from app.cli.output import json_option, print_outcome, print_record, print_records
 from app.core.settings import settings
 from app.mail.backlog import measure_backlog, retry_failed, troubled_mails
+from app.mail.errors import MailNotSent
 from app.mail.letters import write_letter
-from app.mail.smtp import MailNotSent
 from app.mail.transport import send_now
 
 mail = Group("mail", help="Test the mail server, and look after the outbox.")
 
-_COLUMNS = ("id", "status", "recipient", "attempts", "created_at", "last_error")
+_COLUMNS = ("id", "status", "recipient", "attempts", "created_at")
 
 
 @mail.command("test", cls=Command)
@@ -35,13 +35,21 @@ def send_test(address: str) -> None:
 @click.option("--limit", type=click.IntRange(1, 100_000), default=20, show_default=True)
 @json_option
 def status(limit: int, as_json: bool) -> None:
-    """Count the mails in the outbox, and list the newest that have had trouble."""
+    """Count the mails in the outbox, and list the newest that have had trouble, with the remedy."""
     counts = measure_backlog()._asdict()
-    troubled = [{name: getattr(each, name) for name in _COLUMNS} for each in troubled_mails(limit)]
-    print_record({**counts, "troubled": troubled} if as_json else counts, as_json=as_json)
-    if troubled and not as_json:
+    mails = troubled_mails(limit)
+    rows = [{name: getattr(each, name) for name in _COLUMNS} | {"last_error": each.reason} for each in mails]
+    if as_json:
+        troubled = [row | {"remedy": each.remedy} for row, each in zip(rows, mails, strict=True)]
+        print_record({**counts, "troubled": troubled}, as_json=True)
+        return
+    print_record(counts, as_json=False)
+    if rows:
         click.echo()
-        print_records(troubled, as_json=False)
+        print_records(rows, as_json=False)
+    for remedy in dict.fromkeys(each.remedy for each in mails if each.remedy):
+        mail_ids = ", ".join(str(each.id) for each in mails if each.remedy == remedy)
+        click.echo(f"\nMail {mail_ids}: {remedy}")
 
 
 @mail.command("retry")

@@ -32,6 +32,12 @@ def troubled_mails(limit: int) -> Sequence[OutboxMail]:
     return db.session.scalars(troubled.order_by(OutboxMail.id.desc()).limit(limit)).all()
 
 
+def newest_with_remedy() -> OutboxMail | None:
+    """Return the newest queued mail that waits because of something the operator can mend."""
+    waiting = select(OutboxMail).where(OutboxMail.status == "queued", OutboxMail.last_error.contains("\n"))
+    return db.session.scalar(waiting.order_by(OutboxMail.id.desc()).limit(1))
+
+
 def retry_failed(mail_ids: Collection[int]) -> int:
     """Queue the failed mails with these ids again, or all of them if none is given.
 

@@ -1,37 +1,58 @@
 """Emptying the outbox, with retries."""
 
 import logging
+import math
+import time
 from datetime import timedelta
+from functools import partial
 
 from cryptography.fernet import InvalidToken
 from sqlalchemy import select, update
 
 from app.core import clock
-from app.core.database import db, transaction
+from app.core.database import db, release_connection, transaction
 from app.core.errors import InvalidValue
+from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
+from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
 from app.mail.leases import claim, is_due, keeping_claim, update_claimed
 from app.mail.letters import Letter
-from app.mail.smtp import MailNotSent, MailRefused, ServerUnusable
 from app.mail.transport import Send, open_transport
 from app.models.mail import OutboxMail
-from config import DAY
 
 log = logging.getLogger(__name__)
 
 BATCH_SIZE = 100
 LONGEST_PAUSE_SECONDS = 180
 # Counted, not timed, so that a mail's chances do not run out while Doorward itself is down.
-MAX_ATTEMPTS = DAY // LONGEST_PAUSE_SECONDS
+# They span a little over a day, which outlasts a provider's daily quota.
+MAX_ATTEMPTS = 500
 
 
 def deliver_due() -> int:
-    """Make one attempt at a batch of the mails that are due, and return how many that was."""
-    oldest_first = select(OutboxMail.id).where(is_due()).order_by(OutboxMail.next_attempt_at, OutboxMail.id)
-    due_ids = db.session.scalars(oldest_first.limit(BATCH_SIZE)).all()
+    """Make an attempt at a batch of the mails that are due, and return how many that was."""
+    return dispatch(_next_batch)
+
+
+def _next_batch(is_last_connection: bool) -> Batch | None:
+    # New mail goes first and has the last connection to itself, so that retries cannot hold it up.
+    is_new = OutboxMail.attempts == 0
+    query = select(OutboxMail.id, OutboxMail.attempts).where(is_due())
+    if is_last_connection:
+        query = query.where(is_new)
+    in_order = query.order_by(is_new.desc(), OutboxMail.next_attempt_at, OutboxMail.id)
+    due = db.session.execute(in_order.limit(BATCH_SIZE)).all()
+    release_connection()
+    if not due:
+        return None
+    return partial(_deliver_batch, [each.id for each in due], max(each.attempts for each in due) + 1)
+
+
+def _deliver_batch(mail_ids: list[int], attempt: int) -> int:
     handled = 0
+    deadline = math.inf
     failure: MailNotSent | None = None
-    with open_transport() as send:
-        for mail in filter(None, map(claim, due_ids)):
+    with open_transport(attempt) as send:
+        for mail in filter(None, map(claim, mail_ids)):
             # One timeout or one wrong login is enough to know about the rest of the batch.
             if not isinstance(failure, ServerUnusable):
                 failure = _attempt(mail, send)
@@ -40,6 +61,10 @@ def deliver_due() -> int:
             else:
                 _record_success(mail)
             handled += 1
+            # Timed from the end of the first mail, so that a connection that was slow to open is reused.
+            deadline = min(deadline, time.monotonic() + BATCH_SECONDS)
+            if time.monotonic() > deadline:
+                break
     return handled
 
 
@@ -52,7 +77,7 @@ def _attempt(mail: OutboxMail, send: Send) -> MailNotSent | None:
     except InvalidToken:
         return MailRefused("It was sealed with a key that is neither SECRET_KEY nor in SECRET_KEY_FALLBACKS.")
     except InvalidValue:
-        return MailRefused("The recipient or MAIL_DEFAULT_SENDER is not a valid address.")
+        return MailRefused("The recipient is not a valid email address.")
     return None
 
 
@@ -75,7 +100,7 @@ def _record_failure(mail: OutboxMail, failure: MailNotSent) -> None:
             update_claimed(mail).values(
                 status="failed" if is_final else "queued",
                 next_attempt_at=clock.now() + timedelta(seconds=0 if is_final else pause),
-                last_error=str(failure),
+                last_error=OutboxMail.join_error(failure.reason, failure.remedy),
             )
         )
     if is_final:

@@ -11,7 +11,10 @@ from email.message import EmailMessage
 from email.utils import format_datetime, quote
 
 from app.core.addresses import deliverable_form
+from app.core.errors import InvalidValue
 from app.core.settings import settings
+from app.mail import remedies
+from app.mail.errors import MailNotSent
 from app.mail.letters import Letter
 
 SMTP_LINE_MAX_LENGTH = 998
@@ -24,10 +27,19 @@ class Envelope:
     message: bytes = field(repr=False)
 
 
+def sender_address() -> str:
+    """Return the email address of MAIL_DEFAULT_SENDER as mail servers want it. Raises `MailNotSent`."""
+    _, sender = settings().mail_default_sender
+    try:
+        # The usual sender is at localhost, which is no address for an account.
+        return sender if sender.isascii() else deliverable_form(sender)
+    except InvalidValue:
+        raise MailNotSent("MAIL_DEFAULT_SENDER is not a valid email address.", remedies.SENDER) from None
+
+
 def compose(recipient: str, letter: Letter, written_at: datetime) -> Envelope:
-    sender_name, sender = settings().mail_default_sender
-    # The usual sender is at localhost, which is no address for an account.
-    sender = sender if sender.isascii() else deliverable_form(sender)
+    sender_name, _ = settings().mail_default_sender
+    sender = sender_address()
     recipient = deliverable_form(recipient)
     headers = {
         "From": f"{_display_name(sender_name)} <{sender}>" if sender_name else sender,

@@ -13,9 +13,11 @@ from flask_mail import Mail
 
 from app.core import clock
 from app.core.settings import settings
+from app.mail import remedies
+from app.mail.errors import MailNotSent
 from app.mail.letters import Letter
-from app.mail.messages import compose
-from app.mail.smtp import MailNotSent, VerifiedConnection
+from app.mail.messages import compose, sender_address
+from app.mail.smtp import VerifiedConnection
 
 log = logging.getLogger(__name__)
 
@@ -43,18 +45,18 @@ def send_now(recipient: str, letter: Letter) -> None:
 
 
 def try_mail_server() -> None:
-    """Connect and log in, but send nothing. Raises `ServerUnusable`."""
+    """Connect, log in and name the sender, but send nothing. Raises `MailNotSent`."""
     with closing(VerifiedConnection(current_app.extensions["mail"])) as connection:
-        connection.open()
+        connection.try_sender(sender_address())
 
 
 @contextmanager
-def open_transport() -> Iterator[Send]:
-    """Send any number of mails over one connection."""
+def open_transport(attempt: int = 1) -> Iterator[Send]:
+    """Send any number of mails over one connection. A later `attempt` waits longer for each reply."""
     if not settings().mail_server:
         yield _write_file
         return
-    with closing(VerifiedConnection(current_app.extensions["mail"])) as connection:
+    with closing(VerifiedConnection(current_app.extensions["mail"], attempt)) as connection:
         yield lambda recipient, letter, written_at: connection.deliver(compose(recipient, letter, written_at))
 
 
@@ -73,6 +75,6 @@ def _write_file(recipient: str, letter: Letter, written_at: datetime) -> None:
             finally:
                 Path(draft.name).unlink(missing_ok=True)
     except OSError as error:
-        raise MailNotSent(f"Cannot write to {folder}: {error.strerror}") from None
+        raise MailNotSent(f"Cannot write to {folder}: {error.strerror}", remedies.DATA_DIR) from None
     link = f" Its link: {letter.link}" if letter.link else ""
     log.info("No MAIL_SERVER is set, so %r for %s is in %s%s", letter.subject, recipient, path, link)

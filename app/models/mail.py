@@ -23,5 +23,18 @@ class OutboxMail(Model):
     status: Mapped[str] = mapped_column(String(16), default="queued")
     attempts: Mapped[int] = mapped_column(default=0)
     next_attempt_at: Mapped[TimeNow]
+    # One line with the reason, and a second with the remedy if the operator has one.
     last_error: Mapped[str | None] = mapped_column(Text)
     created_at: Mapped[TimeNow]
+
+    @staticmethod
+    def join_error(reason: str, remedy: str | None) -> str:
+        return f"{reason}\n{remedy}" if remedy else reason
+
+    @property
+    def reason(self) -> str:
+        return (self.last_error or "").partition("\n")[0]
+
+    @property
+    def remedy(self) -> str | None:
+        return (self.last_error or "").partition("\n")[2] or None

@@ -1,3 +1,5 @@
+import json
+
 from app.core.database import transaction
 from app.mail.delivery import deliver_due
 from app.mail.outbox import queue_mail
@@ -19,6 +21,12 @@ def deliver(site):
 
 def statuses(site):
     return [status for (status,) in site.sql("SELECT status FROM outbox ORDER BY id")]
+
+
+def finding(site, check):
+    """What `flask doctor` says of one check."""
+    findings = json.loads(site.command("doctor", "--json").stdout)["findings"]
+    return next(each for each in findings if each["check"] == check)
 
 
 def last_error(site):

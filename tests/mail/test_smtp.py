@@ -5,9 +5,9 @@ import pytest
 
 from app.core import clock
 from app.mail.delivery import LONGEST_PAUSE_SECONDS, MAX_ATTEMPTS
+from app.mail.errors import MailNotSent
 from app.mail.leases import LEASE_SECONDS
 from app.mail.letters import Letter
-from app.mail.smtp import MailNotSent
 from app.mail.transport import send_now
 from tests.mail.steps import LINK, TOKEN, deliver, last_error, queue, statuses
 from tests.support.clients import in_parallel
@@ -36,6 +36,7 @@ def test_a_server_that_is_down_is_retried_with_growing_pauses(make_site, wait):
 
 def test_a_silent_server_times_out_once_for_the_whole_batch(make_site, monkeypatch):
     monkeypatch.setattr("app.mail.smtp.TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr("app.mail.client.PROBE_SECONDS", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         site = make_site(MAIL_SERVER="127.0.0.1", MAIL_PORT=silent.getsockname()[1])
         queue(site, "ann@example.com", "bob@example.com")
@@ -188,3 +189,10 @@ def test_sending_at_once_reports_the_outcome_and_skips_the_outbox(sender, smtp):
         send_now("ann@example.com", letter)
     assert [mail["Subject"] for mail in smtp.mails()] == ["A test"]
     assert statuses(sender) == []
+
+
+def test_a_line_with_only_a_dot_does_not_end_the_message(sender, smtp):
+    with sender.app.app_context():
+        send_now("ann@example.com", Letter("Dots", [".", "The end."]))
+    (mail,) = smtp.mails()
+    assert mail.get_body(("plain",)).get_content().split() == [".", "The", "end."]

@@ -2,13 +2,14 @@
 
 import asyncio
 import email.policy
+import hmac
 import ssl
 import threading
 from collections import defaultdict
 
 import trustme
 from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import AuthResult
+from aiosmtpd.smtp import MISSING, AuthResult
 
 from tests.support.programs import eventually, free_port
 
@@ -17,9 +18,19 @@ class MailServer:
     """Use `with MailServer() as smtp:`, and pass `**smtp.settings` to `make_site` or `make_server`.
 
     `security` is "starttls" or "ssl". Trust its certificate through `trust_file` and SSL_CERT_FILE.
+    `mechanisms` are the kinds of AUTH on offer. Further options go to aiosmtpd.
     """
 
-    def __init__(self, security=None, *, login=None, certified_name="127.0.0.1", smtputf8=True):
+    def __init__(
+        self,
+        security=None,
+        *,
+        login=None,
+        mechanisms=("PLAIN", "LOGIN"),
+        certified_name="127.0.0.1",
+        smtputf8=True,
+        **options,
+    ):
         self.port = free_port()
         self.settings = {
             "MAIL_SERVER": "127.0.0.1",
@@ -29,14 +40,21 @@ class MailServer:
         }
         self.received = []
         self.logins = 0
+        self.mechanisms_used = []
+        self.ehlo_names = []
         # Replies to give, once each, in place of the next successes: `replies["RCPT"] = ["451 Later"]`.
         self.replies = defaultdict(list)
         # While it is clear, the server takes a message in and leaves the sender waiting.
         self.answering = threading.Event()
         self.answering.set()
+        # Seconds to wait before each reply to EHLO, MAIL, RCPT, DATA or QUIT.
+        self.delays = defaultdict(float)
+        # RCPT gets no reply while its recipient is in here.
+        self.stalled = set()
 
         self._login = login
-        options = {"enable_SMTPUTF8": smtputf8, "server_hostname": "mail.test"}
+        options.update(enable_SMTPUTF8=smtputf8, server_hostname="mail.test")
+        options["auth_exclude_mechanism"] = {"PLAIN", "LOGIN", "CRAM-MD5", "XOAUTH2"} - set(mechanisms)
         if login:
             self.settings.update(MAIL_USERNAME=login[0], MAIL_PASSWORD=login[1])
             options.update(authenticator=self._authenticate, auth_require_tls=security == "starttls")
@@ -67,17 +85,34 @@ class MailServer:
         eventually(lambda: len(self.received) >= at_least)
         return [email.message_from_bytes(each.content, policy=email.policy.default) for each in self.received]
 
+    async def handle_EHLO(self, server, session, envelope, name, responses):  # noqa: N802
+        self.ehlo_names.append(name)
+        if reply := await self._scripted("EHLO"):
+            return [reply]
+        session.host_name = name
+        return responses
+
+    async def handle_HELO(self, server, session, envelope, name):  # noqa: N802
+        session.host_name = name
+        return await self._scripted("HELO") or "250 mail.test"
+
+    async def handle_AUTH(self, server, session, envelope, arguments):  # noqa: N802
+        self.mechanisms_used.append(arguments[0])
+        return await self._scripted("AUTH") or MISSING
+
     async def handle_MAIL(self, server, session, envelope, address, options):  # noqa: N802
         if self._login and not session.authenticated:
             return "530 Log in first"
-        if self.replies["MAIL"]:
-            return self.replies["MAIL"].pop(0)
+        if reply := await self._scripted("MAIL"):
+            return reply
         envelope.mail_from, envelope.mail_options = address, options
         return "250 OK"
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
-        if self.replies["RCPT"]:
-            return self.replies["RCPT"].pop(0)
+        while address in self.stalled:
+            await asyncio.sleep(0.01)
+        if reply := await self._scripted("RCPT"):
+            return reply
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
@@ -85,10 +120,23 @@ class MailServer:
         self.received.append(envelope)
         while not self.answering.is_set():
             await asyncio.sleep(0.01)
-        return self.replies["DATA"].pop(0) if self.replies["DATA"] else "250 OK"
+        return await self._scripted("DATA") or "250 OK"
 
     async def handle_QUIT(self, server, session, envelope):  # noqa: N802
-        return self.replies["QUIT"].pop(0) if self.replies["QUIT"] else "221 Bye"
+        return await self._scripted("QUIT") or "221 Bye"
+
+    async def auth_CRAM__MD5(self, server, arguments):  # noqa: N802
+        challenge = b"<1896.697170952@mail.test>"
+        username, password = (each.encode() for each in self._login)
+        expected = username + b" " + hmac.new(password, challenge, "md5").hexdigest().encode()
+        return AuthResult(success=await server.challenge_auth(challenge) == expected, handled=False)
+
+    async def auth_XOAUTH2(self, server, arguments):  # noqa: N802
+        return AuthResult(success=False, handled=False)
+
+    async def _scripted(self, command):
+        await asyncio.sleep(self.delays[command])
+        return self.replies[command].pop(0) if self.replies[command] else None
 
     def _authenticate(self, server, session, envelope, mechanism, given):
         self.logins += 1

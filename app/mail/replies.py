@@ -1,0 +1,164 @@
+"""Reading a mail server's error reply: does the fault lie with this mail, or with us?
+
+The stage and the enhanced status code (RFC 3463) decide. Many servers send no such code, or a vague one
+such as 5.7.1, and then the wording decides. A reply that is not understood counts as our fault, because
+a needless retry costs less than a lost mail.
+"""
+
+import re
+from enum import StrEnum
+from typing import NamedTuple
+
+from app.mail import remedies
+
+# An email address, a URL, a host name or a status code.
+_NOT_WORDING = re.compile(r"@|://|^\W?[a-z0-9-]+(\.[a-z0-9-]+)+\W*$")
+
+
+class Stage(StrEnum):
+    GREETING = "the greeting"
+    EHLO = "EHLO"
+    STARTTLS = "STARTTLS"
+    AUTH = "AUTH"
+    MAIL = "MAIL FROM"
+    RCPT = "RCPT TO"
+    DATA = "DATA"
+    END_OF_DATA = "the end of the message"
+
+
+class Reply(NamedTuple):
+    stage: Stage
+    code: int
+    text: str
+
+    @property
+    def status(self) -> str:
+        """The enhanced status code without its class, such as `1.1` for 5.1.1, or else an empty string."""
+        found = re.search(r"(?m)(?:^|#)[45]\.(\d{1,3}\.\d{1,3})(?!\.?\d)", self.text)
+        return found[1] if found else ""
+
+    @property
+    def is_permanent(self) -> bool:
+        return self.code // 100 == 5 and not re.match(r"4\.\d+\.\d", self.text)
+
+    def has_status(self, pattern: str) -> bool:
+        return bool(re.fullmatch(pattern, self.status))
+
+    def says(self, pattern: str) -> bool:
+        """Search the wording, without the names that it quotes: a recipient may be `sender@relay.example`."""
+        words = (word for word in re.findall(r"[!-~]+", self.text) if not _NOT_WORDING.search(word))
+        return bool(re.search(pattern, " ".join(words).lower()))
+
+
+class _Cause(NamedTuple):
+    remedy: str
+    # Regular expressions, for `Reply.has_status` and `Reply.says`.
+    statuses: str | None
+    wording: str
+
+
+# Faults on our side. Where the wording fits several, the first gives the remedy.
+_OUR_CAUSES = (
+    _Cause(remedies.USE_STARTTLS, r"7\.1[01]", r"starttls|\btls\b|encrypt"),
+    _Cause(
+        remedies.QUOTA,
+        r"4\.5|5\.3|1\.90|7\.23[23]",
+        r"(sending|send|daily|hourly|monthly|rate|relay|message|submission) ?(limit|quota)|your \w+ quota"
+        r"|sender\b.*(limit|quota)|too many|credits|throttl|per (minute|hour|day)"
+        # Microsoft 365 says "5.2.2 mailbox full" of the mailbox that sends.
+        r"|submission.*quota",
+    ),
+    _Cause(
+        remedies.DOMAIN_RECORDS, r"7\.(2[0-6]|509|515)", r"\b(spf|dkim|dmarc|ptr|rdns)\b|reverse (dns|host)"
+    ),
+    _Cause(
+        remedies.RELAY, r"7\.(54|64)", r"\brelay(ing)?\b(?! recipient)|rcpthosts|host rejected: access denied"
+    ),
+    _Cause(remedies.EHLO, None, r"\b(helo|ehlo)\b"),
+    _Cause(
+        remedies.LOGIN, r"7\.([89]|1[34]|57|139)", r"authenticat|\bauth\b|\blog ?in\b|logged in|credentials"
+    ),
+    _Cause(
+        remedies.BLOCKLIST,
+        r"7\.(28|5(0[1-8]|11)|6\d\d|70\d|750)",
+        r"(block|black|deny) ?list|\b(dnsbl|rbl)\b|spamhaus|blocked using|\blisted\b|banned|reputation"
+        r"|client host|\bip\b|outbound ?(spam|sender)|sending (paused|suspended|denied)|your account",
+    ),
+    _Cause(
+        remedies.SENDER,
+        r"1\.[78]|2\.252|7\.(27|60)",
+        r"(?<!the )\bsender|the sender (address|domain)|\bfrom:? (address|header|domain)|mail from\b"
+        r"|send ?as|not verified",
+    ),
+)
+
+# No such mailbox or domain; bad syntax; moved; disabled; full.
+_RECIPIENT_STATUSES = r"1\.([1-46]|10)|2\.[12]"
+# Too large; malformed.
+_MESSAGE_STATUSES = r"2\.3|3\.4|6\.\d+"
+# None; "other" in each subject; and codes that servers give to unknown recipients among much else.
+_VAGUE_STATUSES = r"|\d\.0|7\.1|4\.[14]|5\.[124]"
+
+_RECIPIENT_WORDING = (
+    r"(no such|unknown|invalid|bad|illegal|not a valid|non-?existent) (local )?(user|recipient|mailbox)"
+    r"|\b(user|recipient|mailbox|address|account)\b.*(unknown|not found|n[o']t exist|invalid|no longer)"
+    r"|mailbox.*(unavailable|disabled|inactive|suspended|quota|not allowed)|no mailbox|doesn't have an? "
+    r"|(user|recipient).*over ?quota|(^|(box|user).* )full\b|storage allocation|unroute?able|user not local"
+    r"|domain not found|no such domain|fully-qualified|suppress"
+)
+_CONTENT_WORDING = (
+    r"\bspam\b|unsolicited|virus|malware|phishing|\bcontent\b|too (large|big|long)|message size"
+)
+# With a vague status code, these words leave it open whose fault it is.
+_DOUBTFUL_WORDING = r"try (again )?later|account.*(suspended|blocked|locked)"
+
+
+def is_final(reply: Reply) -> bool:
+    """Whether the reply rejects this recipient or this message for good."""
+    return reply.is_permanent and _is_about_this_mail(reply)
+
+
+def remedy_for(reply: Reply, *, is_encrypted: bool) -> str | None:
+    """What the operator can do, or None if the trouble is the recipient's or should pass by itself."""
+    if _is_about_this_mail(reply) or reply.says("gr[ae]y-?list"):
+        return None
+    causes = [each for each in _OUR_CAUSES if not (is_encrypted and each.remedy == remedies.USE_STARTTLS)]
+    # Wording comes first, being the more exact: 5.1.8 is a bad sender to Postfix, a blocked one to Microsoft.
+    for cause in causes:
+        if reply.says(cause.wording):
+            return cause.remedy
+    if not reply.is_permanent:
+        return None
+    for cause in causes:
+        if cause.statuses and reply.has_status(cause.statuses):
+            return cause.remedy
+    return _remedy_by_stage(reply)
+
+
+def _remedy_by_stage(reply: Reply) -> str:
+    if reply.code == 530:
+        return remedies.LOGIN
+    if reply.stage is Stage.RCPT and reply.says("access denied"):
+        return remedies.RELAY
+    by_stage = {Stage.EHLO: remedies.EHLO, Stage.AUTH: remedies.LOGIN, Stage.MAIL: remedies.SENDER}
+    return by_stage.get(reply.stage, remedies.ASK_PROVIDER)
+
+
+def _is_about_this_mail(reply: Reply) -> bool:
+    # Before RCPT the server knows nothing of the mail. Codes 530 to 538 are about the login.
+    if reply.stage not in {Stage.RCPT, Stage.DATA, Stage.END_OF_DATA} or reply.code // 10 == 53:
+        return False
+    # Postfix and Exim hold back their verdict on the client and the sender until RCPT, and may then give
+    # it the code or the words of an unknown user: "5.1.0 Sender address rejected: User unknown".
+    if any(reply.says(cause.wording) for cause in _OUR_CAUSES):
+        return False
+    if reply.has_status(f"{_RECIPIENT_STATUSES}|{_MESSAGE_STATUSES}"):
+        return True
+    if not reply.has_status(_VAGUE_STATUSES) or reply.says(_DOUBTFUL_WORDING):
+        return False
+    if reply.stage is Stage.END_OF_DATA:
+        return reply.says(f"{_RECIPIENT_WORDING}|{_CONTENT_WORDING}")
+    # Microsoft 365 says "5.4.1 Recipient address rejected: Access denied" of an unknown user. With 5.7.1,
+    # Postfix says the same of a client that may not relay.
+    is_unknown_user = reply.has_status(r"1\.0|4\.1") and reply.says("(address|recipient) rejected")
+    return is_unknown_user or reply.says(_RECIPIENT_WORDING)

@@ -1,0 +1,90 @@
+import os
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.mail.steps import deliver, last_error, queue, statuses
+from tests.support.programs import eventually
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """A first attempt waits half a second for a reply."""
+    monkeypatch.setattr("app.mail.smtp.TIMEOUT_SECONDS", 0.5)
+
+
+def test_a_server_that_is_slow_to_accept_gets_the_mail_once(sender, smtp, impatient):
+    smtp.delays["DATA"] = 1
+    queue(sender, "ann@example.com")
+    deliver(sender)
+    assert (statuses(sender), smtp.recipients) == (["sent"], ["ann@example.com"])
+
+
+@pytest.mark.parametrize("command", ["EHLO", "MAIL", "RCPT"])
+def test_silence_ends_a_first_attempt_soon_and_later_ones_wait_longer(sender, smtp, impatient, command):
+    smtp.delays[command] = 1
+    queue(sender, "ann@example.com")
+    deliver(sender)
+    assert "timed out" in last_error(sender)
+    sender.sql("UPDATE outbox SET attempts = 5, next_attempt_at = created_at")
+    deliver(sender)
+    assert (statuses(sender), smtp.recipients) == (["sent"], ["ann@example.com"])
+
+
+def test_silence_at_quit_does_not_undo_an_acceptance(sender, smtp, monkeypatch):
+    monkeypatch.setattr("app.mail.smtp.QUIT_TIMEOUT_SECONDS", 0.05)
+    smtp.delays["QUIT"] = 600
+    assert "accepted" in sender.run("mail", "test", "ann@example.com")
+
+
+@pytest.mark.parametrize("retries", [1, 4], ids=["one-retry", "more-retries-than-connections"])
+def test_stalled_retries_hold_up_no_new_mail(sender, smtp, monkeypatch, retries):
+    monkeypatch.setattr("app.mail.dispatcher.BATCH_SECONDS", 0.02)
+    smtp.stalled.add("slow@example.com")
+    queue(sender, *["slow@example.com"] * retries)
+    sender.sql("UPDATE outbox SET attempts = 5")
+    with ThreadPoolExecutor() as pool:
+        pool.submit(deliver, sender)
+        try:
+            eventually(lambda: len(smtp.ehlo_names) >= min(retries, 2))
+            queue(sender, "ann@example.com")
+            eventually(lambda: smtp.recipients == ["ann@example.com"])
+        finally:
+            smtp.stalled.clear()
+    deliver(sender)
+    assert len(smtp.recipients) == retries + 1
+
+
+def test_new_mail_goes_before_retries(sender, smtp):
+    queue(sender, "retried@example.com")
+    sender.sql("UPDATE outbox SET attempts = 5")
+    queue(sender, "new@example.com")
+    deliver(sender)
+    assert smtp.recipients == ["new@example.com", "retried@example.com"]
+
+
+def test_retries_outlast_a_daily_quota(sender, smtp, wait):
+    # The eighth pause is the first of full length.
+    full_pauses = 24 * 60 // 3
+    smtp.replies["DATA"] = ["550 5.4.5 Daily user sending limit exceeded"]
+    queue(sender, "ann@example.com")
+    sender.sql("UPDATE outbox SET attempts = :attempts", attempts=full_pauses + 7)
+    deliver(sender)
+    wait(minutes=3)
+    deliver(sender)
+    assert statuses(sender) == ["sent"]
+
+
+@pytest.mark.parametrize("under_waitress", [False, True], ids=["flask-serve", "waitress"])
+def test_a_stop_does_not_wait_for_the_mail_server(make_server, smtp, under_waitress):
+    server = make_server(**smtp.settings)
+    waitress = (sys.executable, "-m", "waitress", f"--listen=127.0.0.1:{server.port}", "wsgi:app")
+    server.start(*waitress if under_waitress else ())
+    smtp.answering.clear()
+    queue(server, "ann@example.com")
+    smtp.mails(at_least=1)
+    os.kill(server.process.pid, signal.SIGINT)
+    eventually(lambda: server.process.poll() is not None)
+    assert statuses(server) == ["queued"]
