@@ -8,7 +8,7 @@ import click
 
 from app.core.addresses import normalise_email
 from app.core.errors import InvalidValue
-from app.core.text import normalise_name, storable
+from app.core.text import normalise_last_name, normalise_name, storable
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 
@@ -27,6 +27,7 @@ class Normalised(click.ParamType[str]):
 
 EMAIL = Normalised("email", normalise_email)
 NAME = Normalised("name", normalise_name)
+LAST_NAME = Normalised("name", normalise_last_name)
 ID = click.IntRange(1, ID_MAX)
 
 email_argument = click.argument("email", type=EMAIL)

@@ -7,6 +7,7 @@ from app.accounts.users import require_user
 from app.cli.base import Group
 from app.cli.inputs import (
     ID,
+    LAST_NAME,
     NAME,
     confirm,
     email_argument,
@@ -31,7 +32,7 @@ users = Group("users", help="Manage accounts.")
 @users.command("create")
 @email_argument
 @click.option("--first-name", type=NAME, required=True)
-@click.option("--last-name", type=NAME, required=True)
+@click.option("--last-name", type=LAST_NAME, default="", help="Leave it out for a person who has one name.")
 @click.option("--org", "organization_id", type=ID, required=True, metavar="ORG_ID")
 @role_option
 @password_option

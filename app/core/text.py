@@ -41,6 +41,16 @@ def normalise_name(text: str) -> str:
     return name
 
 
+def normalise_last_name(text: str) -> str:
+    """Like `normalise_name`, but blank is allowed and gives "", since many people have one name."""
+    name = single_line(text)
+    return name if trim_pasted(name) else ""
+
+
+def full_name(first_name: str, last_name: str) -> str:
+    return f"{first_name} {last_name}" if last_name else first_name
+
+
 def _is_invisible(character: str) -> bool:
     return character.isspace() or character in _BLANK_LETTERS or unicodedata.category(character) == "Cf"
 

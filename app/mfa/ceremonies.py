@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from app.core.errors import InvalidValue
 from app.core.lazy import LazyModule
 from app.core.settings import settings
+from app.core.text import full_name
 from app.models import Passkey, User
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def creation_options(
         rp_name=settings().service_name,
         user_id=bytes.fromhex(user_handle),
         user_name=user.email,
-        user_display_name=f"{user.first_name} {user.last_name}",
+        user_display_name=full_name(user.first_name, user.last_name),
         challenge=helpers.base64url_to_bytes(challenge),
         timeout=TIMEOUT_MS,
         exclude_credentials=_descriptors(existing),

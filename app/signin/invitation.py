@@ -29,7 +29,11 @@ def preview_invitation(token: str) -> dict[str, object]:
 
 
 def accept_invitation(
-    actor: Actor, token: str, password: str | None = None, first_name: str = "", last_name: str = ""
+    actor: Actor,
+    token: str,
+    password: str | None = None,
+    first_name: str | None = None,
+    last_name: str | None = None,
 ) -> SignIn:
     invitation = read_invitation(token)
     if account := find_user(invitation.email):
@@ -38,10 +42,11 @@ def accept_invitation(
             invitation = _lock(invitation, token)
             return _join(actor, check.settle(), invitation, by_bearer_token=password is None)
 
-    given = {"first_name": first_name, "last_name": last_name, "password": password}
-    if missing := {name: "A new account needs this." for name, value in given.items() if not value}:
+    if first_name is None or last_name is None or not password:
+        given = {"first_name": first_name, "last_name": last_name, "password": password or None}
+        missing = {name: "A new account needs this." for name, value in given.items() if value is None}
         raise Refusal(Code.VALIDATION_FAILED, errors=missing)
-    password_hash = hash_new_password(password or "", email=invitation.email)
+    password_hash = hash_new_password(password, email=invitation.email)
     with transaction():
         invitation = _lock(invitation, token)
         user = add_user(

@@ -128,11 +128,7 @@ def _join(
 
     SSO_PROVISIONS.count(actor.ip, str(organization.id))
     if account is None:
-        first_name, last_name = (
-            _name(identity.first_name, email.partition("@")[0]),
-            _name(identity.last_name, "-"),
-        )
-        account = add_user(email, first_name, last_name, password_hash=None, email_verified=True)
+        account = add_user(email, *_names(identity, email), password_hash=None, email_verified=True)
         audit.record(audit.Action.USER_CREATED, actor, target_id=account.id, organization_id=organization.id)
     return add_membership(actor, organization.id, account, role)
 
@@ -142,9 +138,17 @@ def has_own_credential(account: User) -> bool:
     return account.password_hash is not None
 
 
-def _name(given: str | None, otherwise: str) -> str:
+def _names(identity: Identity, email: str) -> tuple[str, str]:
+    """Return a first and a last name. A single name is the first, wherever the provider puts it."""
+    first, last = identity.first_name, identity.last_name
+    if not (first and first.strip()):
+        first, last = last, None
+    return _usable_name(first) or email.partition("@")[0][:NAME_MAX_LENGTH], _usable_name(last)
+
+
+def _usable_name(given: str | None) -> str:
     """An odd name is no reason to keep someone out. They can mend it in their profile."""
     try:
         return normalise_name((given or "")[:NAME_MAX_LENGTH])
     except InvalidValue:
-        return otherwise[:NAME_MAX_LENGTH]
+        return ""

@@ -31,9 +31,9 @@ def test_a_newcomer_on_a_phone_joins_an_organization_with_awkward_names(site, br
         expect(field(page, "Your email address")).to_have_value(BOB)
         assert_fits_the_phone(page)
 
-        submit(page, "Create account", {"First name": "李", "Choose a password": "password1"})
-        expect(field(page, "Last name")).to_be_focused()
-        submit(page, "Create account", {"Last name": "O'Brien"})
+        submit(page, "Create account", {"Last name": "O'Brien", "Choose a password": "password1"})
+        expect(field(page, "First name")).to_be_focused()
+        submit(page, "Create account", {"First name": "李"})
         expect_alert(page, "too common")
         submit(page, "Create account", {"Choose a password": NEW_PASSWORD})
         expect_step(page, DONE)

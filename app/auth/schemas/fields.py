@@ -11,7 +11,7 @@ from app.accounts.hashing import compose
 from app.accounts.password_policy import PASSWORD_MAX_LENGTH
 from app.core.addresses import EMAIL_MAX_LENGTH, normalise_email
 from app.core.errors import InvalidValue
-from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
+from app.core.text import NAME_MAX_LENGTH, normalise_last_name, normalise_name, storable
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 
@@ -124,6 +124,11 @@ def email(**options: Any) -> Text:
 
 def name(**options: Any) -> Text:
     return Text(NAME_MAX_LENGTH, normalise_name, metadata={"minLength": 1}, **options)
+
+
+def last_name(**options: Any) -> Text:
+    metadata = {"description": "Empty for a person who has one name."}
+    return Text(NAME_MAX_LENGTH, normalise_last_name, metadata=metadata, **options)
 
 
 def ticket(**options: Any) -> Text:

@@ -1,7 +1,7 @@
 from marshmallow import Schema, fields
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Password, email, name, role, ticket
+from app.auth.schemas.fields import Password, email, last_name, name, role, ticket
 from app.auth.schemas.users import Person
 from app.models import USER
 
@@ -18,7 +18,7 @@ class InvitationToken(Input):
 class Acceptance(InvitationToken):
     password = Password()
     first_name = name()
-    last_name = name()
+    last_name = last_name()
 
 
 class _Invited(Schema):

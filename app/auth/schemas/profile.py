@@ -4,7 +4,7 @@ from marshmallow import Schema, fields
 
 from app.accounts.avatars import AVATAR_VALUE_MAX_LENGTH, INITIALS, UPLOAD
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Text, name
+from app.auth.schemas.fields import Text, last_name, name
 from app.auth.schemas.users import User
 from app.core.errors import InvalidValue
 from app.core.phones import PHONE_MAX_LENGTH, normalise_phone
@@ -37,7 +37,7 @@ def _avatar_type(text: str) -> str:
 
 class ProfileChanges(Input):
     first_name = name()
-    last_name = name()
+    last_name = last_name()
     phone = Text(PHONE_MAX_LENGTH, normalise_phone, clearable=True, metadata={"example": "+44 20 7946 0958"})
     timezone = Text(
         TIMEZONE_MAX_LENGTH, normalise_timezone, clearable=True, metadata={"example": "Europe/London"}

@@ -1,7 +1,7 @@
 from marshmallow import fields
 
 from app.auth.schemas.base import Input, Reply
-from app.auth.schemas.fields import Number, Password, email, name
+from app.auth.schemas.fields import Number, Password, email, last_name, name
 from app.auth.schemas.users import User
 from app.core.settings import settings
 from config import VERSION
@@ -15,7 +15,7 @@ class Login(Input):
 class Registration(Login):
     organization_name = name(required=True)
     first_name = name(required=True)
-    last_name = name(required=True)
+    last_name = last_name(required=True)
 
 
 class OrganizationChoice(Input):

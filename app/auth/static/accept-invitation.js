@@ -33,7 +33,7 @@ function showInvitation({ data: { email, role, organization, inviter, account_ex
     email,
     role,
     organization: organization.name,
-    inviter: inviter && `${inviter.first_name} ${inviter.last_name}`,
+    inviter: inviter && `${inviter.first_name} ${inviter.last_name}`.trim(),
     inviterEmail: inviter && inviter.email + (inviter.email_verified ? "" : " (not confirmed)"),
   });
   showStep(account_exists ? "existing" : "new");
