@@ -8,12 +8,14 @@ from sqlalchemy import (
     BigInteger,
     ColumnElement,
     Connection,
+    LargeBinary,
     String,
     cast,
     column,
     func,
     insert,
     literal,
+    null,
     select,
     table,
     true,
@@ -79,6 +81,8 @@ def _add_people(connection: Connection, users: int, password_hash: str) -> None:
         true(),
         **person,
         password_hash=password_hash,
+        search_text=_bytes("zoe number " + number + "\n" + address),
+        folded_email=null(),
         avatar_key=_random_hex(),
         last_organization_id=home,
     )
@@ -116,6 +120,10 @@ def _add(connection: Connection, model: type[Model], where: ColumnElement[bool],
         for name, value in values.items()
     ]
     connection.execute(insert(model).from_select([*values], select(*selected).where(where)))
+
+
+def _bytes(text: ColumnElement[str]) -> ColumnElement[bytes]:
+    return cast(text, LargeBinary) if is_sqlite() else func.convert_to(text, "UTF8", type_=LargeBinary)
 
 
 def _random_hex() -> ColumnElement[str]:

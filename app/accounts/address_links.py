@@ -5,6 +5,7 @@ from sqlalchemy import delete
 from app import audit
 from app.accounts.notices import count_mail_to_unverified
 from app.accounts.password_check import transaction_with_password
+from app.accounts.spellings import resolve_email
 from app.accounts.tickets import Purpose, issue_link
 from app.accounts.users import email_taken, find_user
 from app.core.actor import Actor
@@ -32,6 +33,7 @@ def resend_verification(actor: Actor) -> None:
 
 def request_email_change(actor: Actor, email: str, current_password: str) -> None:
     with transaction_with_password(actor, current_password) as user:
+        email = resolve_email(email)
         if email == user.email:
             raise field_error("email", "This is your address already.")
         ADDRESS_MAILS.count(actor.ip, str(user.id))

@@ -1,7 +1,8 @@
-"""Finding and making accounts. Addresses arrive here already normalised."""
+"""Finding and making accounts. Email addresses arrive here already normalised."""
 
 from sqlalchemy import select
 
+from app.accounts.spellings import resolve_email
 from app.core.actor import Actor
 from app.core.database import db, upsert
 from app.core.errors import Code, RecordedRefusal, Refusal
@@ -10,6 +11,7 @@ from app.sessions.locks import lock_user
 
 
 def find_user(email: str) -> User | None:
+    """Return the account that is spelt exactly so. The caller must resolve an address that was typed."""
     return db.session.scalar(select(User).filter_by(email=email))
 
 
@@ -37,7 +39,7 @@ def require_may_edit_profile(actor: Actor) -> None:
 
 
 def require_user(email: str) -> User:
-    return _named(find_user(email), email)
+    return _named(find_user(resolve_email(email)), email)
 
 
 def lock_user_by_email(email: str) -> User:

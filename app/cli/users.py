@@ -46,6 +46,7 @@ def create(
         raise click.UsageError("Give --invite or --password-stdin, not both.")
     password = None if invite else read_password(from_stdin=password_stdin)
     user, membership = create_member(OPERATOR, organization_id, role, password=password, **person)
+    person["email"] = user.email
     record = {"id": user.id, **person, "organization_id": organization_id, "role": membership.role}
     sentence = f"Created user {user.id}: {user.email}, {membership.role} in organization {organization_id}."
     print_outcome(sentence, record, as_json=as_json)
@@ -119,6 +120,8 @@ def enable(email: str) -> None:
 @yes_option
 def delete(email: str, yes: bool) -> None:
     """Delete an account and its personal data. Its organizations stay."""
+    # The question names the account as it is stored, since two spellings can be two accounts.
+    email = require_user(email).email
     _warn_of_last_admin(email)
     confirm(f"Delete {email} for good?", yes=yes)
     delete_account(OPERATOR, email)

@@ -1,11 +1,28 @@
+from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import JSON, String, Text
+from sqlalchemy import JSON, String, Text, event
 from sqlalchemy.orm import Mapped, mapped_column
 
+from app.core.addresses import fold_email
 from app.core.database import Model
+from app.core.search import fold_for_search
 from app.core.secrets import new_id
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, Time, TimeNow, UserId
+
+
+def _search_text(first_name: str, last_name: str, email: str) -> bytes:
+    return fold_for_search(f"{first_name} {last_name}") + b"\n" + fold_for_search(email)
+
+
+def _folded_email(email: str) -> str | None:
+    plain = fold_email(email)
+    return None if plain == email else plain
+
+
+def _derived(derive: Callable[..., object], *columns: str) -> Callable[[Any], object]:
+    """Return a column default that is computed from other columns of the row being inserted."""
+    return lambda context: derive(*map(context.get_current_parameters().get, columns))
 
 
 class User(Model):
@@ -31,6 +48,19 @@ class User(Model):
     # Only a preference, checked against the memberships at each use, so it needs no foreign key.
     last_organization_id: Mapped[int | None] = mapped_column(BigId)
     created_at: Mapped[TimeNow]
+    search_text: Mapped[bytes | None] = mapped_column(
+        default=_derived(_search_text, "first_name", "last_name", "email")
+    )
+    # The plain spelling of an address that is stored with a keyboard's substitute. Null for all others.
+    folded_email: Mapped[str | None] = mapped_column(
+        Text, index=True, default=_derived(_folded_email, "email")
+    )
+
+
+@event.listens_for(User, "before_update")
+def _derive_again(_mapper: object, _connection: object, user: User) -> None:
+    user.search_text = _search_text(user.first_name, user.last_name, user.email)
+    user.folded_email = _folded_email(user.email)
 
 
 class Avatar(Model):

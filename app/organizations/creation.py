@@ -4,6 +4,7 @@ from sqlalchemy import func, select
 
 from app import audit
 from app.accounts.password_policy import hash_new_password
+from app.accounts.spellings import resolve_email
 from app.accounts.tickets import Purpose, issue_link
 from app.accounts.users import add_user, lock_user_by_email
 from app.core.actor import Actor
@@ -36,6 +37,7 @@ def create_member(
 
     With no password, its owner is mailed a link for choosing one.
     """
+    email = resolve_email(email)
     password_hash = None if password is None else hash_new_password(password, email=email)
     with transaction():
         organization = lock_organization(organization_id)

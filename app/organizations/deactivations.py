@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, and_, delete, or_, select
 
+from app.core.addresses import fold_email
 from app.core.database import db, upsert
 from app.core.secrets import digest
 from app.models import Deactivation, Membership, User
@@ -21,7 +22,8 @@ class DeactivatedPeople(NamedTuple):
     digests: set[str]
 
     def includes(self, email: str, user_id: int | None) -> bool:
-        return user_id in self.user_ids or _digest(self.organization_id, EMAIL, email) in self.digests
+        digests = (_digest(self.organization_id, *name) for name in _names(email, None))
+        return user_id in self.user_ids or not self.digests.isdisjoint(digests)
 
 
 def remember_deactivated(*which: ColumnElement[bool]) -> None:
@@ -40,8 +42,7 @@ def remember_deactivated(*which: ColumnElement[bool]) -> None:
         for organization_id, user_id, email, subject in db.session.execute(
             members.where(~Membership.active, *which)
         )
-        for kind, value in ((EMAIL, email), (SUBJECT, subject))
-        if value is not None
+        for kind, value in _names(email, subject)
     ]
     if rows:
         db.session.execute(upsert(Deactivation).on_conflict_do_nothing(), rows)
@@ -55,8 +56,11 @@ def was_deactivated(
     subject: str | None = None,
     after: datetime | None = None,
 ) -> bool:
-    """Whether any of these names a deactivated person. `after` is when an admin last chose to let them in."""
-    found = select(Deactivation.user_id).where(_naming(organization_id, user_id, email, subject))
+    """Whether any of these names a deactivated person. `after` is when an admin last chose to let them in.
+
+    Give `email` as it was spelt: its plain spelling is tried too.
+    """
+    found = select(Deactivation.user_id).where(_naming(organization_id, user_id, _names(email, subject)))
     if after:
         found = found.where(Deactivation.created_at > after)
     return db.session.scalar(found.limit(1)) is not None
@@ -71,9 +75,11 @@ def load_deactivated(organization_id: int) -> DeactivatedPeople:
 def lift_deactivation(organization_id: int, user: User, subject: str | None = None) -> None:
     """Forget this account's deactivation, and any of its address or subject.
 
-    An earlier holder of the address may be someone else, so the rest of theirs stays.
+    An earlier holder of the address may be someone else, so the rest of theirs stays. So may the holder of
+    its plain spelling.
     """
-    db.session.execute(delete(Deactivation).where(_naming(organization_id, user.id, user.email, subject)))
+    names = {(EMAIL, user.email), *_names(None, subject)}
+    db.session.execute(delete(Deactivation).where(_naming(organization_id, user.id, names)))
 
 
 def forget_subjects(organization_id: int) -> None:
@@ -81,11 +87,13 @@ def forget_subjects(organization_id: int) -> None:
     db.session.execute(delete(Deactivation).filter_by(organization_id=organization_id, kind=SUBJECT))
 
 
-def _naming(
-    organization_id: int, user_id: int | None, email: str | None, subject: str | None
-) -> ColumnElement[bool]:
-    given = ((EMAIL, email), (SUBJECT, subject))
-    digests = [_digest(organization_id, kind, value) for kind, value in given if value is not None]
+def _names(email: str | None, subject: str | None) -> set[tuple[str, str]]:
+    given = ((EMAIL, email), (EMAIL, email and fold_email(email)), (SUBJECT, subject))
+    return {(kind, value) for kind, value in given if value is not None}
+
+
+def _naming(organization_id: int, user_id: int | None, names: set[tuple[str, str]]) -> ColumnElement[bool]:
+    digests = [_digest(organization_id, kind, value) for kind, value in names]
     is_theirs = or_(Deactivation.user_id == user_id, Deactivation.digest.in_(digests))
     return and_(Deactivation.organization_id == organization_id, is_theirs)
 

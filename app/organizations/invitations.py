@@ -5,6 +5,7 @@ from datetime import datetime
 from sqlalchemy import delete, select
 
 from app import audit
+from app.accounts.spellings import resolve_email
 from app.accounts.tickets import LIFETIMES, Purpose, issue_link, read_ticket
 from app.accounts.users import find_user
 from app.core import clock
@@ -33,6 +34,7 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_INVITATIONS)
         inviter = lock_own_account(actor)
+        email = resolve_email(email)
         invitee = find_user(email)
         if invitee and db.session.get(Membership, (organization_id, invitee.id)):
             raise Refusal(Code.ALREADY_MEMBER)

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from sqlalchemy import Row, Select, or_, select
+from sqlalchemy import ColumnElement, Row, Select, false, func, select
 
 from app import audit
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.database import db, is_sqlite, transaction
 from app.core.errors import Code, Refusal
 from app.core.paging import Page, Paging, paginate
+from app.core.search import fold_for_search
 from app.models import ADMIN, Membership, User
 from app.organizations.deactivations import lift_deactivation, remember_deactivated
 from app.organizations.invitations import withdraw_invitations_from, withdraw_invitations_to
@@ -24,8 +25,7 @@ def list_members(organization_id: int, paging: Paging, search: str | None) -> Pa
         return paginate(
             members, paging, as_many_as=select(Membership.user_id).filter_by(organization_id=organization_id)
         )
-    texts = (User.first_name + " " + User.last_name, User.email)
-    return paginate(members.where(or_(*(text.icontains(search, autoescape=True) for text in texts))), paging)
+    return paginate(members.where(_matches(search)), paging)
 
 
 def change_member(
@@ -117,6 +117,12 @@ def _reactivate(actor: Actor, membership: Membership) -> None:
     membership.active = True
     lift_deactivation(membership.organization_id, db.session.get_one(User, membership.user_id))
     record_about(audit.Action.MEMBER_ACTIVATED, actor, membership)
+
+
+def _matches(search: str) -> ColumnElement[bool]:
+    position = func.instr if is_sqlite() else func.pg_catalog.position
+    folded = fold_for_search(search)
+    return position(User.search_text, folded) > 0 if folded else false()
 
 
 def _members(organization_id: int) -> Select[*tuple[Any, ...]]:

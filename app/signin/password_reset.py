@@ -5,6 +5,7 @@ import time
 from app import audit
 from app.accounts.password_change import replace_password
 from app.accounts.password_policy import hash_new_password
+from app.accounts.spellings import resolve_own_email
 from app.accounts.tickets import Purpose, issue_link, ticket_owner, use_ticket
 from app.accounts.users import find_user
 from app.core.actor import Actor
@@ -24,6 +25,7 @@ _PURPOSES = (Purpose.RESET_PASSWORD, Purpose.FIRST_PASSWORD)
 
 def request_password_reset(actor: Actor, email: str) -> None:
     answer_at = time.monotonic() + REQUEST_SECONDS
+    email = resolve_own_email(email)
     RESET_MAILS.check(actor.ip, email)
     found = find_user(email)
     with transaction():

@@ -2,6 +2,7 @@ from app import audit
 from app.accounts.address_links import send_verification
 from app.accounts.notices import may_mail_unverified
 from app.accounts.password_policy import hash_new_password
+from app.accounts.spellings import resolve_email
 from app.accounts.tickets import Purpose, void_tickets
 from app.accounts.users import add_user
 from app.core.actor import Actor
@@ -21,6 +22,7 @@ def register(
 ) -> SignIn:
     """Make an account and an organization with it as the admin, and sign it in."""
     _require_open(actor)
+    email = resolve_email(email)
     password_hash = hash_new_password(password, email=email)
     with transaction():
         REGISTRATIONS.count(actor.ip)

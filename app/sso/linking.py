@@ -5,6 +5,7 @@ from contextlib import suppress
 from sqlalchemy import select
 
 from app import audit
+from app.accounts.spellings import resolve_email
 from app.accounts.users import add_user, find_user
 from app.core import clock
 from app.core.actor import Actor
@@ -12,7 +13,7 @@ from app.core.addresses import normalise_email
 from app.core.database import db
 from app.core.errors import Code, InvalidValue
 from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
-from app.models import Invitation, Membership, Organization, SsoConnection, User
+from app.models import ADMIN, Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import lift_deactivation, was_deactivated
 from app.organizations.invitations import send_invitation, sent_by_admin_at
@@ -37,13 +38,17 @@ def link_identity(
             _require_verified(identity, target_id=membership.user_id)
         return _admitted(membership)
 
-    email = _address_in_proven_domain(identity, organization.id)
+    asserted = _address_in_proven_domain(identity, organization.id)
+    identity, email = identity._replace(email=asserted), resolve_email(asserted)
     found = find_user(email)
     account = lock_user(found.id if found else None)
     if account and account.email != email:
         raise SsoFailure(Code.SSO_FAILED, "The account's address changed during the sign-in.")
     membership = db.session.get(Membership, (organization.id, account.id)) if account else None
-    membership = membership or _join(actor, organization, connection, identity, email, account)
+    if membership:
+        _require_exact_for_admin(membership.role, identity, email)
+    else:
+        membership = _join(actor, organization, connection, identity, email, account)
     user = _admitted(membership)
     if membership.sso_subject is not None:
         reason = (
@@ -88,6 +93,16 @@ def _require_verified(
         raise SsoFailure(Code.SSO_EMAIL_NOT_VERIFIED, reason, target_id=target_id, target_email=target_email)
 
 
+def _require_exact_for_admin(role: str, identity: Identity, email: str) -> None:
+    """Guard against Unicode account takeover.
+
+    A provider that keeps email addresses unique may still let anyone have one that folds to an admin's.
+    """
+    if role == ADMIN and identity.email != email:
+        reason = "The address differs from an admin's in its spelling alone. Correct it at the provider."
+        raise SsoFailure(Code.SSO_IDENTITY_CONFLICT, reason, target_email=identity.email)
+
+
 def _admitted(membership: Membership) -> User:
     user = lock_user(membership.user_id)
     if user is None or not membership.active:
@@ -105,11 +120,12 @@ def _join(
     email: str,
     account: User | None,
 ) -> Membership:
+    """Make a member at `email`, which is `identity.email` or its plain spelling."""
     pending = select(Invitation).filter_by(organization_id=organization.id, email=email)
     invitation = db.session.scalar(pending.where(Invitation.expires_at > clock.now()))
     user_id, invited_at = account.id if account else None, sent_by_admin_at(invitation)
     if was_deactivated(
-        organization.id, user_id=user_id, email=email, subject=identity.subject, after=invited_at
+        organization.id, user_id=user_id, email=identity.email, subject=identity.subject, after=invited_at
     ):
         raise SsoFailure(Code.MEMBERSHIP_INACTIVE, _WAS_DEACTIVATED, target_email=email)
     if not (invitation or connection.auto_provision):
@@ -117,6 +133,8 @@ def _join(
         raise SsoFailure(Code.SSO_NOT_A_MEMBER, reason, target_email=email)
     if account and account.disabled:
         raise SsoFailure(Code.ACCOUNT_DISABLED, "The operator has disabled the account.", target_email=email)
+    if invitation:
+        _require_exact_for_admin(invitation.role, identity, email)
     role = invitation.role if invitation else connection.default_role
 
     # Whoever holds that credential may be a stranger who registered the address.

@@ -120,7 +120,7 @@ def test_an_address_with_no_credential_is_provisioned_by_invitation_or_automatic
     assert sign_in(acme, "fay@example.com").user["first_name"] == "D"
     tabs = in_parallel(*[partial(sign_in, acme, "gus@example.com", given_name="G\x00", family_name="Ng")] * 4)
     assert {(tab.id, tab.user["first_name"], tab.user["last_name"], tab.user["role"]) for tab in tabs} == {
-        (tabs[0].id, "gus", "Ng", "user")
+        (tabs[0].id, "Ng", "", "user")
     }
 
 
