@@ -4,11 +4,18 @@ from typing import Any, Literal
 
 from alembic import context
 from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
 
 from app.core.database import Model, db, is_sqlite
+from app.core.drivers import waiting_up_to
+from app.core.migrations import read_revisions, unusable
 from app.models.columns import UtcDateTime
 
 POSTGRESQL_LOCK_ID = int.from_bytes(b"doorward")
+# For this transaction only. Older versions of PostgreSQL lack some of them.
+LIFT_TIMEOUTS = """
+    SELECT set_config(name, '0', true) FROM pg_settings WHERE name IN
+    ('statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')"""
 
 
 def begin_alone(connection: Connection) -> None:
@@ -18,9 +25,12 @@ def begin_alone(connection: Connection) -> None:
         connection.exec_driver_sql("PRAGMA busy_timeout = 600000")
         connection.exec_driver_sql("BEGIN IMMEDIATE")
     else:
-        connection.exec_driver_sql("BEGIN")
-        connection.exec_driver_sql("SET LOCAL statement_timeout = 0")
+        # At a stricter level, a process that had waited for the lock would not see the other's work.
+        connection.exec_driver_sql("BEGIN ISOLATION LEVEL READ COMMITTED")
+        connection.exec_driver_sql(LIFT_TIMEOUTS)
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({POSTGRESQL_LOCK_ID})")
+        # The host's limit on waiting for a table stays, since others' queries queue behind that wait.
+        connection.exec_driver_sql("SET LOCAL lock_timeout TO DEFAULT")
 
 
 def render_plain_type(kind: str, item: Any, _context: object) -> str | Literal[False]:
@@ -28,10 +38,12 @@ def render_plain_type(kind: str, item: Any, _context: object) -> str | Literal[F
     return "sa.DateTime()" if kind == "type" and isinstance(item, UtcDateTime) else False
 
 
-with db.engine.connect() as connection:
+def run_migrations(connection: Connection) -> None:
     # Closed afterwards instead of pooled, since its settings are changed.
     connection.detach()
     begin_alone(connection)
+    # This refuses another application's database, which `flask db` has not checked for.
+    read_revisions(connection)
     context.configure(
         connection, target_metadata=Model.metadata, render_as_batch=True, render_item=render_plain_type
     )
@@ -39,3 +51,11 @@ with db.engine.connect() as connection:
     if is_sqlite() and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
         raise RuntimeError("The migration would leave rows that refer to nothing, so it was rolled back.")
     connection.commit()
+
+
+try:
+    # Under some WSGI servers the first request migrates, and a request's deadline would be too short.
+    with waiting_up_to(None), db.engine.connect() as connection:
+        run_migrations(connection)
+except OperationalError as error:
+    raise unusable(error) from None

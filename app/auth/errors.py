@@ -7,10 +7,11 @@ from sqlalchemy import exc
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from app.auth.writing import json_response
+from app.core.database import UNAVAILABLE, cause_of
 from app.core.errors import Code, Refusal
+from app.core.postgresql.failures import FOREIGN_KEY_VIOLATION, sqlstate_of
 
 DEFAULT_RETRY_SECONDS = 2
-FOREIGN_KEY_VIOLATION = "23503"
 
 _CODES = {
     404: Code.NOT_FOUND,
@@ -28,7 +29,7 @@ def init_error_rendering(app: Flask) -> None:
     # Flask logs any other exception and hands it on as a 500.
     app.register_error_handler(HTTPException, _render_http_error)
     app.register_error_handler(exc.IntegrityError, _render_lost_race)
-    for unavailable in (exc.OperationalError, exc.InterfaceError, exc.TimeoutError):
+    for unavailable in UNAVAILABLE:
         app.register_error_handler(unavailable, _render_database_failure)
 
 
@@ -65,12 +66,12 @@ def _render_http_error(error: HTTPException) -> Response:
 
 
 def _render_database_failure(error: Exception) -> Response:
-    log.error("The database is not available: %s", str(error).splitlines()[0])
+    log.error("The database is not available: %s", cause_of(error))
     return render_refusal(Refusal(Code.SERVICE_UNAVAILABLE))
 
 
 def _render_lost_race(error: exc.IntegrityError) -> Response:
     """A row was deleted just as this request referred to it. Nothing was written, and a retry says more."""
-    if getattr(error.orig, "sqlstate", None) != FOREIGN_KEY_VIOLATION:
+    if sqlstate_of(error) != FOREIGN_KEY_VIOLATION:
         raise error
     return render_refusal(Refusal(Code.SERVICE_UNAVAILABLE))

@@ -4,21 +4,34 @@ Reads run in autocommit and hold no lock. Every write happens inside `transactio
 """
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 from flask import Flask, current_app
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import MetaData, event, text
+from sqlalchemy import MetaData, Result, event, exc, text
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 
 from app.core import drivers
 from app.core.errors import RecordedRefusal
+from app.core.lazy import LazyModule
+from app.core.postgresql.failures import is_dropped_connection
+from app.core.postgresql.transactions import DatabaseReadOnly, begin_writable
 from app.core.settings import settings
+
+connector = LazyModule("app.core.postgresql.connector")
+
+POOL_SIZE = 10
+MAX_CONNECTIONS = 12
+
+# What is raised when the database, and not the code, is at fault. The last is a wait for the pool.
+UNAVAILABLE = (OperationalError, InterfaceError, exc.TimeoutError)
+
+T = TypeVar("T")
 
 # SQLite can alter only the constraints that have a name.
 _CONSTRAINT_NAMES = {
@@ -52,18 +65,17 @@ def init_database(app: Flask) -> None:
         "hide_parameters": True,
         # The latest connection used has the warmest cache.
         "pool_use_lifo": True,
-        "pool_size": 10,
-        "max_overflow": 2,
+        "pool_size": POOL_SIZE,
+        "max_overflow": MAX_CONNECTIONS - POOL_SIZE,
         "pool_timeout": drivers.READ_SECONDS,
-        "connect_args": drivers.SQLITE_ARGUMENTS if is_sqlite() else drivers.POSTGRESQL_ARGUMENTS,
+        "connect_args": drivers.SQLITE_ARGUMENTS if is_sqlite() else {},
     }
     db.init_app(app)
     if is_sqlite():
         event.listen(db.engine, "connect", drivers.configure_sqlite)
         app.extensions["sqlite_writer"] = threading.Lock()
     else:
-        event.listen(db.engine, "do_connect", drivers.OutageGuard().connect)
-        event.listen(db.engine, "connect", drivers.configure_postgresql)
+        connector.configure_engine(db.engine)
 
 
 def is_sqlite() -> bool:
@@ -83,6 +95,38 @@ def transaction() -> Iterator[None]:
     release_connection()
     with _writers_turn(), _begun():
         yield
+
+
+def is_writable() -> bool:
+    """Whether PostgreSQL takes writes. SQLite is not asked, since that would take its one write lock."""
+    if is_sqlite():
+        return True
+    try:
+        with transaction():
+            return True
+    except DatabaseReadOnly:
+        return False
+
+
+def cause_of(error: Exception) -> str:
+    """The first line of a database error. The others may quote a row's values."""
+    return str(getattr(error, "orig", error)).partition("\n")[0]
+
+
+def retry_if_dropped(action: Callable[[], T]) -> T:
+    """Run the action once more if its connection turns out to be closed, as hosts close idle ones.
+
+    The action must change nothing, since it may have been carried out before the connection was lost.
+    """
+    try:
+        return action()
+    except DBAPIError as error:
+        if error.connection_invalidated:
+            db.session.close()
+        if not is_dropped_connection(error):
+            raise
+    # SQLAlchemy has given up the pool's other connections too, so this one is new.
+    return action()
 
 
 @contextmanager
@@ -116,9 +160,16 @@ def large_cache() -> Iterator[None]:
 
 
 def overwrite_deleted_data() -> None:
-    """SQLite zeroes what is deleted, but its log keeps the earlier pages until it is emptied."""
-    if is_sqlite():
-        db.session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)")).all()
+    """Empty SQLite's write-ahead log, which keeps the pages from before a deletion.
+
+    A long read, such as a backup, prevents that. It is then left to the `cleanup` job.
+    """
+    if not is_sqlite():
+        return
+    release_connection()
+    # The deletion has been committed, so a full disk here must not make it look failed.
+    with suppress(OperationalError), db.engine.connect() as connection:
+        drivers.empty_sqlite_log(connection)
 
 
 def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
@@ -142,9 +193,12 @@ def _writers_turn() -> Iterator[None]:
 @contextmanager
 def _begun() -> Iterator[None]:
     session = db.session()
-    _is_writing.set(True)
     try:
-        session.execute(text("BEGIN IMMEDIATE" if is_sqlite() else "BEGIN"))
+        if is_sqlite():
+            session.execute(text("BEGIN IMMEDIATE"))
+        else:
+            retry_if_dropped(lambda: begin_writable(session))
+        _is_writing.set(True)
         try:
             yield
         except RecordedRefusal:
@@ -163,8 +217,11 @@ def _require_transaction(*_: Any) -> None:
 
 
 @event.listens_for(db.session, "do_orm_execute")
-def _check_statement(state: ORMExecuteState) -> None:
+def _run_statement(state: ORMExecuteState) -> Result[*tuple[Any, ...]] | None:
     if _must_not_wait.get():
         raise WouldWait
     if state.is_insert or state.is_update or state.is_delete:
         _require_transaction()
+    if state.is_select and not is_in_transaction() and not is_sqlite():
+        return retry_if_dropped(state.invoke_statement)
+    return None

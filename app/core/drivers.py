@@ -1,31 +1,30 @@
-"""How connections to SQLite and to PostgreSQL are set up."""
+"""How connections to SQLite are set up, and how long either database is waited for."""
 
 import sqlite3
 import threading
 import time
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from flask import has_request_context
+from sqlalchemy import Connection
 
 SQLITE_LOCK_WAIT_SECONDS = 10
 # How long a request waits for PostgreSQL. A write may have to wait for a lock.
 READ_SECONDS = 4
 WRITE_SECONDS = 15
+BACKGROUND_SECONDS = 60
 
 # Each connection has its own cache, so it is kept small and the system's does the rest.
 SQLITE_CACHE_KIB = 512
 SQLITE_LARGE_CACHE_KIB = 32 * 1024
 
+SQLITE_CHECKPOINT_ATTEMPTS = 20
+
 SQLITE_ARGUMENTS = {"timeout": SQLITE_LOCK_WAIT_SECONDS}
-POSTGRESQL_ARGUMENTS = {
-    "connect_timeout": 3,
-    # These notice a server that has dropped off the network, which would otherwise take minutes.
-    "tcp_user_timeout": 5000,
-    "keepalives_idle": 5,
-    "keepalives_interval": 1,
-    "keepalives_count": 3,
-    "client_encoding": "utf8",
-}
+
+_deadline: ContextVar[float | None] = ContextVar("deadline")
 
 
 def configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
@@ -47,46 +46,41 @@ def configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
             time.sleep(0.02)
 
 
-def configure_postgresql(connection: Any, _record: object) -> None:
-    """Keep requests from hanging on a server that is still connected but has stopped answering."""
-    wait = connection.wait
+def empty_sqlite_log(connection: Connection) -> None:
+    """Try a few times to empty the write-ahead log, without keeping writers waiting.
 
-    def wait_with_deadline(steps: object, **options: Any) -> object:
-        if not has_request_context():
-            return wait(steps, **options)
-        is_reading = connection.info.transaction_status.name == "IDLE"
-        try:
-            return wait(steps, **{**options, "timeout": READ_SECONDS if is_reading else WRITE_SECONDS})
-        except connection.OperationalError:
-            if connection.info.transaction_status.name == "ACTIVE":
-                connection.close()
-            raise
-
-    connection.wait = wait_with_deadline
-
-
-class OutageGuard:
-    """While PostgreSQL is unreachable, one thread at a time tries it and the others fail at once.
-
-    Otherwise every thread would wait out its timeout, with requests and probes queueing behind them.
+    A TRUNCATE checkpoint holds the write lock while it copies pages and while it waits for readers.
+    So a PASSIVE one does the copying, and the waiting is done here.
     """
+    usual_wait = connection.exec_driver_sql("PRAGMA busy_timeout").scalar()
+    connection.exec_driver_sql("PRAGMA busy_timeout = 0")
+    try:
+        for _ in range(SQLITE_CHECKPOINT_ATTEMPTS):
+            _, logged, copied = connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").one()
+            if (
+                logged == copied
+                and not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+            ):
+                return
+            time.sleep(0.01)
+    finally:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {usual_wait}")
 
-    def __init__(self) -> None:
-        self._is_down = False
-        self._trying = threading.Lock()
 
-    def connect(self, dialect: Any, _record: object, arguments: list[Any], options: dict[str, Any]) -> object:
-        was_down = self._is_down
-        if was_down and not self._trying.acquire(blocking=False):
-            raise dialect.loaded_dbapi.OperationalError("the server was unreachable at the last attempt")
-        try:
-            connection = dialect.connect(*arguments, **options)
-        except dialect.loaded_dbapi.OperationalError:
-            self._is_down = True
-            raise
-        else:
-            self._is_down = False
-            return connection
-        finally:
-            if was_down:
-                self._trying.release()
+def statement_deadline(*, is_writing: bool) -> float | None:
+    """How many seconds PostgreSQL has to answer a statement. A command waits for as long as it takes."""
+    if has_request_context():
+        return _deadline.get(WRITE_SECONDS if is_writing else READ_SECONDS)
+    return _deadline.get(
+        None if threading.current_thread() is threading.main_thread() else BACKGROUND_SECONDS
+    )
+
+
+@contextmanager
+def waiting_up_to(seconds: float | None) -> Iterator[None]:
+    """Give the block's statements another deadline, or with None no deadline."""
+    token = _deadline.set(seconds)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from flask import current_app
 from sqlalchemy import Engine, Select
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, OperationalError
 
 from app.core.database import WouldWait, db, is_in_transaction
+from app.core.postgresql.failures import is_dropped_connection
 
 FEW_ROWS = 50
 
@@ -41,8 +42,16 @@ class PreparedRead:
         self._query = query
 
     def rows(self, values: Mapping[str, object]) -> list[Any]:
-        if is_in_transaction():
-            return list(db.session.execute(self._query, values))
+        if not is_in_transaction():
+            try:
+                return self._rows_from_driver(values)
+            except DBAPIError as error:
+                # SQLAlchemy's way then replaces the pool's other connections, if they are closed too.
+                if not is_dropped_connection(error):
+                    raise
+        return list(db.session.execute(self._query, values))
+
+    def _rows_from_driver(self, values: Mapping[str, object]) -> list[Any]:
         extensions = current_app.extensions
         compiled: _Compiled = extensions.get(self) or extensions.setdefault(self, self._compile())  # type: ignore[call-overload]
         rows = [
@@ -63,13 +72,22 @@ class PreparedRead:
 
 
 def _fetch(compiled: _Compiled, parameters: Any) -> Any:
-    driver = compiled.engine.dialect.loaded_dbapi
+    pooled = None
+    connection: Any = _own_connection.get()
     try:
-        if connection := _own_connection.get():
+        if connection:
             return _fetch_few(connection.execute(compiled.sql, parameters))
-        return _fetch_from_pool(compiled, parameters)
-    except driver.Error as error:
-        raise DBAPIError.instance(compiled.sql, None, error, driver.Error) from None
+        pooled = compiled.engine.raw_connection()
+        connection = pooled.driver_connection
+        return connection.execute(compiled.sql, parameters).fetchall()
+    except compiled.engine.dialect.loaded_dbapi.Error as error:
+        is_closed = getattr(connection, "closed", False)
+        if pooled and is_closed:
+            pooled.invalidate()
+        raise OperationalError(compiled.sql, None, error, connection_invalidated=is_closed) from None
+    finally:
+        if pooled:
+            pooled.close()
 
 
 def _fetch_few(cursor: Any) -> Any:
@@ -79,16 +97,3 @@ def _fetch_few(cursor: Any) -> Any:
         cursor.close()
         raise WouldWait
     return rows
-
-
-def _fetch_from_pool(compiled: _Compiled, parameters: Any) -> Any:
-    pooled = compiled.engine.raw_connection()
-    connection: Any = pooled.driver_connection
-    try:
-        return connection.execute(compiled.sql, parameters).fetchall()
-    finally:
-        if getattr(connection, "closed", False):
-            # The pool's other connections have most likely lost the server too.
-            pooled.invalidate()
-            compiled.engine.dispose()
-        pooled.close()

@@ -10,12 +10,11 @@ from contextlib import suppress
 
 from cryptography.fernet import InvalidToken
 from sqlalchemy import case, delete, select, update
-from sqlalchemy.exc import OperationalError
 
 from app.core import clock
 from app.core.actor import Actor
 from app.core.batches import batches_of, change_in_batches
-from app.core.database import db, overwrite_deleted_data, transaction
+from app.core.database import UNAVAILABLE, db, overwrite_deleted_data, transaction
 from app.core.secrets import seal, unseal
 from app.models import AuditCleanup, AuditEvent, User
 
@@ -42,17 +41,19 @@ def begin_cleanup(actor: Actor, cleanup: AuditCleanup) -> None:
     """Do as much as a request has time for. A command does it all, since no server may be running."""
     give_up_at = time.monotonic() + REQUEST_SECONDS
     # The action itself has been committed, and `finish_cleanups` will make up for a failure here.
-    with suppress(OperationalError):
+    with suppress(*UNAVAILABLE):
         for _ in _batches(cleanup):
             if not actor.is_operator and time.monotonic() > give_up_at:
                 break
 
 
 def finish_cleanups() -> bool:
-    """A background job. Says whether it found one."""
+    """A background job. Says whether it found one. When none is left, it empties SQLite's log."""
     due = select(AuditCleanup).where(AuditCleanup.created_at < clock.seconds_ago(SETTLE_SECONDS))
     cleanup = db.session.scalar(due.order_by(AuditCleanup.id).limit(1))
     if cleanup is None:
+        # Every time, since a backup may have kept any process from doing so after a deletion.
+        overwrite_deleted_data()
         return False
     changed = sum(_batches(cleanup))
     with transaction():

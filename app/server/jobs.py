@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from flask import Flask
 
+from app.core.database import UNAVAILABLE, cause_of
 from app.core.resealing import reseal_secrets
 from app.mail.delivery import deliver_due
 from app.organizations.audit_cleanup import finish_cleanups
@@ -47,16 +48,23 @@ def start_jobs(app: Flask) -> None:
         threading.Thread(target=_repeat, args=(app, job), name=f"job-{job.name}", daemon=True).start()
 
 
+def _log_failure(job: Job, error: Exception) -> None:
+    if isinstance(error, UNAVAILABLE):
+        log.error("The %s job failed, and will keep trying: %s", job.name, cause_of(error))
+    else:
+        log.error("The %s job failed, and will keep trying.", job.name, exc_info=error)
+
+
 def _repeat(app: Flask, job: Job) -> None:
     is_failing = False
     while True:
         try:
             with app.app_context():
                 found_work = job.work()
-        except Exception:
+        except Exception as error:  # noqa: BLE001
             # Once for each outage, which would otherwise flood the log.
             if not is_failing:
-                log.exception("The %s job failed, and will keep trying.", job.name)
+                _log_failure(job, error)
             is_failing, found_work = True, False
         else:
             if is_failing:

@@ -5,10 +5,9 @@ from collections.abc import Collection
 
 from flask import current_app
 from sqlalchemy import select, update
-from sqlalchemy.exc import OperationalError
 
 from app.core import clock
-from app.core.database import db, transaction
+from app.core.database import UNAVAILABLE, cause_of, db, transaction
 from app.core.settings import settings
 from app.models import Session, TokenLine
 from app.sessions.standing import Standing
@@ -33,8 +32,12 @@ def write_waiting_uses() -> bool:
     """A background job. Says whether more are waiting."""
     waiting = _waiting()
     if batch := [waiting.pop() for _ in range(min(len(waiting), BATCH_SIZE))]:
-        with transaction():
-            _touch(batch)
+        try:
+            with transaction():
+                _touch(batch)
+        except UNAVAILABLE:
+            waiting.update(batch)
+            raise
     return len(waiting) >= BATCH_SIZE
 
 
@@ -53,9 +56,9 @@ def _write_now(claims: Claims) -> None:
                     used_generation=claims.generation
                 )
             )
-    except OperationalError as error:
-        # The check has passed, and a full disk is no reason to turn everyone away.
-        log.warning("Could not note a session's use: %s", str(error.orig).splitlines()[0])
+    except UNAVAILABLE as error:
+        # The check has passed, and a full disk or a read-only database is no reason to turn everyone away.
+        log.warning("Could not note a session's use: %s", cause_of(error))
 
 
 def _touch(session_ids: Collection[str]) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from app.core.database import is_sqlite
 from app.core.errors import Code, Refusal
+from app.core.migrations import is_doorward_schema
 from app.server.installation import open_sqlite, sqlite_file
 
 
@@ -43,7 +44,10 @@ def private_file(path: Path) -> Path:
 
 
 def schema_revision(database: Path) -> str | None:
+    """None for a file that is not Doorward's."""
     with open_sqlite(database) as connection, suppress(sqlite3.OperationalError):
+        if not is_doorward_schema([name for (name,) in connection.execute("SELECT name FROM sqlite_master")]):
+            return None
         for (revision,) in connection.execute("SELECT version_num FROM alembic_version"):
             return str(revision)
     return None

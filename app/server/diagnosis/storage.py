@@ -2,28 +2,46 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from app.core.database import db, is_sqlite
-from app.core.migrations import DatabaseNotUsable, describe_failure, is_migrated
+from app.core.database import is_sqlite
+from app.core.drivers import WRITE_SECONDS, waiting_up_to
+from app.core.migrations import DatabaseNotUsable, is_migrated, unusable
 from app.core.resealing import survey_secrets
 from app.server.diagnosis.findings import Finding, Level
 from app.server.diagnosis.mail import check_outbox
+from app.server.diagnosis.postgresql import check_postgresql, check_right_to_migrate
 from app.server.installation import find_damage, sqlite_file
 
 
-def check_storage() -> Iterator[Finding]:
+def check_storage() -> list[Finding]:
+    findings: list[Finding] = []
     try:
-        for check in (_check_sqlite if is_sqlite() else _check_postgresql, _check_migrations):
-            yield (finding := check())
-            if finding.level is not Level.OK:
-                return
+        with waiting_up_to(WRITE_SECONDS):
+            findings.extend(_check_in_order())
+    except DBAPIError as error:
+        failure = unusable(error)
+        advice = "Check DATABASE_URL, and that the database is running and this user owns its tables."
+        findings.append(Finding("database", Level.FAULT, failure.problem, failure.remedy or advice))
+    except DatabaseNotUsable as error:
+        findings.append(Finding("migrations", Level.FAULT, error.problem, error.remedy))
+    return findings
+
+
+def _check_in_order() -> Iterator[Finding]:
+    database = [_check_sqlite()] if is_sqlite() else list(check_postgresql())
+    yield from database
+    # SQLite's only warning is that there is no file, which the next check would make.
+    blocking = {Level.FAULT, Level.WARNING} if is_sqlite() else {Level.FAULT}
+    if any(finding.level in blocking for finding in database):
+        return
+    is_current = is_migrated()
+    yield _describe_migrations(is_current=is_current)
+    if not is_sqlite():
+        yield from check_right_to_migrate(Level.WARNING if is_current else Level.FAULT)
+    if is_current:
         yield _check_secrets()
         yield check_outbox()
-    except DBAPIError as error:
-        advice = "Check DATABASE_URL, and that the database is running and this user owns its tables."
-        yield Finding("database", Level.FAULT, describe_failure(error), advice)
 
 
 def _check_sqlite() -> Finding:
@@ -39,22 +57,9 @@ def _check_sqlite() -> Finding:
     return Finding("database", Level.OK, f"{path} passes SQLite's integrity check.")
 
 
-def _check_postgresql() -> Finding:
-    where = db.engine.url.set(query={})
-    if db.session.scalar(text("SHOW transaction_read_only")) == "on":
-        return Finding(
-            "database", Level.FAULT, f"{where} is read-only.", "Point DATABASE_URL at the primary."
-        )
-    return Finding("database", Level.OK, f"{where} answers.")
-
-
-def _check_migrations() -> Finding:
-    try:
-        if is_migrated():
-            return Finding("migrations", Level.OK, "The schema is up to date.")
-    except DatabaseNotUsable as error:
-        advice = "To stay on this version, restore a backup from before the upgrade."
-        return Finding("migrations", Level.FAULT, str(error), advice)
+def _describe_migrations(*, is_current: bool) -> Finding:
+    if is_current:
+        return Finding("migrations", Level.OK, "The schema is up to date.")
     message = "Migrations are pending, so secrets and the outbox were not checked."
     return Finding("migrations", Level.WARNING, message, "Make a backup, then run `serve` or `db upgrade`.")
 
