@@ -1,51 +1,75 @@
 """A PostgreSQL of the tests' own, which they are free to stop."""
 
 import os
-import shutil
 import subprocess
-import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
-from tests.support.programs import free_port, require_program
+from tests.support.databases import run_sql
+from tests.support.programs import (
+    eventually,
+    free_port,
+    require_program,
+    unprivileged_folder,
+    unprivileged_user,
+)
 
 
 class Cluster:
+    def __init__(self, standby_of=None):
+        self._primary = standby_of
+        self.port = free_port()
+        self.url = f"postgresql://postgres@127.0.0.1:{self.port}/postgres"
+
     def __enter__(self):
-        # Debian keeps the server's programs off the PATH.
-        packaged = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin/pg_ctl")), reverse=True)
-        self._pg_ctl = require_program("pg_ctl", *packaged)
-        # PostgreSQL refuses to run as root, and no other user may enter pytest's folders.
-        self._owner = "postgres" if os.geteuid() == 0 else None
-        self._folder = Path(tempfile.mkdtemp(prefix="doorward-cluster-"))
-        if self._owner:
-            shutil.chown(self._folder, self._owner)
-        self._port = free_port()
-        self.url = f"postgresql://postgres@127.0.0.1:{self._port}/postgres"
-        self._control("init", "-o", "--username=postgres --auth=trust --encoding=UTF8 --no-locale --no-sync")
-        self.start()
+        with ExitStack() as stack:
+            self._folder = stack.enter_context(unprivileged_folder())
+            if self._primary:
+                self._run("pg_basebackup", "--dbname", self._primary.url, "--write-recovery-conf", "-Ncfast")
+            else:
+                self._run("initdb", "-Upostgres", "-Atrust", "-EUTF8", "--no-locale", "--no-sync")
+            self.start()
+            self._cleanup = stack.pop_all()
         return self
 
     def __exit__(self, *_):
-        if (self._folder / "data/postmaster.pid").exists():
-            self.stop("immediate")
-        shutil.rmtree(self._folder)
+        with self._cleanup:
+            if (self._folder / "data/postmaster.pid").exists():
+                self.stop("immediate")
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self._port} -c unix_socket_directories=''"
-        self._control("start", "--log=log", "-o", options)
+        options = f"-h 127.0.0.1 -p {self.port} -c unix_socket_directories=''"
+        self._run("pg_ctl", "start", "--log=log", "-o", options)
 
     def stop(self, mode):
         """`fast` is an orderly stop. `immediate` is a crash, which the next start has to recover from."""
-        self._control("stop", f"--mode={mode}")
+        self._run("pg_ctl", "stop", f"--mode={mode}")
+
+    def demote(self):
+        """Restart as a standby, which follows no primary."""
+        self.stop("fast")
+        (self._folder / "data/standby.signal").touch()
+        self.start()
+
+    def promote(self):
+        self._run("pg_ctl", "promote")
+
+    def set_read_only(self, value):
+        """Change default_transaction_read_only, for the sessions that are open too."""
+        run_sql(self.url, f"ALTER SYSTEM SET default_transaction_read_only = {value}")
+        self._run("pg_ctl", "reload")
+        eventually(lambda: run_sql(self.url, "SHOW transaction_read_only") == [(value,)])
 
     def recoveries(self):
         return (self._folder / "log").read_text().count("automatic recovery in progress")
 
-    def _control(self, *arguments):
+    def _run(self, name, *arguments):
+        # Debian keeps the server's programs off the PATH.
+        packaged = sorted(map(str, Path("/usr/lib/postgresql").glob(f"*/bin/{name}")), reverse=True)
         result = subprocess.run(
-            [self._pg_ctl, "--pgdata=data", *arguments],
+            [require_program(*packaged, name), "--pgdata=data", *arguments],
             cwd=self._folder,
-            user=self._owner,
+            user=unprivileged_user(),
             env={"PATH": os.environ["PATH"], "LC_ALL": "C"},
             capture_output=True,
             text=True,

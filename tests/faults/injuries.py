@@ -5,6 +5,7 @@ import random
 import resource
 import signal
 import time
+from pathlib import Path
 
 from tests.faults.load import CUT_OFF, UNAVAILABLE
 from tests.support.clients import outcome
@@ -45,6 +46,22 @@ def stop_postgresql(server, load, cluster, mode):
     assert server.worker_ids() == workers
 
 
+def make_read_only(server, load, begin, end):
+    """`begin` and `end` are the two halves of a failover."""
+    with server.client() as client:
+        _sign_in(client, load)
+        workers = server.worker_ids()
+        begin()
+        try:
+            load.wait_for_refusals()
+            assert outcome(client.me()) == outcome(client.get("/readyz")) == 200
+            assert outcome(client.get("/readyz?writes=true")) == (503, "service_unavailable")
+        finally:
+            end()
+    load.wait_for_success()
+    assert server.worker_ids() == workers
+
+
 def take_mail_server_away(server, load, smtp):
     refused = load.failures(UNAVAILABLE)
     newest = server.sql("SELECT max(id) FROM outbox")[0][0]
@@ -63,6 +80,7 @@ def fill_disk(server, load, room):
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     with server.client() as client:
         _sign_in(client, load)
+        _wait_for_metrics_files(server)
         # From empty, the write-ahead log grows until the limit cuts some transaction in two.
         server.sql("PRAGMA wal_checkpoint(TRUNCATE)")
         try:
@@ -93,6 +111,13 @@ def _living_workers(server):
     return [
         pid for pid in server.worker_ids() if f"Worker {pid} has" in log and f"Worker {pid} ended" not in log
     ]
+
+
+def _wait_for_metrics_files(server):
+    """A worker makes them at its first request. Being in memory, they would not feel a real full disk."""
+    folder = Path(server.environ["TMPDIR"])
+    for pid in _living_workers(server):
+        eventually(lambda pid=pid: any(folder.glob(f"*/histogram_{pid}.db")))
 
 
 def _limit_file_size(server, limits):

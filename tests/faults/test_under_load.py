@@ -55,7 +55,7 @@ def test_sqlite_keeps_its_word_through_kills_a_full_disk_and_no_mail_server(star
     report("SQLite", load, kills)
 
 
-def test_postgresql_keeps_its_word_through_kills_restarts_and_no_mail_server(
+def test_postgresql_keeps_its_word_through_kills_restarts_failovers_and_no_mail_server(
     cluster, start_server, smtp, report
 ):
     server = start_server(DATABASE_URL=cluster.url)
@@ -66,6 +66,11 @@ def test_postgresql_keeps_its_word_through_kills_restarts_and_no_mail_server(
             injuries.take_mail_server_away(server, load, smtp)
         for mode in ["fast", "immediate"] * ROUNDS:
             injuries.stop_postgresql(server, load, cluster, mode)
+        for _ in range(ROUNDS):
+            injuries.make_read_only(server, load, cluster.demote, cluster.promote)
+            injuries.make_read_only(
+                server, load, lambda: cluster.set_read_only("on"), lambda: cluster.set_read_only("off")
+            )
 
     # The test's own connections were lost too.
     with server.app.app_context():

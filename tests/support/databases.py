@@ -5,22 +5,58 @@ import secrets
 from contextlib import contextmanager
 
 import psycopg
+import pytest
 from sqlalchemy import make_url
 
 from app.core.database import Model
+from tests.support.programs import eventually
 
 POSTGRESQL_URL = os.environ.get("TEST_DATABASE_URL")
 
+needs_postgresql = pytest.mark.skipif(
+    not POSTGRESQL_URL, reason="TEST_DATABASE_URL names no PostgreSQL server"
+)
+
 
 @contextmanager
-def new_postgresql_database():
+def new_postgresql_database(options=""):
     name = f"doorward_test_{secrets.token_hex(6)}"
     with psycopg.connect(POSTGRESQL_URL, autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name}")
+        server.execute(f"CREATE DATABASE {name} {options}")
         try:
-            yield make_url(POSTGRESQL_URL).set(database=name).render_as_string(hide_password=False)
+            yield changed_url(POSTGRESQL_URL, database=name)
         finally:
             server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def changed_url(url, **parts):
+    return make_url(url).set(**parts).render_as_string(hide_password=False)
+
+
+def run_sql(url, statement):
+    """Run a statement on a connection of its own, and return its rows if it has any."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None
+
+
+def set_default(url, name, value):
+    """Change a setting for the database's future sessions."""
+    run_sql(POSTGRESQL_URL, f"ALTER DATABASE {make_url(url).database} SET {name} = '{value}'")
+
+
+def count_sessions(url, condition="true"):
+    return run_sql(POSTGRESQL_URL, f"SELECT count(*) {_sessions_of(url)} AND {condition}")[0][0]
+
+
+def end_sessions(url):
+    run_sql(POSTGRESQL_URL, f"SELECT pg_terminate_backend(pid) {_sessions_of(url)}")
+    eventually(lambda: count_sessions(url) == 0)
+
+
+def _sessions_of(url):
+    name = make_url(url).database
+    return f"FROM pg_stat_activity WHERE datname = '{name}' AND backend_type = 'client backend'"
 
 
 def empty_tables(url):

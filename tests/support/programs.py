@@ -3,7 +3,10 @@
 import os
 import shutil
 import socket
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +20,20 @@ def require_program(*names):
     search_path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
     found = next(filter(None, (shutil.which(name, path=search_path) for name in names)), None)
     return found or missing(f"{names[0]} is not installed")
+
+
+def unprivileged_user():
+    """Whom to run PostgreSQL and PgBouncer as, since they refuse root. None means the current user."""
+    return "postgres" if os.geteuid() == 0 else None
+
+
+@contextmanager
+def unprivileged_folder():
+    """A temporary folder for that user, who may not enter pytest's."""
+    with tempfile.TemporaryDirectory(prefix="doorward-") as folder:
+        if user := unprivileged_user():
+            shutil.chown(folder, user)
+        yield Path(folder)
 
 
 def free_port():
