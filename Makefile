@@ -43,8 +43,11 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Doorward needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: requirements.txt | $(BIN)/pip
+# Doorward reads .env itself. The .pth file keeps this environment's `flask` from trying it first.
+.venv/installed: requirements.txt Makefile | $(BIN)/pip
 	$(PIP) -r requirements.txt
+	@echo 'import os; os.environ.setdefault("FLASK_SKIP_DOTENV", "1")' \
+		> "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/doorward.pth"
 	@touch $@
 
 .venv/installed-dev: requirements-dev.txt .venv/installed

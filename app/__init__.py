@@ -1,25 +1,29 @@
+import logging
 from collections.abc import Mapping
 
 from flask import Flask
 
-from app.auth import init_api
-from app.cli import init_commands
-from app.core.database import init_database
-from app.core.migrations import init_migrations
-from app.mail.transport import init_mail
-from app.server.logs import init_logging
-from app.server.middleware import init_middleware
-from app.server.probes import probes
-from app.sessions.tokens import init_tokens
-from config import Settings
-
 
 def create_app(environ: Mapping[str, str] | None = None) -> Flask:
     """Wire the application from `environ`, or the process's own. Opens no connection, starts no thread."""
+    # Imported here, since `config` imports from this package and most of the package imports `config`.
+    from app.auth import init_api
+    from app.cli import init_commands
+    from app.core.database import init_database
+    from app.core.migrations import init_migrations
+    from app.mail.transport import init_mail
+    from app.server.logs import init_logging
+    from app.server.middleware import init_middleware
+    from app.server.probes import probes
+    from app.sessions.tokens import init_tokens
+    from config import Settings
+
     app = Flask(__name__, static_folder=None)
-    app.extensions["settings"] = Settings(environ)
+    app.extensions["settings"] = settings = Settings(environ)
     with app.app_context():
         init_logging()
+        for warning in settings.warnings:
+            logging.getLogger(__name__).warning("%s %s", *warning)
         init_database(app)
         init_migrations(app)
         init_tokens(app)

@@ -1,41 +1,140 @@
+import re
 import stat
 import subprocess
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from config import SettingError
-from tests.support.clients import outcome
-from tests.support.sites import FLASK, process_environment
+from config import SETTING_NAMES, SettingError
+from tests.support.clients import PASSWORD, outcome
+from tests.support.programs import free_port
+from tests.support.sites import FLASK, ROOT, process_environment
+
+FREE_TEXT = {"MAIL_USERNAME", "MAIL_PASSWORD"}
 
 
-def test_a_bad_value_is_named(make_site):
-    for name, value in (
-        ("APP_ENV", "prod"),
-        ("PORT", "http"),
-        ("PORT", "70000"),
-        ("SECRET_KEY", "short"),
-        ("SECRET_KEY_FALLBACKS", "short"),
-        ("DATABASE_URL", "mysql://user:hunter2@localhost/db"),
-        ("DATABASE_URL", "hunter2"),
-        ("DATA_DIR", "/dev/null/data"),
-        ("PUBLIC_URL", "auth.example.com"),
-        ("PUBLIC_URL", "https://auth.example.com:port"),
-        ("RESET_PASSWORD_URL", "https://app.example/reset"),
-        ("TOKEN_TTL_SECONDS", "0"),
-        ("BCRYPT_ROUNDS", "3"),
-        ("MAIL_USE_SSL", "maybe"),
-        ("MAIL_USERNAME", "without-a-password"),
-        ("MAIL_DEFAULT_SENDER", "nobody"),
-        ("TRUSTED_PROXIES", "10.0.0.0/40"),
-        ("CORS_ORIGINS", "*"),
-        ("CORS_ORIGINS", "https://app.example/path"),
-        ("JWT_ALGORITHM", "none"),
-        ("WORKERS", "0"),
-        ("EXTRA_ROLES", "Billing!"),
-    ):
-        with pytest.raises(SettingError, match=name) as raised:
-            make_site(**{name: value})
-        assert "hunter2" not in str(raised.value)
+@pytest.mark.parametrize(
+    ("name", "value", "reason"),
+    [
+        ("APP_ENV", "prod", "development or production"),
+        ("PORT", "http", "whole number"),
+        ("PORT", "70000", "whole number"),
+        ("HOST", "a..b", "host name"),
+        ("SECRET_KEY", "hunter2", "at least 32"),
+        ("SECRET_KEY", "hunter2\udcff" * 5, "not UTF-8"),
+        ("SECRET_KEY_FALLBACKS", "hunter2", "at least 32"),
+        ("DATABASE_URL", "mysql://user:hunter2@localhost/db", "postgresql://"),
+        ("DATABASE_URL", "hunter2", "postgresql://"),
+        ("DATABASE_URL", "postgresql://user:hunter2/db", "port"),
+        ("DATABASE_URL", "postgresql://user:hunter2%ab@127.0.0.1/db", "%25"),
+        ("DATABASE_URL", "postgresql://user:hunter2%00@127.0.0.1/db", "%25"),
+        ("DATABASE_URL", "postgresql://us/er:hunter2@127.0.0.1/db", "%2F"),
+        ("DATABASE_URL", "postgresql://127.0.0.1/db;password=hunter2", "postgresql://"),
+        ("DATABASE_URL", "postgresql:///db?host=127.0.0.1&port=hunter2", "options"),
+        ("DATABASE_URL", "sqlite://user:hunter2@localhost/db", "host"),
+        ("DATABASE_URL", "sqlite:///db?timeout=hunter2", "options"),
+        ("DATA_DIR", "/dev/null/data", "cannot be used"),
+        ("DATA_DIR", "~no-such-user/data", "home folder"),
+        ("DATA_DIR", "C:\new", "single quotes"),
+        ("PUBLIC_URL", "auth.example.com", "https://"),
+        ("PUBLIC_URL", "https://auth.example.com:hunter2", "port"),
+        ("PUBLIC_URL", "https://user:hunter2/@auth.example.com", "password"),
+        ("RESET_PASSWORD_URL", "https://app.example/reset", "{token}"),
+        ("RESET_PASSWORD_URL", "https://user:hunter2/@app.example/{token}", "port"),
+        ("TOKEN_TTL_SECONDS", "0", "whole number"),
+        ("BCRYPT_ROUNDS", "3", "from 4 to 16"),
+        ("MAIL_SERVER", "user:hunter2@localhost", "password"),
+        ("MAIL_SERVER", "localhost:587", "port"),
+        ("MAIL_USE_SSL", "maybe", "true or false"),
+        ("MAIL_USERNAME", "without-a-password", "together"),
+        ("MAIL_DEFAULT_SENDER", "nobody", "angle brackets"),
+        ("MAIL_DEFAULT_SENDER", "Acme\nBcc: <a@example.com>", "Control characters"),
+        ("MAIL_DEFAULT_SENDER", "Acme <a\u200b@example.com>", "invisible"),
+        ("SERVICE_NAME", "Acme: Notes", "colon"),
+        ("SERVICE_NAME", "A" * 65, "at most 64"),
+        ("SERVICE_NAME", "Acme\tNotes", "Control characters"),
+        ("SERVICE_NAME", "\u200b", "blank"),
+        ("TRUSTED_PROXIES", "10.0.0.0/40", "ranges"),
+        ("CORS_ORIGINS", "*", "Wildcards"),
+        ("CORS_ORIGINS", "chrome-extension://*", "Wildcards"),
+        ("CORS_ORIGINS", "null", "Any site"),
+        ("CORS_ORIGINS", "file://", "Any site"),
+        ("CORS_ORIGINS", "htps://app.example", "misspelling"),
+        ("CORS_ORIGINS", "localhost:3000", "origins such as"),
+        ("CORS_ORIGINS", "https://app.example/path", "no path"),
+        ("CORS_ORIGINS", "app://bundle/index.html", "no path"),
+        ("JWT_ALGORITHM", "none", "HS256 or ES256"),
+        ("WORKERS", "0", "whole number"),
+        ("EXTRA_ROLES", "Billing!", "lower-case"),
+    ],
+    ids=ascii,
+)
+def test_a_bad_value_is_named_with_its_reason(make_site, name, value, reason):
+    with pytest.raises(SettingError, match=name) as raised:
+        make_site(**{name: value})
+    assert reason in str(raised.value)
+    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize("name", sorted({*SETTING_NAMES} - FREE_TEXT))
+def test_a_credential_pasted_into_the_wrong_setting_is_not_printed(make_site, name):
+    with pytest.raises(SettingError, match=name) as raised:
+        make_site(**{name: "smtp://me:hunter2@[hunter2]/,"})
+    assert "hunter2" not in str(raised.value)
+
+
+def test_a_key_file_that_is_not_text_is_named(make_site, tmp_path):
+    (tmp_path / "data" / "secret_key").write_bytes(bytes(range(128, 192)))
+    with pytest.raises(SettingError, match=r"secret_key .* must be text"):
+        make_site()
+
+
+def test_every_setting_is_documented():
+    tables = re.findall(r"^\| (`[A-Z_`, ]+`) \|", (ROOT / "docs/configuration.md").read_text(), re.MULTILINE)
+    assert sorted(re.findall(r"[A-Z_]+", " ".join(tables))) == sorted(SETTING_NAMES)
+
+
+@pytest.mark.parametrize(
+    "password", ["Tr@ck9", "@Tr@ck9@", "Tr@ck/9", "Tr@ck?x=9", "Tr@ck:9", "Tr/c#k? 9:", "100%", "[Tr%ck9]"]
+)
+def test_a_database_password_needs_no_escaping(make_site, password):
+    port = free_port()
+    site = make_site(DATABASE_URL=f"postgresql://dw:{password}@127.0.0.1:{port}/db?application_name=a@b")
+    url = site.settings.database_url
+    assert (url.username, url.password, url.host, url.port) == ("dw", password, "127.0.0.1", port)
+    assert (url.database, url.query["application_name"]) == ("db", "a@b")
+    assert f"dw:***@127.0.0.1:{port}/db " in site.command("orgs", "list").output
+
+
+@pytest.mark.parametrize(
+    ("written", "parts"),
+    [
+        ("dw:Tr%40ck%25@localhost/db", ("dw", "Tr@ck%", "localhost", "db")),
+        ("dw@server:secret@localhost/db", ("dw@server", "secret", "localhost", "db")),
+        ("dw:secret@localhost/db@work", ("dw", "secret", "localhost", "db@work")),
+        ("dw:secret@[::1]:5432/db", ("dw", "secret", "::1", "db")),
+        ("dw:secret@/db?host=/run/postgresql", ("dw", "secret", None, "db")),
+        ("localhost:5432/db?password=Tr@ck9", (None, None, "localhost", "db")),
+        ("/db", (None, None, None, "db")),
+    ],
+    ids=str,
+)
+def test_the_other_forms_of_a_database_url(make_site, written, parts):
+    url = make_site(DATABASE_URL=f"postgres://{written}").settings.database_url
+    assert (url.username, url.password, url.host, url.database) == parts
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Acme\u00a0Notes", "Acme\u202f!", "アクメ\u3000ノート", "یادداشت\u200cها", "👩\u200d💻 Notes"],
+    ids=["no-break space", "narrow space", "ideographic space", "non-joiner", "joiner"],
+)
+def test_names_may_have_any_space_or_joiner(make_site, name):
+    site = make_site(SERVICE_NAME=name, MAIL_DEFAULT_SENDER=f"{name} <hello@example.com>")
+    bob = site.member(site.register().organization_id)
+    begun = bob.post("/auth/mfa/totp", json={"current_password": PASSWORD}).json()["data"]
+    assert parse_qs(urlsplit(begun["otpauth_uri"]).query)["issuer"] == [name]
+    assert site.mails()[0]["From"].addresses[0].display_name == name
 
 
 def test_production_needs_a_public_url_and_a_mail_server(make_site):

@@ -1,0 +1,1 @@
+"""What `config.Settings` reads its values with. Nothing here may import `config`."""

@@ -1,0 +1,148 @@
+"""The forms that settings take. Each function raises `InvalidValue`, with a sentence that quotes no value."""
+
+import re
+from contextlib import suppress
+from difflib import get_close_matches
+from email.utils import parseaddr
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from app.core.errors import InvalidValue
+from app.core.text import normalise_name, single_line
+
+SECRET_KEY_MIN_LENGTH = 32
+SERVICE_NAME_MAX_LENGTH = 64
+# The longest line of a mail header.
+SENDER_MAX_LENGTH = 998
+
+WEB_SCHEMES = ("http", "https")
+# Pages under these send the origin "null", or do not exist.
+_SCHEMES_WITHOUT_ORIGIN = {"about", "blob", "data", "file", "ftp", "javascript", "ws", "wss"}
+
+
+def web_url(text: str) -> str:
+    with suppress(ValueError):
+        url = urlsplit(text)
+        if url.scheme in WEB_SCHEMES and url.hostname and url.port != 0 and not re.search(r"[^!-~]", text):
+            return text
+    raise InvalidValue("Give an ASCII URL that starts with https:// or http://, with a valid host and port.")
+
+
+def base_url(text: str) -> str:
+    if re.search(r"[?#@]", text):
+        raise InvalidValue("Give a URL with no query, fragment, user name or password.")
+    return web_url(text).rstrip("/")
+
+
+def link_template(text: str) -> str:
+    if "{token}" not in text:
+        raise InvalidValue("It must contain {token}.")
+    return web_url(text)
+
+
+def origin(text: str) -> str:
+    """Return the origin of a web page or a packaged app, as a browser writes it."""
+    scheme = text.lower().partition("://")[0]
+    if "*" in text:
+        raise InvalidValue("List each origin in full. Wildcards are not allowed.")
+    if scheme == "null" or scheme in _SCHEMES_WITHOUT_ORIGIN:
+        raise InvalidValue(
+            "Any site can send the origin null, which files have too. Give a web or app origin."
+        )
+    if scheme in WEB_SCHEMES:
+        url = urlsplit(base_url(text).lower())
+        if not url.path:
+            return url.geturl().removesuffix(":443" if scheme == "https" else ":80")
+    elif re.fullmatch(r"[a-z][a-z0-9+.-]*://[a-z0-9._-]+(:[0-9]{1,5})?/?", text.lower()):
+        if get_close_matches(scheme, WEB_SCHEMES, cutoff=0.75):
+            raise InvalidValue("An origin's scheme looks like a misspelling of http or https.")
+        return text.lower().removesuffix("/")
+    raise InvalidValue("Give origins such as https://app.example.com or capacitor://localhost, with no path.")
+
+
+def is_web_origin(text: str) -> bool:
+    return urlsplit(text).scheme in WEB_SCHEMES
+
+
+def redirect_uri(text: str) -> str:
+    with suppress(ValueError):
+        if urlsplit(text).scheme and not re.search(r"[^!-~]|#", text):
+            return text
+    raise InvalidValue("Give whole URLs in ASCII, with no fragment.")
+
+
+def url_host(text: str) -> str:
+    """Return a host as `urlsplit` gives it, to be compared with those of URLs."""
+    host = text.lower().strip("[]")
+    if not re.fullmatch(r"[a-z0-9._-]+|[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*", host):
+        raise InvalidValue("Give host names or IP addresses, with no scheme or port.")
+    return host
+
+
+def socket_host(text: str) -> str:
+    """Return a host to listen on or connect to."""
+    with suppress(ValueError):
+        ip_address(address := text.strip("[]"))
+        return address
+    with suppress(UnicodeError):
+        if re.fullmatch(rb"[\w.-]+", text.encode("idna")):
+            return text
+    raise InvalidValue("Give only a host name or IP address, with no scheme, port, user name or password.")
+
+
+def network(text: str) -> IPv4Network | IPv6Network:
+    with suppress(ValueError):
+        return ip_network(text)
+    raise InvalidValue("Give IP addresses, or ranges that start at their first address, such as 10.0.0.0/8.")
+
+
+def resolver(text: str) -> tuple[str, int]:
+    with suppress(ValueError):
+        return str(ip_address(text)), 53
+    with suppress(ValueError):
+        with_port = urlsplit(f"//{text}")
+        return str(ip_address(with_port.hostname or "")), with_port.port or 53
+    raise InvalidValue("Give IP addresses, each with an optional port, such as 10.0.0.2:5353.")
+
+
+def sender(text: str) -> tuple[str, str]:
+    """Split `Acme, Inc. <hello@acme.example>` into name and address, keeping an unquoted comma."""
+    named = re.fullmatch(r"(.*?)\s*<([^<>]+)>", single_line(text, SENDER_MAX_LENGTH))
+    name, address = (named[1].strip('"'), named[2]) if named else ("", text)
+    if not re.fullmatch(r"\S+@\S+", address) or parseaddr(address)[1] != address:
+        raise InvalidValue("Give an email address, or a name and an email address in angle brackets.")
+    if not address.isprintable():
+        raise InvalidValue("The email address has an invisible character in it.")
+    return name, address
+
+
+def service_name(text: str) -> str:
+    if ":" in text:
+        raise InvalidValue("It cannot have a colon, which authenticator apps take for the end of the name.")
+    return normalise_name(single_line(text, SERVICE_NAME_MAX_LENGTH))
+
+
+def role(text: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_-]{0,31}", text):
+        raise InvalidValue("A role is up to 32 lower-case letters, digits, - or _, starting with a letter.")
+    return text
+
+
+def secret_key(text: str) -> str:
+    if len(text) < SECRET_KEY_MIN_LENGTH:
+        raise InvalidValue(f"A key needs at least {SECRET_KEY_MIN_LENGTH} characters.")
+    if "," in text:
+        raise InvalidValue("A key cannot hold a comma, which separates the keys in SECRET_KEY_FALLBACKS.")
+    return text
+
+
+def folder(text: str) -> Path:
+    if "://" in text:
+        raise InvalidValue("Give the path of a folder, not a URL.")
+    if re.search(r"[\x00-\x1f]", text):
+        raise InvalidValue("It has a control character. Put a path with backslashes in single quotes.")
+    try:
+        return Path(text).expanduser().resolve()
+    except (RuntimeError, OSError):
+        raise InvalidValue("Its ~ names no user's home folder, or its links form a loop.") from None
