@@ -13,10 +13,11 @@ def init_cors(app: Flask) -> None:
         CORS(
             app,
             resources="/auth/.*",
-            # As patterns, or the library would guess which of them are.
-            origins=[re.compile(rf"{re.escape(origin)}\Z") for origin in settings().cors_origins],
+            # As patterns, or the library would guess which of them are. An app's origin may have capitals.
+            origins=[re.compile(rf"{re.escape(origin)}\Z", re.I) for origin in settings().cors_origins],
             supports_credentials=True,
-            allow_headers=["Authorization", "Content-Type", "X-Request-Id"],
+            # Client libraries and tracing add headers of their own. The reply lists those asked for.
+            allow_headers="*",
             expose_headers=["Retry-After", "X-Request-Id"],
             max_age=7200,
             always_send=False,

@@ -55,6 +55,13 @@ def test_a_session_outlives_its_token_and_a_reload(installation, nginx, page, pl
     assert run(page, "loadNotes()") is None
 
 
+def test_a_listed_origin_may_add_headers_of_its_own(installation, nginx, page):
+    sign_in(page, installation.other_origin.url, newcomer(nginx))
+    headers = "{ 'X-Requested-With': 'XMLHttpRequest', 'Sentry-Trace': '1' }"
+    status = f"(await session.request(argument, {{ headers: {headers} }})).status"
+    assert run(page, status, f"{nginx.url}/api/auth/me") == 200
+
+
 def test_signing_out_ends_a_session_whose_token_can_no_longer_be_refreshed(nginx, page):
     ann = newcomer(nginx)
     sign_in(page, nginx.url, ann)

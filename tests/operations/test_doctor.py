@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from flask_migrate import upgrade
 
 from tests.mail.steps import queue
@@ -47,6 +48,38 @@ def test_unwise_settings_are_warnings(make_site):
         assert name in found
     assert "fault" not in found
     assert "APP_ENV" in troubles(make_site(PUBLIC_URL="https://auth.example.com"))["settings"]
+
+
+@pytest.mark.parametrize(
+    ("public_url", "origin", "remedy"),
+    [
+        ("", "http://localhost:3000", "PUBLIC_URL=http://localhost:8000"),
+        ("http://localhost:8000/api", "http://127.0.0.1:3000", "PUBLIC_URL=http://127.0.0.1:8000/api"),
+        ("http://10.0.1.1", "http://10.1.1.1", "one domain"),
+        ("https://auth.example.com", "http://app.example.com", "same scheme"),
+        ("https://auth.example.com", "https://example.org", "one domain"),
+        ("https://acme.co.uk", "https://notes.co.uk", "one domain"),
+        ("https://api.fly.dev", "https://notes.fly.dev", "one domain"),
+        ("https://auth.example.com", "capacitor://localhost", "secure storage"),
+    ],
+)
+def test_an_origin_that_gets_no_refresh_cookie_is_named(make_site, public_url, origin, remedy):
+    found = troubles(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))["settings"]
+    assert f"warning: {origin} in CORS_ORIGINS" in found
+    assert remedy in found
+
+
+@pytest.mark.parametrize(
+    ("public_url", "origin"),
+    [
+        ("", "http://127.0.0.1:3000"),
+        ("https://auth.example.com", "https://example.com:8443"),
+        ("https://auth.acme.co.uk", "https://www.acme.co.uk"),
+    ],
+)
+def test_an_origin_of_the_same_site_is_not(make_site, public_url, origin):
+    found = troubles(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))
+    assert "CORS_ORIGINS" not in found.get("settings", "")
 
 
 def test_a_secret_that_every_user_can_read_is_named(site, tmp_path):

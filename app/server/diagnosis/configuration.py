@@ -11,13 +11,19 @@ from urllib.parse import urlsplit
 from app.core.database import is_sqlite
 from app.core.settings import settings
 from app.server.diagnosis.findings import Finding, Level
+from app.server.diagnosis.origins import cross_site_pitfalls
 from app.server.installation import is_key_generated, key_file, sqlite_file
 
 LEAST_BCRYPT_ROUNDS = 10
 
 
 def check_settings() -> list[Finding]:
-    pitfalls = [*_pitfalls(), *(_production_pitfalls() if settings().is_production else ())]
+    pitfalls = [
+        *settings().warnings,
+        *_pitfalls(),
+        *cross_site_pitfalls(),
+        *(_production_pitfalls() if settings().is_production else ()),
+    ]
     found = [Finding("settings", Level.WARNING, *pitfall) for pitfall in pitfalls]
     return found or [Finding("settings", Level.OK, f"They suit {settings().app_env}.")]
 
