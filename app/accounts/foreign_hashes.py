@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import hmac
+import math
 import re
 import threading
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import bcrypt
 from argon2 import PasswordHasher
 from argon2.exceptions import VerifyMismatchError
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from app.core.errors import InvalidValue
 from app.core.settings import settings
@@ -29,6 +31,7 @@ _memory_hard_checks = threading.BoundedSemaphore(2)
 _DAMAGED = "This hash is cut off or damaged."
 _NUMBER = "[1-9][0-9]{0,11}"
 _SALT = r"(?P<salt>[^$\s]{1,128})"
+_ENCODED_SALT = "(?P<salt>[A-Za-z0-9+./]{2,172})={0,2}"
 _HEX = "(?P<hex>[0-9a-f]+)"
 _BASE64 = "(?P<base64>[A-Za-z0-9+/]+={0,2})"
 _BCRYPT = re.compile(
@@ -44,10 +47,22 @@ _DJANGO_PBKDF2 = re.compile(rf"pbkdf2_(?P<name>sha1|sha256)\$(?P<rounds>{_NUMBER
 _WERKZEUG_PBKDF2 = re.compile(
     rf"pbkdf2:(?P<name>sha(?:1|224|256|384|512)):(?P<rounds>{_NUMBER})\${_SALT}\${_HEX}"
 )
+# passlib writes the rounds bare and "." for "+". The PHC string format names the rounds and the length.
+_MODULAR_PBKDF2 = re.compile(
+    rf"\$pbkdf2(?:-(?P<name>sha(?:1|224|256|384|512)))?\$(?P<phc>i=)?(?P<rounds>{_NUMBER})"
+    rf"(?:,l=(?P<length>{_NUMBER}))?\${_ENCODED_SALT}\$(?P<digest>[A-Za-z0-9+./]{{22,86}})={{0,2}}"
+)
 _DJANGO_SCRYPT = re.compile(
     rf"scrypt\$(?P<n>{_NUMBER})\${_SALT}\$(?P<r>{_NUMBER})\$(?P<p>{_NUMBER})\${_BASE64}"
 )
 _WERKZEUG_SCRYPT = re.compile(rf"scrypt:(?P<n>{_NUMBER}):(?P<r>{_NUMBER}):(?P<p>{_NUMBER})\${_SALT}\${_HEX}")
+_PASSLIB_SCRYPT = re.compile(
+    rf"\$scrypt\$ln=(?P<ln>[1-9][0-9]?),r=(?P<r>{_NUMBER}),p=(?P<p>{_NUMBER})\${_ENCODED_SALT}\${_BASE64}"
+)
+# Firebase has no text form for its hashes, so the importer writes this one.
+_FIREBASE_SCRYPT = re.compile(
+    rf"\$firebase-scrypt\$ln=(?P<ln>[1-9][0-9]?),r=(?P<r>{_NUMBER})\${_ENCODED_SALT}\${_BASE64}"
+)
 
 
 @dataclass(frozen=True)
@@ -68,8 +83,11 @@ def parse_foreign_hash(stored: str) -> ForeignHash:
         (_ARGON2, _argon2),
         (_DJANGO_PBKDF2, _pbkdf2),
         (_WERKZEUG_PBKDF2, _pbkdf2),
+        (_MODULAR_PBKDF2, _modular_pbkdf2),
         (_DJANGO_SCRYPT, _scrypt),
         (_WERKZEUG_SCRYPT, _scrypt),
+        (_PASSLIB_SCRYPT, _passlib_scrypt),
+        (_FIREBASE_SCRYPT, _firebase_scrypt),
     ):
         if found := pattern.fullmatch(stored):
             return parse(found)
@@ -111,27 +129,60 @@ def _argon2(found: re.Match[str]) -> ForeignHash:
 
 
 def _pbkdf2(found: re.Match[str]) -> ForeignHash:
-    name, rounds = found["name"], int(found["rounds"])
-    expected = _digest(found, hashlib.new(name).digest_size)
+    expected = _digest(found, hashlib.new(found["name"]).digest_size)
+    return _pbkdf2_hash(found["name"], int(found["rounds"]), found["salt"].encode(), expected)
 
+
+def _modular_pbkdf2(found: re.Match[str]) -> ForeignHash:
+    name, expected = found["name"] or "sha1", _decode(found["digest"])
+    usual_length = len(expected) if found["phc"] else hashlib.new(name).digest_size
+    if len(expected) != int(found["length"] or usual_length):
+        raise InvalidValue(_DAMAGED)
+    return _pbkdf2_hash(name, int(found["rounds"]), _decode(found["salt"]), expected)
+
+
+def _pbkdf2_hash(name: str, rounds: int, salt: bytes, expected: bytes) -> ForeignHash:
     def matches(password: bytes) -> bool:
-        derived = hashlib.pbkdf2_hmac(name, password, found["salt"].encode(), rounds)
-        return hmac.compare_digest(derived, expected)
+        return hmac.compare_digest(hashlib.pbkdf2_hmac(name, password, salt, rounds, len(expected)), expected)
 
-    return ForeignHash(matches, _over("the number of iterations", rounds, PBKDF2_MAX_ITERATIONS))
+    # Each digest-sized block of the key takes all the rounds again. Keycloak's SHA-1 keys have four.
+    blocks = math.ceil(len(expected) / hashlib.new(name).digest_size)
+    limit = PBKDF2_MAX_ITERATIONS * 2 // max(blocks, 2)
+    return ForeignHash(matches, _over("the number of iterations", rounds, limit))
 
 
 def _scrypt(found: re.Match[str]) -> ForeignHash:
     n, r, p = (int(found[cost]) for cost in "nrp")
+    return _scrypt_hash(n, r, p, found["salt"].encode(), _digest(found, 64))
+
+
+def _passlib_scrypt(found: re.Match[str]) -> ForeignHash:
+    n, r, p = 2 ** int(found["ln"]), int(found["r"]), int(found["p"])
+    return _scrypt_hash(n, r, p, _decode(found["salt"]), _digest(found, 32))
+
+
+def _firebase_scrypt(found: re.Match[str]) -> ForeignHash:
+    """The digest is the AES-CTR keystream under the scrypt key."""
+
+    def keystream(key: bytes) -> bytes:
+        return Cipher(algorithms.AES(key[:32]), modes.CTR(bytes(16))).encryptor().update(bytes(64))
+
+    n, r = 2 ** int(found["ln"]), int(found["r"])
+    return _scrypt_hash(n, r, 1, _decode(found["salt"]), _digest(found, 64), keystream)
+
+
+def _scrypt_hash(
+    n: int, r: int, p: int, salt: bytes, expected: bytes, finish: Callable[[bytes], bytes] = bytes
+) -> ForeignHash:
     if n < 2 or n.bit_count() != 1 or n.bit_length() > 16 * r:
         raise InvalidValue(_DAMAGED)
-    expected = _digest(found, 64)
 
     def matches(password: bytes) -> bool:
         with _memory_hard_checks:
-            salt = found["salt"].encode()
-            derived = hashlib.scrypt(password, salt=salt, n=n, r=r, p=p, maxmem=MAX_MEMORY + _MEBIBYTE)
-        return hmac.compare_digest(derived, expected)
+            key = hashlib.scrypt(
+                password, salt=salt, n=n, r=r, p=p, maxmem=MAX_MEMORY + _MEBIBYTE, dklen=len(expected)
+            )
+        return hmac.compare_digest(finish(key), expected)
 
     return ForeignHash(matches, _over("the block size", r, 64) or _memory_excess(128 * n * r, p, p))
 
@@ -147,7 +198,7 @@ def _digest(found: re.Match[str], size: int) -> bytes:
 
 def _decode(text: str) -> bytes:
     try:
-        return base64.b64decode(text + "==")
+        return base64.b64decode(text.replace(".", "+") + "==")
     except ValueError:
         raise InvalidValue(_DAMAGED) from None
 
