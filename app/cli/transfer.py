@@ -1,18 +1,21 @@
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO
 
 import click
 from flask.cli import with_appcontext
 
 from app.cli.base import DatabaseCommand
-from app.cli.inputs import ID
+from app.cli.inputs import EMAIL, ID
 from app.cli.orgs import warn_if_without_admin
 from app.cli.output import json_option, warn
 from app.core.actor import OPERATOR
+from app.core.errors import InvalidValue
 from app.models import ADMIN
-from app.organizations.transfer.checking import check_file
-from app.organizations.transfer.columns import Person
+from app.organizations.transfer.checking import PROGRESS_EVERY, CheckedFile, ReadOptions, check_file
+from app.organizations.transfer.columns import COLUMNS, column_for
 from app.organizations.transfer.exporting import (
     count_with_factors,
     export_people,
@@ -20,10 +23,37 @@ from app.organizations.transfer.exporting import (
     write_json,
     write_json_lines,
 )
-from app.organizations.transfer.importing import Plan, import_people, plan_import
+from app.organizations.transfer.importing import Plan, import_people, plan_import, with_admins
+from app.organizations.transfer.layouts import ColumnChoices
+from app.organizations.transfer.product_hashes import FirebaseHashConfig, parse_firebase_config
+from app.organizations.transfer.progress import CHECKING, Progress, ShowProgress
 from app.sessions.locks import require_organization
 
 _WRITERS = {"csv": write_csv, "jsonl": write_json_lines, "json": write_json}
+
+
+def _parse_mappings(
+    _: click.Context, __: click.Parameter, texts: tuple[str, ...]
+) -> tuple[tuple[str, str], ...]:
+    mappings = []
+    for text in texts:
+        header, _sign, name = text.rpartition("=")
+        if not (header and (column := column_for(name))):
+            raise click.BadParameter(f"Write HEADER=COLUMN, with one of these columns: {', '.join(COLUMNS)}.")
+        mappings.append((header, column))
+    return tuple(mappings)
+
+
+def _parse_firebase_config(
+    _: click.Context, __: click.Parameter, file: IO[bytes] | None
+) -> FirebaseHashConfig | None:
+    if file is None:
+        return None
+    try:
+        # Without its NULs, the ASCII of a UTF-16 file reads the same.
+        return parse_firebase_config(file.read(10_000).replace(b"\0", b"").decode("ascii", "ignore"))
+    except InvalidValue as error:
+        raise click.BadParameter(str(error)) from None
 
 
 @click.command("import", cls=DatabaseCommand)
@@ -31,19 +61,59 @@ _WRITERS = {"csv": write_csv, "jsonl": write_json_lines, "json": write_json}
 @click.option("--org", "organization_id", type=ID, required=True, metavar="ORG_ID")
 @click.option("--dry-run", is_flag=True, help="Check the file and say what would happen.")
 @click.option("--allow-unverified", is_flag=True, help="Add existing accounts whose address is unproven too.")
+@click.option("--assume-verified", is_flag=True, help="Count an address as verified if its row does not say.")
+@click.option(
+    "--admin",
+    "admins",
+    type=EMAIL,
+    multiple=True,
+    metavar="EMAIL",
+    help="Make this person in the file an admin.",
+)
 @click.option("--encoding", help="For a file that is not Unicode, such as windows-1250.")
+@click.option(
+    "--map",
+    "mapped",
+    multiple=True,
+    metavar="HEADER=COLUMN",
+    callback=_parse_mappings,
+    help="Say what a header or key means, as in frozen=disabled.",
+)
+@click.option("--ignore", "ignored", multiple=True, metavar="HEADER", help="Leave out a column or key.")
+@click.option(
+    "--firebase-hash-config",
+    "firebase_config",
+    type=click.File("rb"),
+    callback=_parse_firebase_config,
+    help="A file with the Firebase project's password hash parameters.",
+)
 @with_appcontext
 def import_users(
-    file: IO[bytes], organization_id: int, dry_run: bool, allow_unverified: bool, encoding: str | None
+    file: IO[bytes],
+    organization_id: int,
+    dry_run: bool,
+    allow_unverified: bool,
+    assume_verified: bool,
+    admins: tuple[str, ...],
+    encoding: str | None,
+    mapped: tuple[tuple[str, str], ...],
+    ignored: tuple[str, ...],
+    firebase_config: FirebaseHashConfig | None,
 ) -> None:
-    """Add the people in a CSV or JSON Lines file to an organization, all or none."""
+    """Add the people in a CSV or JSON file to an organization, all or none."""
     require_organization(organization_id)
-    people = _checked_people(file, encoding)
-    plan = plan_import(organization_id, people, allow_unverified=allow_unverified)
-    if plan.joining and not dry_run:
-        _show_progress("Writing...")
-        plan = import_people(OPERATOR, organization_id, people, allow_unverified=allow_unverified)
-    _report(plan, dry_run=dry_run)
+    options = ReadOptions(encoding, ColumnChoices(mapped, ignored), firebase_config, assume_verified)
+    with _progress() as show:
+        checked = check_file(file, options, show)
+    _report_check(checked)
+    people = with_admins(checked.people, admins)
+    with _progress() as show:
+        plan = plan_import(organization_id, people, show, allow_unverified=allow_unverified)
+        if plan.joining and not dry_run:
+            if not sys.stderr.isatty():
+                click.echo("Writing...", err=True)
+            plan = import_people(OPERATOR, organization_id, people, show, allow_unverified=allow_unverified)
+    _report(plan, checked.left_out, dry_run=dry_run)
     if not dry_run:
         warn_if_without_admin(organization_id)
 
@@ -64,38 +134,61 @@ def export_users(organization_id: int | None, file_format: str, as_json: bool) -
         warn(f"Second factors are not exported. Accounts that will have to enrol again: {enrolled:,}.")
 
 
-def _checked_people(file: IO[bytes], encoding: str | None) -> list[Person]:
-    checked = check_file(file, encoding, lambda rows: _show_progress(f"Checked {rows:,} rows..."))
+def _report_check(checked: CheckedFile) -> None:
     for warning in checked.warnings:
         warn(warning)
+    for note, rows in checked.notes.items():
+        examples = ", ".join(map(str, rows[:5])) + (", ..." if rows[5:] else "")
+        warn(f"{note}: {len(rows):,} ({'rows' if rows[1:] else 'row'} {examples}).")
     for row, faults in checked.faults.items():
         for fault in faults:
             click.echo(f"Row {row}: {fault}", err=True)
     if checked.faults:
         raise click.ClickException(f"Nothing was imported. Rows to correct: {len(checked.faults):,}.")
-    return checked.people
 
 
-def _report(plan: Plan, *, dry_run: bool) -> None:
+def _report(plan: Plan, left_out: int, *, dry_run: bool) -> None:
     for email in plan.unproven:
         warn(f"Skipped {email}: its address is unproven, so it may be a stranger's. See --allow-unverified.")
     for email in plan.deactivated:
         warn(f"Skipped {email}: the organization has deactivated them. An admin's invitation lets them back.")
+    for email in plan.still_active:
+        warn(f"{email} is already a member and stays active, though the file says otherwise.")
     if dry_run:
         click.echo("This is a dry run: nothing was changed.")
     new = plan.new_accounts
     for label, count in {
         "New accounts": len(new),
         "  with no password until a reset": sum(person.password_hash is None for person in new),
+        "  unverified": sum(not person.email_verified for person in new),
+        "  disabled": sum(person.disabled for person in new),
         "Existing accounts added": len(plan.existing),
         "Admins among these": sum(person.role == ADMIN for person in plan.joining),
         "Already members": plan.already_members,
-        "Skipped": len(plan.unproven) + len(plan.deactivated),
+        "Skipped": len(plan.unproven) + len(plan.deactivated) + left_out,
     }.items():
-        click.echo(f"{label}: {count:,}")
+        if count or label not in ("  unverified", "  disabled"):
+            click.echo(f"{label}: {count:,}")
     if plan.admin_by_default:
         click.echo(f"As the organization's first member, {plan.admin_by_default} is its admin.")
 
 
-def _show_progress(sentence: str) -> None:
-    click.echo(sentence, err=True)
+@contextmanager
+def _progress() -> Iterator[ShowProgress]:
+    """On a terminal, redraw one line and erase it at the end. A log gets a line for each 10,000 rows."""
+    is_terminal, width = sys.stderr.isatty(), 0
+
+    def show(progress: Progress) -> None:
+        nonlocal width
+        if is_terminal and progress.rows >= PROGRESS_EVERY:
+            line = f"{progress.stage}: {progress.fraction:.0%} ({progress.rows:,} rows)".ljust(width)
+            width = len(line)
+            click.echo(f"\r{line}", err=True, nl=False)
+        elif progress.stage == CHECKING and progress.rows % 10_000 == 0:
+            click.echo(f"Checked {progress.rows:,} rows...", err=True)
+
+    try:
+        yield show
+    finally:
+        if width:
+            click.echo(f"\r{' ' * width}\r", err=True, nl=False)

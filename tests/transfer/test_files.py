@@ -1,6 +1,6 @@
 import json
 
-from tests.transfer.steps import HEADER, exported, faults
+from tests.transfer.steps import HEADER, access, exported, faults, imported
 
 CLEAN = f"{HEADER},phone\nzoe@example.com,Zoë,O’Brien,02079460958\n"
 OBJECT = {"email": "zoe@example.com", "firstName": "Zoë", "family_name": "O’Brien", "phone": "02079460958"}
@@ -44,7 +44,7 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(bring_in):
         ("", "empty"),
         (b"PK\x03\x04", "workbook"),
         ("zoe@example.com,Zoe,Lee", "no header"),
-        ("email,name\n", "no column for first_name or last_name"),
+        ("login,name\n", "no column for email"),
         (f"{HEADER},E-Mail\n", "could be email"),
         (CLEAN.encode() + "é".encode("cp1252"), "Row 3 is not valid UTF-8"),
         (CLEAN.encode("utf-16")[:-1], "not valid UTF-16"),
@@ -68,3 +68,14 @@ def test_broken_json_lines_are_named(bring_in):
 
 def test_an_unknown_column_is_pointed_out(bring_in):
     assert "Ignored columns: 'Team'" in bring_in(f"{HEADER},Team\na@example.com,A,B,Sales").stderr
+
+
+def test_the_table_that_psql_prints_is_read(site, bring_in):
+    rows = ["      email      | banned ", "-----------------+--------", " zoe@example.com | t", "(1 row)", ""]
+    imported(bring_in("\n".join(rows)))
+    assert access(site) == {"zoe": "disabled"}
+
+
+def test_any_header_can_be_mapped_to_the_address(site, bring_in):
+    imported(bring_in("Login,Name\nzoe@example.com,Zoe\n", "--map", "login=email"))
+    assert access(site) == {"zoe": "verified"}

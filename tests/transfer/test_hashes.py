@@ -3,11 +3,12 @@ import hashlib
 
 import argon2
 import bcrypt
+import pytest
 from werkzeug.security import generate_password_hash
 
 from app.accounts.hashing import upgraded_hash, verify_password
 from tests.support.clients import outcome
-from tests.transfer.steps import exported, faults, json_lines
+from tests.transfer.steps import OLD_PASSWORD, exported, faults, imported, json_lines
 
 # Not in NFC, which the other systems know nothing of.
 TYPED = "cafe\u0301 garden "
@@ -107,3 +108,37 @@ def test_only_whole_hashes_of_a_bearable_cost_are_taken(bring_in):
 
     assert ["stall" in fault for fault in faults(result)] == [True] * len(costly) + [False] * len(broken)
     assert "my own secret" not in result.output
+
+
+# What passlib made of OLD_PASSWORD.
+PASSLIB = {
+    "sha1": "$pbkdf2$50$bG1t7V3L.Z9TitH637v3ng$eRAO6jQ.Tf2SEDr.jX1Yl4WdU6U",
+    "sha256": "$pbkdf2-sha256$50$sLYW4jzHuJdybg3hnLO21g$Xq6U/ioVoPfAIPNGQImD.cHD9J/.9CwImv/j5vcVJLQ",
+    "sha512": "$pbkdf2-sha512$50$dO69d661tjaGkFLKeQ/BuA$GU9oOG.5DZrHxVhEpJrlD4bHloUIIA05uuDAyvbRqvROKiKrbYY"
+    "qW1gnfB.mOnE/HaAimL1R/lioeCgJfKlnnA",
+    "scrypt": "$scrypt$ln=4,r=8,p=1$6v1/L2WMkTIG4Hyv1RoD4A$Dm0k8mJjbdn/DtntmATzU9CzD+aCwfKEAoknfYKvq44",
+}
+
+
+@pytest.mark.parametrize("name", PASSLIB)
+def test_passlibs_hashes_work(site, bring_in, name):
+    imported(bring_in(json_lines({"email": "ann@example.com", "password_hash": PASSLIB[name]})))
+    assert outcome(site.client().login("ann@example.com", "another")) == (401, "invalid_credentials")
+    site.login(password=OLD_PASSWORD)
+
+
+@pytest.mark.parametrize(
+    ("password_hash", "message"),
+    [
+        pytest.param(f"$pbkdf2$i=1300000$c2FsdA${'A' * 86}", "New accounts: 1", id="keycloaks-default"),
+        pytest.param(f"$pbkdf2$i=1500001$c2FsdA${'A' * 86}", "stall", id="rounds-times-blocks"),
+        pytest.param(PASSLIB["sha256"].replace("$50$", "$3000001$"), "stall", id="rounds"),
+        pytest.param(PASSLIB["scrypt"].replace("ln=4", "ln=30"), "stall", id="memory"),
+        pytest.param(f"$firebase-scrypt$ln=30,r=8$c2FsdA${'A' * 86}", "stall", id="firebase-memory"),
+        pytest.param(PASSLIB["sha256"][:-4], "cut off", id="cut-off"),
+    ],
+)
+def test_modular_hashes_have_limits_too(bring_in, password_hash, message):
+    assert (
+        message in bring_in(json_lines({"email": "ann@example.com", "password_hash": password_hash})).output
+    )

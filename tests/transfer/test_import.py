@@ -35,7 +35,7 @@ def test_every_bad_row_is_named_and_nothing_is_written(site, bring_in):
         "good@example.com,Good,Row",
         "nobody,A,B",
         "",
-        "a@example.com,,B,boss",
+        "a@example.com,A\tA,B,boss",
         "GOOD@example.com,Other,Row",
         "b@example.com,A,B,,4.42079E+11,Mars",
         "c@example.com,A,B,,,,surplus",

@@ -9,8 +9,9 @@ _CELL_START = "(?:^|(?<=;))"
 _FORMULA = "['\"\\s]*[-=+@\uff0d\uff1d\uff0b\uff20]"
 _ROUNDED = r"[0-9][.,][0-9]+E\+[0-9]+"
 _ERROR = r"#(?:NAME\?|VALUE!|REF!|DIV/0!|ERROR!)"
-# Bare digits would lose their leading zeros. Apostrophes already there are counted, so that none is lost.
-_AT_RISK = f"(?={_FORMULA}|'*(?:[0-9]+|{_ROUNDED}|{_ERROR})$)"
+# Bare digits would lose their leading zeros, and NULL would be read back as a blank.
+# Apostrophes already there are counted, so that none is lost.
+_AT_RISK = f"(?={_FORMULA}|'*(?:[0-9]+|NULL|\\\\N|{_ROUNDED}|{_ERROR})$)"
 _NEEDS_GUARD = re.compile(_CELL_START + _AT_RISK)
 _GUARD = re.compile(f"{_CELL_START}'{_AT_RISK}")
 _SPOILT = re.compile(f"{_ROUNDED}|{_ERROR}")

@@ -1,19 +1,45 @@
 """Checking a whole file, before the database is touched."""
 
-from collections.abc import Callable
+import io
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import IO, Any
+from tempfile import SpooledTemporaryFile
+from typing import IO, NamedTuple
 
 from app.core.errors import Code, InvalidValue, Refusal
-from app.organizations.transfer.cells import read_cell
-from app.organizations.transfer.columns import REQUIRED, Person, read_value
+from app.models import USER
+from app.organizations.transfer.columns import Person, fold_header
+from app.organizations.transfer.csv_records import read_csv
 from app.organizations.transfer.decoding import open_text
-from app.organizations.transfer.records import Record, Records
+from app.organizations.transfer.json_records import is_json, read_json
+from app.organizations.transfer.layouts import ColumnChoices
+from app.organizations.transfer.product_hashes import FirebaseHashConfig
+from app.organizations.transfer.products import LeftOut
+from app.organizations.transfer.progress import CHECKING, Progress, ShowProgress
+from app.organizations.transfer.records import Record
+from app.organizations.transfer.rows import Row, RowReader
 
 # More could keep SQLite's write lock for longer than a running server waits for it.
 MAX_ROWS = 150_000
-MAX_MEGABYTES = 100
-PROGRESS_EVERY = 10_000
+MAX_MEGABYTES = 500
+PROGRESS_EVERY = 1000
+
+_MEGABYTE = 10**6
+_OPENING_LENGTH = 2**16
+_LISTED_AT_MOST = 30
+_NOT_SAID_VERIFIED = (
+    "The file does not say that their email address is verified, so it is not. See --assume-verified"
+)
+
+
+class ReadOptions(NamedTuple):
+    encoding: str | None
+    choices: ColumnChoices
+    firebase_config: FirebaseHashConfig | None
+    assume_verified: bool
 
 
 @dataclass
@@ -21,54 +47,134 @@ class CheckedFile:
     people: list[Person] = field(default_factory=list)
     faults: dict[int, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # Each sentence, with the rows that it is true of.
+    notes: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    left_out: int = 0
 
 
-def check_file(file: IO[bytes], encoding: str | None, show_progress: Callable[[int], None]) -> CheckedFile:
+def check_file(file: IO[bytes], options: ReadOptions, show_progress: ShowProgress) -> CheckedFile:
     """Raises a `Refusal` for a fault of the whole file. Those of single rows are in the result."""
     checked = CheckedFile()
-    content = file.read(MAX_MEGABYTES * 10**6 + 1)
     try:
-        if len(content) > MAX_MEGABYTES * 10**6:
-            raise InvalidValue(f"The file is over {MAX_MEGABYTES} MB. Split it.")
-        records = Records(open_text(content, encoding, checked.warnings.append))
-        _check_rows(records, checked, show_progress)
+        with _seekable(file) as (content, size):
+            text = open_text(content, options.encoding, checked.warnings.append)
+            opening = text.read(_OPENING_LENGTH)
+            if not opening.strip():
+                raise InvalidValue("The file is empty.")
+            text.seek(0)
+            is_csv = not is_json(opening)
+            records = read_csv(text, options.choices) if is_csv else read_json(text, opening)
+            reader = RowReader(options.choices, options.firebase_config, is_csv=is_csv)
+            rows = _read_rows(_reporting(records, content, size, show_progress), reader, checked)
+            silent = _collect_people(rows, checked)
+        _check_headers(reader, options.choices, "columns" if is_csv else "keys", checked)
     except InvalidValue as error:
         raise Refusal(Code.VALIDATION_FAILED, str(error)) from None
-    if records.ignored_headers:
-        checked.warnings.append(f"Ignored columns: {', '.join(map(repr, sorted(records.ignored_headers)))}.")
+    _restrict_defaults(checked, silent, reader, options)
     return checked
 
 
-def _check_rows(records: Records, checked: CheckedFile, show_progress: Callable[[int], None]) -> None:
-    seen: dict[str, tuple[int, Person | None]] = {}
+@contextmanager
+def _seekable(file: IO[bytes]) -> Iterator[tuple[IO[bytes], int]]:
+    """Yield the file and its size. It is read twice, so a pipe's content is copied first."""
+    limit = MAX_MEGABYTES * _MEGABYTE
+    with SpooledTemporaryFile(max_size=30 * _MEGABYTE) as copy:
+        if not file.seekable():
+            while copy.tell() <= limit and (chunk := file.read(_MEGABYTE)):
+                copy.write(chunk)
+            file = copy
+        if (size := file.seek(0, io.SEEK_END)) > limit:
+            raise InvalidValue(f"The file is over {MAX_MEGABYTES} MB. Split it.")
+        file.seek(0)
+        yield file, size
+
+
+def _reporting(records: Iterable[Record], file: IO[bytes], size: int, show: ShowProgress) -> Iterator[Record]:
     for count, record in enumerate(records, 1):
-        if count > MAX_ROWS:
-            raise InvalidValue(f"The file has over {MAX_ROWS:,} rows. Split it.")
         if count % PROGRESS_EVERY == 0:
-            show_progress(count)
-        values, faults = _read_row(record, is_csv=records.is_csv)
-        person = None if faults else Person(**values)
-        if email := values.get("email"):
-            first_row, first = seen.setdefault(email, (record.row, person))
-            if first_row != record.row:
-                if person and person == first:
-                    checked.warnings.append(f"Row {record.row} repeats row {first_row}, and counts once.")
-                    continue
-                faults.append(f"email: Row {first_row} has this address too.")
-        if faults:
-            checked.faults[record.row] = faults
-        elif person:
-            checked.people.append(person)
+            show(Progress(CHECKING, count, file.tell() / size))
+        yield record
 
 
-def _read_row(record: Record, *, is_csv: bool) -> tuple[dict[str, Any], list[str]]:
-    if record.fault:
-        return {}, [record.fault]
-    values, faults = {}, []
-    for column, text in (dict.fromkeys(REQUIRED, "") | record.texts).items():
+def _read_rows(
+    records: Iterable[Record], reader: RowReader, checked: CheckedFile
+) -> Iterator[tuple[Record, Row]]:
+    for count, record in enumerate(records, 1):
+        if count - checked.left_out > MAX_ROWS:
+            raise InvalidValue(f"The file has over {MAX_ROWS:,} rows. Split it.")
         try:
-            if (value := read_value(column, read_cell(text) if is_csv else text)) is not None:
-                values[column] = value
+            row = reader.read(record)
+        except LeftOut as reason:
+            checked.notes[f"Skipped {reason}"].append(record.row)
+            checked.left_out += 1
         except InvalidValue as error:
-            faults.append(f"{column}: {error}")
-    return values, faults
+            _add_faults(checked, record, [str(error)])
+        else:
+            yield record, row
+
+
+def _collect_people(rows: Iterable[tuple[Record, Row]], checked: CheckedFile) -> dict[int, int]:
+    """Returns the position and row number of each person whose row does not say if they are verified."""
+    seen: dict[str, tuple[int, Person | None]] = {}
+    silent = {}
+    for record, row in rows:
+        this = (record.row, row.person)
+        first_row, first = seen.setdefault(row.email, this) if row.email else this
+        if first_row != record.row and row.person and row.person == first:
+            checked.warnings.append(f"Row {record.row} repeats row {first_row}, and counts once.")
+        elif first_row != record.row:
+            _add_faults(checked, record, [*row.faults, f"email: Row {first_row} has this address too."])
+        elif row.person is None:
+            _add_faults(checked, record, row.faults)
+        else:
+            if not row.says_if_verified:
+                silent[len(checked.people)] = record.row
+            checked.people.append(row.person)
+            for note in row.notes:
+                checked.notes[note].append(record.row)
+    return silent
+
+
+def _restrict_defaults(
+    checked: CheckedFile, silent: dict[int, int], reader: RowReader, options: ReadOptions
+) -> None:
+    """Take back what a blank grants in Doorward's own files, if this turned out to be another kind."""
+    people = checked.people
+    # Products leave a key out when it is false.
+    if (reader.product or reader.has_foreign_verification) and not options.assume_verified:
+        for position, row in silent.items():
+            people[position] = people[position]._replace(email_verified=False)
+            checked.notes[_NOT_SAID_VERIFIED].append(row)
+    # With a blank role, whoever happens to be first could become the admin.
+    if reader.product:
+        for position, person in enumerate(people):
+            people[position] = person._replace(role=person.role or USER)
+
+
+def _add_faults(checked: CheckedFile, record: Record, faults: list[str]) -> None:
+    checked.faults[record.row] = [
+        f"{fault} (line {record.line})" if record.line else fault for fault in faults
+    ]
+
+
+def _check_headers(reader: RowReader, choices: ColumnChoices, noun: str, checked: CheckedFile) -> None:
+    present = {fold_header(name) for header in reader.headers for name in (header, header.partition(".")[2])}
+    if present and (absent := [name for name, _ in choices.mapped if fold_header(name) not in present]):
+        raise InvalidValue(f"--map names {noun} that the file does not have: {_listed(absent)}.")
+    if reader.doubtful:
+        example = shlex.quote(min(reader.doubtful))
+        raise InvalidValue(
+            f"Nothing was imported. These {noun} are unknown, and may say who can sign in: "
+            f"{_listed(reader.doubtful)}. Say what each means, as in --map {example}=disabled "
+            f"(or =active, =email_verified, =banned_until, =deleted), or give --ignore {example}."
+        )
+    if reader.product:
+        checked.warnings.append(f"Read as an export from {reader.product.name}.")
+    if reader.ignored:
+        checked.warnings.append(f"Ignored {noun}: {_listed(reader.ignored)}.")
+
+
+def _listed(names: Iterable[str]) -> str:
+    quoted = [repr(name) for name in sorted(names)]
+    surplus = len(quoted) - _LISTED_AT_MOST
+    return ", ".join(quoted[:_LISTED_AT_MOST]) + (f" and {surplus:,} more" if surplus > 0 else "")

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 from app.accounts.hashing import normalise_hash
 from app.core.addresses import normalise_email
-from app.core.errors import InvalidValue
 from app.core.phones import normalise_phone
-from app.core.text import normalise_name, single_line, storable, trim_pasted
+from app.core.settings import settings
+from app.core.text import normalise_name, single_line, storable
 from app.core.timezones import normalise_timezone
+from app.models import USER
 from app.organizations.roles import normalise_role
+from app.organizations.transfer.records import trim
+from app.organizations.transfer.status import NOTHING, STATUS_HEADERS
 
 
 class Person(NamedTuple):
@@ -31,77 +34,69 @@ class Person(NamedTuple):
     active: bool = True
 
 
-REQUIRED = ("email", "first_name", "last_name")
-STANDING = ("email_verified", "disabled", "active")
-
-_VALUE_MAX_LENGTH = 1000
-# How database dumps and data tools write a missing value.
-_NOTHING = {"null", "\\n", "none", "nan", "n/a", "na", "#n/a", "-"}
-_YES = {"true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"}
-_NO = {"false", "f", "no", "n", "0", "falsch", "faux", "falso"}
-_OTHER_HEADERS = {
+NAMES = ("first_name", "last_name", "name")
+VALUE_HEADERS = {
     "email": "email address, mail, mail address, user email, work email, primary email, e-mail-adresse",
     "first_name": "first, given name, forename, fname, vorname, prénom",
     "last_name": "last, family name, surname, lname, nachname, nom de famille",
+    "name": "full name, display name, real name",
     "role": "user role",
     "password_hash": "password, hash, hashed password, encrypted password, password digest",
     "phone": "phone number, phone no, telephone, telephone number, tel, work phone, mobile, mobile phone",
     "title": "job title, position",
     "timezone": "tz, zoneinfo",
-    "email_verified": "verified, is verified, email confirmed",
-    "disabled": "is disabled, blocked, suspended",
-    "active": "is active, enabled",
 }
+COLUMNS = (*VALUE_HEADERS, *STATUS_HEADERS)
+
+_VALUE_MAX_LENGTH = 1000
+_STATUS_AFFIXES = re.compile("(?:is|has)?(?:user|account)?(?:is)?(.+?)(?:at|on|date|time|timestamp)?")
 
 
-def _loosely(header: str) -> str:
+@lru_cache(maxsize=4096)
+def fold_header(header: str) -> str:
+    """Drop a header's case, accents, punctuation and any note in brackets."""
     without_note = re.sub(r"\([^()]*\)|\[[^][]*\]", "", header[:_VALUE_MAX_LENGTH])
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", without_note).casefold())
 
 
 _COLUMNS = {
-    _loosely(header): column
-    for column, others in _OTHER_HEADERS.items()
+    fold_header(header): column
+    for column, others in (VALUE_HEADERS | STATUS_HEADERS).items()
     for header in (column, *others.split(", "))
+    if header
 }
 
 
-@lru_cache(maxsize=256)
-def match_columns(headers: tuple[str, ...]) -> dict[str, int]:
-    """The position of each known column. Its own name wins over another that it goes by."""
-    positions = {}
-    names = [_loosely(header) for header in headers]
-    for column in Person._fields:
-        fitting = [position for position, name in enumerate(names) if _COLUMNS.get(name) == column]
-        # Beside a job title, as in Outlook's files, a title is Mr or Ms.
-        surest = "jobtitle" if column == "title" and "jobtitle" in names else _loosely(column)
-        best = [position for position in fitting if names[position] == surest] or fitting
-        if len(best) > 1:
-            first, second, *_ = (headers[position] for position in best)
-            raise InvalidValue(f"Both {first!r} and {second!r} could be {column}. Rename or remove one.")
-        if best:
-            positions[column] = best[0]
-    return positions
+@lru_cache(maxsize=4096)
+def column_for(header: str) -> str | None:
+    folded = fold_header(header)
+    if folded in _COLUMNS:
+        return _COLUMNS[folded]
+    found = _STATUS_AFFIXES.fullmatch(folded)
+    column = _COLUMNS.get(found[1]) if found else None
+    # "Status date" holds no status.
+    is_dated_word = column in ("status", "state") and not folded.endswith(column)
+    return column if column in STATUS_HEADERS and not is_dated_word else None
 
 
-def read_value(column: str, text: str) -> str | bool | None:
+def read_value(column: str, text: str) -> str | None:
     """Return None for a blank."""
     trimmed = trim(storable(text, _VALUE_MAX_LENGTH))
-    if column in REQUIRED:
-        if not trimmed:
-            raise InvalidValue("This cannot be blank.")
-        return normalise_email(text) if column == "email" else normalise_name(text)
     if column == "title":
         # Any other word for nothing might be someone's title.
         return None if trimmed in {"NULL", "\\N"} else single_line(text) or None
-    if not trimmed or trimmed.lower() in _NOTHING:
+    if not trimmed:
         return None
-    return _OPTIONAL[column](trimmed)
+    if column == "email":
+        return normalise_email(text)
+    if column in NAMES:
+        return single_line(text, _VALUE_MAX_LENGTH) if column == "name" else normalise_name(text)
+    return None if trimmed.lower() in NOTHING else _OPTIONAL[column](trimmed)
 
 
-def trim(text: str) -> str:
-    """Most cells are ASCII, where the search for invisible marks can be skipped."""
-    return text.strip() if text.isascii() else trim_pasted(text)
+def _role(text: str) -> str:
+    # Supabase gives every user this PostgreSQL role.
+    return USER if text == "authenticated" and text not in settings().roles else normalise_role(text)
 
 
 def _password_hash(text: str) -> str | None:
@@ -109,16 +104,9 @@ def _password_hash(text: str) -> str | None:
     return None if is_djangos_mark_for_none else normalise_hash(text)
 
 
-def _flag(text: str) -> bool:
-    if text.lower() not in _YES | _NO:
-        raise InvalidValue("Write true or false.")
-    return text.lower() in _YES
-
-
-_OPTIONAL: dict[str, Callable[[str], str | bool | None]] = {
-    "role": normalise_role,
+_OPTIONAL: dict[str, Callable[[str], str | None]] = {
+    "role": _role,
     "password_hash": _password_hash,
     "phone": normalise_phone,
     "timezone": normalise_timezone,
-    **dict.fromkeys(STANDING, _flag),
 }

@@ -1,139 +1,119 @@
-"""Splitting CSV or JSON Lines into rows of text, by column."""
+"""Splitting CSV into records."""
 
 import csv
-import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from typing import NamedTuple
 
 from app.core.errors import InvalidValue
-from app.organizations.transfer.columns import REQUIRED, STANDING, match_columns, trim
+from app.organizations.transfer.columns import NAMES, column_for
+from app.organizations.transfer.layouts import ColumnChoices, lay_out
+from app.organizations.transfer.records import Record, trim
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 # Joined files have a byte-order mark in the middle, and old tools end a file with Ctrl-Z.
 _STRAY = "\ufeff\x1a"
+_NULLS = ("NULL", "\\N")
+# The rules and the row count that psql and mysql print around a table.
+_DECORATION = re.compile(r"[-+]{3,}|\(\d+ rows?\)")
+# Firebase's CSV has no header. These are the positions that matter, before the custom claims at the end.
+_FIREBASE_COLUMNS = {
+    "localId": 0,
+    "email": 1,
+    "emailVerified": 2,
+    "passwordHash": 3,
+    "salt": 4,
+    "displayName": 5,
+    "phoneNumber": 25,
+    "disabled": 26,
+}
+_FIREBASE_WIDTH = 27
+_FIREBASE_ROW = re.compile(r"(?i)[^,]+,[^,]*,(?:true|false),(?:[^,]*,){22}")
 
 
-class Record(NamedTuple):
-    row: int
-    texts: dict[str, str]
-    fault: str | None = None
+def read_csv(text: Iterable[str], choices: ColumnChoices) -> Iterator[Record]:
+    rest = (line.strip(_STRAY) for line in text)
+    start = list(islice(rest, _HEADER_WITHIN_ROWS))
+    if header := _find_header(start, choices):
+        row, delimiter, headers = header
+        return _read_rows(chain(start[row:], rest), row, delimiter, headers, choices)
+    if any(map(_FIREBASE_ROW.match, start)):
+        return (_firebase_record(row, line) for row, line in enumerate(chain(start, rest), 1) if line.strip())
+    raise InvalidValue("There is no header. Begin the file with a row such as: email,first_name,last_name")
 
 
-class Records:
-    """The rows of a file, whose format is told by its content. Can be read once."""
-
-    def __init__(self, lines: Iterable[str]) -> None:
-        self._rest = (line.strip(_STRAY) for line in lines)
-        self._start = list(islice(self._rest, _HEADER_WITHIN_ROWS))
-        self._opening = "".join(line for line in self._start if not _is_comment(line)).lstrip()
-        self.is_csv = not re.match(r'\{\s*["\'}]|\[\s*[]{]', self._opening)
-        self.ignored_headers: set[str] = set()
-
-    def __iter__(self) -> Iterator[Record]:
-        if not "".join(self._start).strip():
-            raise InvalidValue("The file is empty.")
-        if self.is_csv:
-            return self._from_csv()
-        return self._from_json_array() if self._opening.startswith("[") else self._from_json_lines()
-
-    def _from_csv(self) -> Iterator[Record]:
-        row, delimiter, headers = _find_header(self._start)
-        columns = self._match(headers)
-        if missing := [column for column in REQUIRED if column not in columns]:
-            raise InvalidValue(f"The header in row {row} has no column for {' or '.join(missing)}.")
-        # A row may leave out blank cells at its end, but a cut-off one must not pass for an active account.
-        fewest = max(columns.get(column, -1) for column in STANDING) + 1
-        width = max(position for position, header in enumerate(headers) if header.strip()) + 1
-        reader = _split(chain(self._start[row:], self._rest), delimiter)
-        while True:
-            row += 1
-            try:
-                cells = next(reader)
-            except StopIteration:
-                return
-            except csv.Error:
-                yield Record(row, {}, "A quotation mark is out of place or never closed.")
-                continue
-            if tuple(cells) == headers or not any(map(trim, cells)):
-                continue
-            if "".join(cells[width:]).strip():
-                yield Record(
-                    row, {}, f"There are more cells than headers. Quote any that holds {delimiter!r}."
-                )
-            elif len(cells) < fewest:
-                yield Record(row, {}, "There are fewer cells than headers.")
-            else:
-                yield Record(row, {column: cells[at] for column, at in columns.items() if at < len(cells)})
-
-    def _from_json_lines(self) -> Iterator[Record]:
-        for row, line in enumerate(chain(self._start, self._rest), 1):
-            if line.strip() and not _is_comment(line):
-                try:
-                    yield self._from_object(row, _parse_json(line.strip().removesuffix(",")))
-                except (ValueError, RecursionError):
-                    yield Record(row, {}, "This is not valid JSON. Write one whole object on each line.")
-
-    def _from_json_array(self) -> Iterator[Record]:
-        try:
-            items = _parse_json("".join(chain(self._start, self._rest)))
-        except (ValueError, RecursionError) as error:
-            raise InvalidValue(f"This is not valid JSON: {error}.") from None
-        for row, item in enumerate(items if isinstance(items, list) else [items], 1):
-            yield self._from_object(row, item)
-
-    def _from_object(self, row: int, pairs: object) -> Record:
-        if not isinstance(pairs, tuple):
-            return Record(row, {}, "This is not a JSON object.")
-        try:
-            columns = self._match(tuple(key for key, _ in pairs))
-        except InvalidValue as error:
-            return Record(row, {}, str(error))
-        values = {column: pairs[at][1] for column, at in columns.items()}
-        for column, value in values.items():
-            if not (value is None or isinstance(value, (str, bool) if column in STANDING else str)):
-                return Record(row, {}, f"{column}: Give text.")
-        return Record(row, {column: str(value) for column, value in values.items() if value is not None})
-
-    def _match(self, headers: tuple[str, ...]) -> dict[str, int]:
-        columns = match_columns(headers)
-        used = set(columns.values())
-        self.ignored_headers.update(
-            name for at, name in enumerate(headers) if at not in used and name.strip()
+def _read_rows(
+    lines: Iterable[str], row: int, delimiter: str, headers: tuple[str, ...], choices: ColumnChoices
+) -> Iterator[Record]:
+    names = tuple(map(str.strip, headers))
+    layout = lay_out(
+        tuple("" if choices.ignores(name) else name for name in names), choices, is_product=False
+    )
+    if "email" not in layout.values:
+        raise InvalidValue(
+            f"The header in row {row} has no column for email. Name one with --map HEADER=email."
         )
-        return columns
+    # A row may leave out blank cells at its end, but a cut-off one must not pass for an active account.
+    fewest = max((at for at, column in layout.statuses.items() if column != "state"), default=-1) + 1
+    width = max(position for position, name in enumerate(names) if name) + 1
+    texts = [at for column in ("email", *NAMES) for at in layout.values.get(column, ())]
+    reader = _split(lines, delimiter)
+    while True:
+        row += 1
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            yield Record(row, fault="A quotation mark is out of place or never closed.")
+            continue
+        is_decoration = len(cells) == 1 and _DECORATION.fullmatch(cells[0])
+        if tuple(cells) == headers or is_decoration or not any(map(trim, cells)):
+            continue
+        if "".join(cells[width:]).strip():
+            yield Record(row, fault=f"There are more cells than headers. Quote any that holds {delimiter!r}.")
+        elif len(cells) < fewest:
+            yield Record(row, fault="There are fewer cells than headers.")
+        else:
+            cells += [""] * (width - len(cells))
+            yield Record(row, tuple(zip(names, _values(cells, texts), strict=False)))
 
 
-def _is_comment(line: str) -> bool:
-    """Only among JSON Lines: a row of CSV may begin like this."""
-    return line.startswith(("//", "# "))
+def _values(cells: list[str], texts: list[int]) -> list[str | None]:
+    # Auth0 puts an apostrophe before every string, against CSV injection.
+    if cells[texts[0]].startswith("'") and all(cells[at][:1] in ("'", "") for at in texts):
+        cells = [cell.removeprefix("'") for cell in cells]
+    return [None if cell.rstrip() in _NULLS else cell for cell in cells]
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, tuple[str, ...]]:
-    """The first row that names most of the required columns. A title may stand above it."""
-    best, most = None, 0
+def _firebase_record(row: int, line: str) -> Record:
+    # Some versions leave the claims unquoted, commas and all.
+    before, brace, claims = line.strip().partition(',{"')
+    cells = next(csv.reader([before]), []) if len(before) < csv.field_size_limit() else []
+    extra = brace[1:] + claims.rstrip(",") if brace else "".join(cells[_FIREBASE_WIDTH:])
+    # Quotation marks in a name are not escaped, so a name can push "disabled" out of its place.
+    if len(cells) < _FIREBASE_WIDTH or any(cells[_FIREBASE_WIDTH + (not brace) :]) or extra[:1] not in "{":
+        return Record(row, fault="This row does not have Firebase's columns. Export the users as JSON.")
+    pairs = [(name, cells[position]) for name, position in _FIREBASE_COLUMNS.items()]
+    return Record(row, (*pairs, ("customAttributes", extra)))
+
+
+def _find_header(lines: list[str], choices: ColumnChoices) -> tuple[int, str, tuple[str, ...]] | None:
+    """The first row that names most of the columns for the address and names. A title may stand above it."""
+    best, most = None, (False, 0, 0)
     for row, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
             with suppress(csv.Error):
                 headers = tuple(next(_split([line], delimiter), ()))
-                named = {column for header in headers for column in match_columns((header,))}
-                if (count := len(named.intersection(REQUIRED))) > most:
-                    best, most = (row, delimiter, headers), count
-    if best is None:
-        raise InvalidValue(f"There is no header. Begin the file with a row such as: {','.join(REQUIRED)}")
+                named = {choices.column_for(header) or column_for(header) for header in headers} - {None}
+                score = ("email" in named, len(named.intersection(NAMES)), len(named))
+                if score > most and any(score[:2]) and not _FIREBASE_ROW.match(line):
+                    best, most = (row, delimiter, headers), score
     return best
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     # Unless strict, a quotation mark left open would swallow the rows after it without a word.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-
-
-def _parse_json(text: str) -> object:
-    """Objects come back as tuples of pairs, which shows a repeated key, and numbers as they were written."""
-    return json.loads(
-        text, object_pairs_hook=tuple, parse_int=str, parse_float=str, parse_constant=lambda _: None
-    )

@@ -3,8 +3,9 @@
 import codecs
 import io
 import re
-from collections.abc import Callable
-from typing import TextIO
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import IO, TextIO
 
 from app.core.errors import InvalidValue
 
@@ -16,7 +17,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_GZIP = b"\x1f\x8b"
+_CHUNK = 2**20
 # Read as Windows-1252, other encodings give symbols, runs of accents, or capitals and dashes in words.
 _NOT_WESTERN = re.compile(
     rb"[\x81-\x89\x8b\x8d\x8f\x90\x98\x9b\x9d\xa1-\xa9\xac\xaf\xb1-\xb3\xb5\xb6\xb8\xb9\xbc-\xbf\xd7\xf7]"
@@ -26,36 +29,65 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def open_text(content: bytes, encoding: str | None, warn: Callable[[str], None]) -> TextIO:
-    if content.startswith(_ARCHIVES):
+def open_text(file: IO[bytes], encoding: str | None, warn: Callable[[str], None]) -> TextIO:
+    """Check that the whole file can be decoded, and return its text. The file must be seekable."""
+    start = file.read(200)
+    if start.startswith(_GZIP):
+        raise InvalidValue("This is a gzip archive. Unpack it with gunzip.")
+    if start.startswith(_ARCHIVES):
         raise InvalidValue("This is a workbook or an archive. Save the sheet as CSV, or unpack it.")
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(content)
+    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(start)
     encoding = known or "utf-8"
-    try:
-        content.decode(encoding)
-    except LookupError:
-        raise InvalidValue(f"There is no text encoding called {encoding!r}.") from None
-    except UnicodeDecodeError as error:
-        row = _row_at(content, error.start, encoding)
-        if known or _NOT_WESTERN.search(content):
+    if undecodable := _first_undecodable(file, encoding):
+        number, byte = undecodable
+        is_json = start.decode(encoding, "replace").lstrip().startswith(("{", "["))
+        place = f"line {number}" if is_json else f"row {number}"
+        if known or any(map(_NOT_WESTERN.search, _chunks(file))):
             raise InvalidValue(
-                f"Row {row} is not valid {encoding.removesuffix('-sig').upper()}. Save it as CSV UTF-8, "
+                f"{place.capitalize()} is not valid {encoding.removesuffix('-sig').upper()}. "
+                f"Save it as {'UTF-8' if is_json else 'CSV UTF-8'}, "
                 "or name its encoding, as in --encoding windows-1250."
-            ) from None
+            )
         encoding = "windows-1252"
-        letter = content[error.start : error.start + 1].decode(encoding)
-        warn(f"Read as Windows-1252, which gives {letter!r} in row {row}. If that is wrong, give --encoding.")
-    return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+        letter = byte.decode(encoding)
+        warn(f"Read as Windows-1252, which gives {letter!r} in {place}. If that is wrong, give --encoding.")
+    file.seek(0)
+    return io.TextIOWrapper(file, encoding, newline="")
 
 
-def _unmarked_utf16(content: bytes) -> str | None:
-    start = content[:200]
+def _unmarked_utf16(start: bytes) -> str | None:
     if start.count(0) <= len(start) // 4:
         return None
     return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
 
 
-def _row_at(content: bytes, offset: int, encoding: str) -> int:
-    before = content[:offset].decode(encoding, "replace")
-    return max(before.count("\n"), before.count("\r")) + 1
+def _first_undecodable(file: IO[bytes], encoding: str) -> tuple[int, bytes] | None:
+    """Return the number of the first line that is not in this encoding, and the byte at fault."""
+    try:
+        # Unlike a decoder, this also refuses codecs such as base64.
+        "".encode(encoding)
+        decoder = codecs.getincrementaldecoder(encoding)()
+    except (LookupError, UnicodeError):
+        raise InvalidValue(f"There is no text encoding called {encoding!r}.") from None
+    lines = 0
+    for chunk in chain(_chunks(file), [b""]):
+        try:
+            lines += _count_lines(decoder.decode(chunk, final=not chunk))
+        except UnicodeDecodeError as error:
+            before = error.object[: error.start].decode(encoding, "replace")
+            return lines + _count_lines(before) + 1, error.object[error.start : error.start + 1]
+        except UnicodeError:
+            # UTF-16 was named, but there is no byte-order mark.
+            return 1, b""
+    return None
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    while chunk := file.read(_CHUNK):
+        yield chunk + file.readline(_CHUNK)
+
+
+def _count_lines(text: str) -> int:
+    return max(text.count("\n"), text.count("\r"))

@@ -1,0 +1,139 @@
+"""Finding the users in JSON Lines or in a JSON document."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import TextIO
+
+from app.core.errors import InvalidValue
+from app.organizations.transfer.columns import column_for
+from app.organizations.transfer.json_stream import JsonStream
+from app.organizations.transfer.products import REALM_KEY
+from app.organizations.transfer.records import JSON_DECODER, Pairs, Record, parse_object
+
+_START = re.compile(r"""(?s)(?:/\*.*?\*/\s*)?(?:\{\s*(?:["'}“]|\w+\s*:|$)|\[\s*(?:[]{["]|$))""")
+# Database tools name the list after its table or query, as in "auth_user".
+_LIST_KEY = re.compile(
+    r"(?i)(?:.*[\W_])?(?:users?|members|people|accounts)|data|re(?:sults?|cords)|rows|items|json_agg"
+)
+_NOT_AN_OBJECT = "This is not a JSON object."
+_STRAY = "\ufeff\x1a"
+
+
+def is_json(opening: str) -> bool:
+    return _START.match("\n".join(_content_lines(opening))) is not None
+
+
+def read_json(text: TextIO, opening: str) -> Iterator[Record]:
+    """`opening` is a copy of the start of `text`."""
+    return _read_lines(text) if _is_json_lines(opening) else _Document(JsonStream(text)).records()
+
+
+def _content_lines(opening: str) -> list[str]:
+    lines = (line.strip(_STRAY).strip() for line in re.split("[\r\n]", opening))
+    return [line for line in lines if line and not _is_comment(line)]
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(("//", "# "))
+
+
+def _is_json_lines(opening: str) -> bool:
+    first, second, *_ = *_content_lines(opening), ""
+    if (pairs := parse_object(first.removesuffix(","))) is not None:
+        return not _holds_users(pairs)
+    # The first line may be the broken one.
+    is_unfinished = "[" in first or first.endswith((":", "{"))
+    return not is_unfinished and parse_object(second.removesuffix(",")) is not None
+
+
+def _read_lines(lines: Iterable[str]) -> Iterator[Record]:
+    for row, line in enumerate(lines, 1):
+        line = line.strip(_STRAY).strip()
+        if not line or _is_comment(line):
+            continue
+        try:
+            value = JSON_DECODER.decode(line.removesuffix(","))
+        except (ValueError, RecursionError):
+            yield Record(row, fault="This is not valid JSON. Write one whole object on each line.")
+        else:
+            yield Record(row, value) if isinstance(value, tuple) else Record(row, fault=_NOT_AN_OBJECT)
+
+
+def _holds_users(pairs: Pairs, depth: int = 0) -> bool:
+    """Whether this object is a wrapper around a list of users, rather than one user."""
+    if any(column_for(key) == "email" for key, _ in pairs):
+        return False
+    return "realm" in dict(pairs) or any(
+        isinstance(value, list) or (isinstance(value, tuple) and depth < 2 and _holds_users(value, depth + 1))
+        for key, value in pairs
+        if _LIST_KEY.fullmatch(key)
+    )
+
+
+class _Document:
+    """One or more JSON values: users, arrays of users, or objects around such an array."""
+
+    def __init__(self, stream: JsonStream) -> None:
+        self._stream = stream
+        self._row = 0
+        self._list_name: str | None = None
+        self._has_wrapper = False
+
+    def records(self) -> Iterator[Record]:
+        while self._stream.peek():
+            if self._stream.peek() == "[":
+                for _ in self._stream.items("]"):
+                    yield from self._user_or_wrapper()
+            else:
+                yield from self._user_or_wrapper()
+            self._stream.take(",")
+        if self._has_wrapper and self._list_name is None:
+            raise InvalidValue('This JSON has no users. Give an array of them, or {"users": [...]}.')
+
+    def _user_or_wrapper(self) -> Iterator[Record]:
+        if self._stream.peek() != "{":
+            yield self._user()
+        elif (pairs := self._stream.preview()) is None or _holds_users(pairs):
+            self._has_wrapper = True
+            yield from self._wrapper()
+        elif pairs[:1] in ((("type", "header"),), (("type", "database"),)):
+            # phpMyAdmin writes these two before the table.
+            self._stream.value()
+        else:
+            yield self._user()
+
+    def _wrapper(self, depth: int = 0) -> Iterator[Record]:
+        about: dict[str, object] = {}
+        rows_before = self._row
+        for key in self._stream.members():
+            opening = self._stream.peek() if _LIST_KEY.fullmatch(key) else None
+            if opening == "[":
+                yield from self._users(key, about)
+            elif opening == "{" and depth < 2:
+                yield from self._wrapper(depth + 1)
+            else:
+                about[key] = self._stream.value()
+        # Only its size made it look like a wrapper.
+        if depth == 0 and any(column_for(key) == "email" for key in about) and self._row == rows_before:
+            raise InvalidValue(
+                f"The user that ends at line {self._stream.line} is too large. Remove some keys."
+            )
+
+    def _users(self, key: str, about: dict[str, object]) -> Iterator[Record]:
+        realm: Pairs = ((REALM_KEY, about["realm"]),) if "realm" in about else ()
+        owner = about.get("realm") or about.get("name")
+        name = f"{key!r} of {owner!r}" if isinstance(owner, str) else repr(key)
+        for _ in self._stream.items("]"):
+            # The other list could be "banned_users", or the admins of Keycloak's master realm.
+            if self._list_name not in (None, name):
+                raise InvalidValue(f"This JSON has two lists, {self._list_name} and {name}. Keep only one.")
+            self._list_name = name
+            yield self._user(realm)
+
+    def _user(self, extra: Pairs = ()) -> Record:
+        self._stream.peek()
+        self._row += 1
+        line, value = self._stream.line, self._stream.value()
+        if isinstance(value, tuple):
+            return Record(self._row, value + extra, line=line)
+        return Record(self._row, fault=_NOT_AN_OBJECT, line=line)

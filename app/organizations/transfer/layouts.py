@@ -1,0 +1,130 @@
+"""Deciding what each of a row's headers or keys is for."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from app.core.errors import InvalidValue
+from app.organizations.transfer.columns import NAMES, column_for, fold_header
+from app.organizations.transfer.status import STATUS_HEADERS, looks_like_status
+
+# Objects whose keys count as the row's own, such as Django's "fields".
+_ENVELOPES = {"fields", "user"}
+# Objects that users can often edit. They can supply a profile or restrict an account, but grant nothing.
+_METADATA = re.compile(
+    "(?:raw)?(?:user|app)?metadata|(?:custom)?attributes|customclaims|profile|account|name"
+)
+_PROFILE = (*NAMES, "phone", "title", "timezone")
+_SECOND_FACTOR = re.compile(r"2 ?fa|\bmfa|\b[th]?otp|(?:two|multi|second) ?factor|^factors$")
+# These say nothing more than the column beside them: "ban reason" beside "banned", for example.
+_DETAIL_OF_BAN = re.compile(r"\b(?:reason|by|by id|note)$")
+_DETAIL_OF_VERIFICATION = re.compile(r"(?:verif|confirm).* (?:token|code|sent)\b")
+
+
+@dataclass(frozen=True)
+class ColumnChoices:
+    """The operator's decisions: headers with the column that each one is, and headers to ignore."""
+
+    mapped: tuple[tuple[str, str], ...] = ()
+    ignored: tuple[str, ...] = ()
+
+    def column_for(self, header: str) -> str | None:
+        return next((to for name, to in self.mapped if fold_header(name) == fold_header(header)), None)
+
+    def ignores(self, header: str) -> bool:
+        """Ignoring an object ignores the keys in it."""
+        parts = header.split(".")
+        paths = {fold_header(".".join(parts[: end + 1])) for end in range(len(parts))}
+        return any(fold_header(name) in paths for name in self.ignored)
+
+
+@dataclass
+class Layout:
+    # The positions that can give each value. The first that is not blank counts.
+    values: dict[str, list[int]] = field(default_factory=dict)
+    statuses: dict[int, str] = field(default_factory=dict)
+    in_metadata: set[int] = field(default_factory=set)
+    second_factors: list[int] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+    # Unknown headers that may decide who can sign in.
+    doubtful: list[str] = field(default_factory=list)
+    # Doorward's own layout has both names, and in it a blank is verified and active.
+    is_own: bool = False
+
+
+def lay_out(headers: tuple[str, ...], choices: ColumnChoices, *, is_product: bool) -> Layout:
+    """Match headers to columns. A header that is "" is passed over."""
+    layout = Layout()
+    candidates = defaultdict(list)
+    unknown = []
+    for position, header in enumerate(headers):
+        column, is_metadata = _classify(header, choices)
+        if is_metadata:
+            layout.in_metadata.add(position)
+        if column in STATUS_HEADERS:
+            layout.statuses[position] = column
+        elif column:
+            candidates[column].append(position)
+        elif header.strip():
+            unknown.append(position)
+    layout.is_own = not is_product and all(
+        set(candidates[column]) - layout.in_metadata for column in ("first_name", "last_name")
+    )
+    for column, positions in candidates.items():
+        direct = [position for position in positions if position not in layout.in_metadata]
+        fallbacks = [position for position in positions if position not in direct and not layout.is_own]
+        if chosen := _choose(column, direct, headers, choices) + fallbacks:
+            layout.values[column] = chosen
+        layout.ignored += [headers[position] for position in positions if position not in chosen]
+    for position in unknown:
+        _file_unknown(layout, position, headers[position], is_product=is_product)
+    return layout
+
+
+@lru_cache(maxsize=4096)
+def _classify(header: str, choices: ColumnChoices) -> tuple[str | None, bool]:
+    """Return the header's column, if it has one, and whether it lies in metadata."""
+    if column := choices.column_for(header) or column_for(header):
+        return column, False
+    parent, _, key = header.partition(".")
+    if key and fold_header(parent) in _ENVELOPES:
+        return _classify(key, choices)
+    if key and _METADATA.fullmatch(fold_header(parent)):
+        column = column_for(key)
+        if column in _PROFILE or column in STATUS_HEADERS:
+            return column, True
+    return None, False
+
+
+def _choose(column: str, positions: list[int], headers: tuple[str, ...], choices: ColumnChoices) -> list[int]:
+    """A mapped header wins, and then the column's own name over another that it goes by."""
+    if mapped := [position for position in positions if choices.column_for(headers[position])]:
+        positions = mapped
+    if column == "name":
+        return positions
+    names = {position: fold_header(headers[position]) for position in positions}
+    # Beside a job title, as in Outlook's files, a title is Mr or Ms.
+    surest = "jobtitle" if "jobtitle" in names.values() else fold_header(column)
+    best = [position for position in positions if names[position] == surest] or positions
+    if len(best) > 1:
+        first, second, *_ = (headers[position] for position in best)
+        raise InvalidValue(f"Both {first!r} and {second!r} could be {column}. Rename or remove one.")
+    return best
+
+
+def _file_unknown(layout: Layout, position: int, header: str, *, is_product: bool) -> None:
+    words = _words(header)
+    columns = set(layout.statuses.values())
+    is_detail = (_DETAIL_OF_BAN.search(words) and columns - {"email_verified", "state"}) or (
+        _DETAIL_OF_VERIFICATION.search(words) and (is_product or "email_verified" in columns)
+    )
+    if _SECOND_FACTOR.search(words):
+        layout.second_factors.append(position)
+    elif looks_like_status(words) and not is_detail:
+        layout.doubtful.append(header)
+    layout.ignored.append(header)
+
+
+def _words(header: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200]).lower()))

@@ -1,0 +1,175 @@
+"""Recognising other products' exports, and translating what only each of them writes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from app.organizations.transfer.product_hashes import (
+    FirebaseHashConfig,
+    auth0_hash,
+    firebase_hash,
+    keycloak_hash,
+)
+
+Fields = dict[str, Any]
+
+# The JSON reader gives this key to each user in a Keycloak realm.
+REALM_KEY = "keycloak realm"
+
+_NO_USABLE_HASH = "Their password is not exported as a hash of a known kind, so they have none until a reset"
+_NO_FIREBASE_CONFIG = (
+    "Firebase's hashes need --firebase-hash-config. Without it, these have no password until a reset"
+)
+_NO_BLOCKED_IN_HASH_EXPORT = (
+    "Auth0's hash export does not say who is blocked. Join it with a user export first, "
+    "or blocked users among these can sign in"
+)
+
+
+class LeftOut(Exception):
+    """A row that is not imported and needs no correcting. The message says what it is."""
+
+
+@dataclass
+class Translation:
+    """What a product's own fields come to."""
+
+    firebase_config: FirebaseHashConfig | None
+    columns: Fields = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def set_hash(self, password_hash: str | None) -> None:
+        if password_hash:
+            self.columns["password_hash"] = password_hash
+        else:
+            self.notes.append(_NO_USABLE_HASH)
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    name: str
+    # Any one of these identifies it. "a+b" needs both keys, and "-a" needs one to be absent.
+    signatures: str
+    json_signatures: str = ""
+    # Lower-case keys that `translate` reads, or that do not mean what their names suggest.
+    special_keys: tuple[str, ...] = ()
+    translate: Callable[[Fields, Translation], None] | None = None
+
+    def is_special(self, key: str) -> bool:
+        return key.lower() in self.special_keys or key.partition(".")[0].lower() in self.special_keys
+
+
+@lru_cache(maxsize=1024)
+def recognise(keys: tuple[str, ...], *, is_csv: bool) -> Product | None:
+    present = {name for key in keys for name in (key.strip().lower(), key.partition(".")[0].lower())}
+    for product in _PRODUCTS:
+        for signature in f"{product.signatures}, {'' if is_csv else product.json_signatures}".split(", "):
+            needs = signature.split("+")
+            if signature and all((key.lstrip("-") in present) != key.startswith("-") for key in needs):
+                return product
+    return None
+
+
+def _objects(value: object) -> list[Fields]:
+    return [dict(item) for item in value if isinstance(item, tuple)] if isinstance(value, list) else []
+
+
+def _django(fields: Fields, _: Translation) -> None:
+    if "model" not in fields or not any(key.startswith("fields") for key in fields):
+        return
+    model = str(fields["model"]).lower()
+    # Other models have addresses too, and django-simple-history keeps old copies of each user.
+    is_user = model == "auth.user" or (
+        "fields.password" in fields and ("fields.last_login" in fields or model.endswith("user"))
+    )
+    if not is_user or ".historical" in model:
+        raise LeftOut("Django objects that are not users")
+
+
+def _supabase(fields: Fields, translation: Translation) -> None:
+    # A verified phone number sets confirmed_at too, so only its absence says anything about the address.
+    if "confirmed_at" in fields and "email_confirmed_at" not in fields:
+        translation.columns["email_verified"] = False
+
+
+def _auth0(fields: Fields, translation: Translation) -> None:
+    for identifier in _objects(fields.get("identifiers")):
+        if identifier.get("type") == "email":
+            if not fields.get("email"):
+                translation.columns["email"] = identifier.get("value")
+            if "verified" in identifier and fields.get("email") in (None, "", identifier.get("value")):
+                translation.columns["email_verified"] = identifier["verified"]
+    if "custom_password_hash.algorithm" in fields:
+        translation.set_hash(auth0_hash(fields))
+    if "passwordHash" in fields and "blocked" not in fields:
+        translation.notes.append(_NO_BLOCKED_IN_HASH_EXPORT)
+
+
+def _firebase(fields: Fields, translation: Translation) -> None:
+    digest, salt = fields.get("passwordHash"), fields.get("salt") or fields.get("passwordSalt")
+    if not digest:
+        return
+    if str(digest).startswith("$"):
+        translation.set_hash(digest)
+    elif translation.firebase_config:
+        translation.set_hash(firebase_hash(str(digest), str(salt or ""), translation.firebase_config))
+    else:
+        translation.notes.append(_NO_FIREBASE_CONFIG)
+
+
+def _keycloak(fields: Fields, translation: Translation) -> None:
+    if fields.get("serviceAccountClientId"):
+        raise LeftOut("service accounts")
+    if "enabled" not in fields:
+        translation.columns["enabled"] = False
+    actions = str(fields.get("requiredActions"))
+    if "VERIFY_EMAIL" in actions:
+        translation.columns["email_verified"] = False
+    if "UPDATE_PASSWORD" in actions:
+        translation.columns["password_expired"] = True
+    for credential in _objects(fields.get("credentials")):
+        if credential.get("type") not in ("password", "password-history"):
+            translation.columns["second_factor"] = True
+        elif credential.get("temporary"):
+            translation.columns["password_expired"] = True
+        elif credential["type"] == "password":
+            translation.set_hash(keycloak_hash(credential))
+
+
+_PRODUCTS = (
+    Product(
+        "Django",
+        "is_superuser, is_staff+date_joined",
+        json_signatures="model+fields",
+        special_keys=("model", "pk"),
+        translate=_django,
+    ),
+    Product("Firebase", "localid", "uid+providerdata", ("passwordhash", "salt", "passwordsalt"), _firebase),
+    Product(
+        "Keycloak",
+        "requiredactions, serviceaccountclientid",
+        json_signatures=f"{REALM_KEY}, realmroles, username+credentials, username+enabled+emailverified",
+        special_keys=(REALM_KEY, "credentials", "requiredactions", "clientroles"),
+        translate=_keycloak,
+    ),
+    Product(
+        "Supabase",
+        "aud, raw_user_meta_data, raw_app_meta_data, email_confirmed_at+banned_until",
+        # The role is PostgreSQL's. The copy of email_verified can stay false after verification.
+        special_keys=("role", "raw_user_meta_data.email_verified", "user_metadata.email_verified"),
+        translate=_supabase,
+    ),
+    Product(
+        "Auth0",
+        "logins_count, user_id+email_verified+-first_name, user_id+nickname+-first_name, "
+        "given_name+email_verified, email verified+connection",
+        json_signatures="custom_password_hash, mfa_factors, identities, identifiers, password_set_date, "
+        "tenant+connection, _id+passwordhash+-firstname, user_id+password_hash+-first_name, "
+        "given_name+password_hash, given_name+blocked, app_metadata",
+        special_keys=("custom_password_hash", "identifiers"),
+        translate=_auth0,
+    ),
+    Product("Laravel", "email_verified_at, remember_token"),
+    Product("Devise", "reset_password_token, remember_created_at, encrypted_password+confirmed_at"),
+)

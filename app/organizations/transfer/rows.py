@@ -1,0 +1,182 @@
+"""Turning a record into a person, who gets no more than the record grants."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from app.core.errors import InvalidValue
+from app.organizations.transfer.cells import read_cell
+from app.organizations.transfer.columns import Person, fold_header, read_value
+from app.organizations.transfer.layouts import ColumnChoices, Layout, lay_out
+from app.organizations.transfer.names import complete_names
+from app.organizations.transfer.nesting import flatten
+from app.organizations.transfer.product_hashes import FirebaseHashConfig
+from app.organizations.transfer.products import LeftOut, Product, Translation, recognise
+from app.organizations.transfer.records import Record, trim
+from app.organizations.transfer.status import NOTHING, Status, read_status
+
+_STATUS_NOTES = {
+    Status.BANNED_FOR_A_TIME: "Their ban has an end date, but here they stay disabled until `users enable`",
+    Status.PASSWORD_EXPIRED: "Their password was temporary or expired, so they have none until a reset",
+}
+_SECOND_FACTOR = "Second factors do not carry over. Until they enrol again, a password is enough for these"
+_NO_NAME = "With no name in the file, the part of the email address before the @ is their first name"
+_NO_EMAIL_KEY = 'email: This key is missing. Name it with --map KEY=email, or put the list under "users".'
+_NO_VALUE = {*NOTHING, "false", "f", "no", "n", "0", "[]", "{}", "()"}
+
+
+@dataclass
+class Row:
+    """A record as it is being read."""
+
+    headers: tuple[str, ...]
+    cells: list[Any]
+    layout: Layout
+    notes: list[str]
+    faults: list[str] = field(default_factory=list)
+    email: str | None = None
+    person: Person | None = None
+    # If not, `person` is verified for now, and the rest of the file decides.
+    says_if_verified: bool = False
+
+
+class RowReader:
+    """Reads the records of one file, and remembers what they show about the file as a whole."""
+
+    def __init__(self, choices: ColumnChoices, firebase: FirebaseHashConfig | None, *, is_csv: bool) -> None:
+        self._choices, self._firebase, self._is_csv = choices, firebase, is_csv
+        self._layout = lru_cache(maxsize=1024)(self._make_layout)
+        self.product: Product | None = None
+        self.headers: set[str] = set()
+        self.ignored: set[str] = set()
+        self.doubtful: set[str] = set()
+        self.has_foreign_verification = False
+
+    def read(self, record: Record) -> Row:
+        """Raises `LeftOut` for a record that is no live user, or `InvalidValue` if it is malformed."""
+        if record.fault:
+            raise InvalidValue(record.fault)
+        keys, cells = flatten(record.pairs, self._choices)
+        # JSON leaves out keys from one user to the next, so a product once seen holds for the whole file.
+        self.product = self.product or recognise(keys, is_csv=self._is_csv)
+        translation = Translation(self._firebase)
+        if self.product and self.product.translate:
+            self.product.translate(dict(zip(keys, cells, strict=True)), translation)
+        added = tuple(translation.columns)
+        cells += translation.columns.values()
+        row = Row(keys + added, cells, self._layout(keys, added, self.product), translation.notes)
+
+        statuses = self._read_statuses(row)
+        if Status.DELETED in statuses:
+            raise LeftOut("deleted users")
+        row.email = self._read_value(row, "email")
+        if row.email is None and not any(fault.startswith("email:") for fault in row.faults):
+            if self.product:
+                raise LeftOut("users with no email address")
+            row.faults.append(
+                "email: This cannot be blank." if "email" in row.layout.values else _NO_EMAIL_KEY
+            )
+        person = self._read_person(row, statuses)
+        row.person = None if row.faults else person
+        return row
+
+    def _make_layout(self, keys: tuple[str, ...], added: tuple[str, ...], product: Product | None) -> Layout:
+        def is_translated(key: str) -> bool:
+            is_replaced = key in added and key in ("email", "password_hash")
+            return bool(product and (is_replaced or product.is_special(key)))
+
+        headers = tuple(
+            "" if is_translated(key) and not self._choices.column_for(key) else key for key in keys
+        )
+        layout = lay_out(headers + added, self._choices, is_product=product is not None)
+        self.headers.update(keys)
+        self.ignored.update(header for header in layout.ignored if header in keys)
+        self.doubtful.update(layout.doubtful)
+        return layout
+
+    def _read_person(self, row: Row, statuses: set[Status]) -> Person:
+        first, last = self._read_names(row)
+        role, password_hash, phone, title, timezone = (
+            self._read_value(row, column)
+            for column in ("role", "password_hash", "phone", "title", "timezone")
+        )
+        row.notes += [_STATUS_NOTES[status] for status in statuses if status in _STATUS_NOTES]
+        if any(str(row.cells[at]).strip().lower() not in _NO_VALUE for at in row.layout.second_factors):
+            row.notes.append(_SECOND_FACTOR)
+        row.says_if_verified = Status.VERIFIED in statuses or Status.UNVERIFIED in statuses
+        email = row.email or ""
+        return Person(
+            email=email,
+            first_name=first or email.rpartition("@")[0],
+            last_name=last,
+            role=role,
+            password_hash=None if Status.PASSWORD_EXPIRED in statuses else password_hash,
+            phone=phone,
+            title=title,
+            timezone=timezone,
+            email_verified=Status.UNVERIFIED not in statuses,
+            disabled=Status.DISABLED in statuses or Status.BANNED_FOR_A_TIME in statuses,
+            active=Status.INACTIVE not in statuses,
+        )
+
+    def _read_names(self, row: Row) -> tuple[str, str]:
+        first, last = (self._read_value(row, column) or "" for column in ("first_name", "last_name"))
+        if first and last:
+            return first, last
+        full = self._read_value(row, "name") or ""
+        # As in "Vorname;Name", where the name is the surname.
+        if first and first not in full and "last_name" not in row.layout.values and not self.product:
+            last = full
+        first, last = complete_names(first, last, full)
+        if not first:
+            row.notes.append(_NO_NAME)
+        return first, last
+
+    def _read_value(self, row: Row, column: str) -> str | None:
+        for position in row.layout.values.get(column, ()):
+            cell = row.cells[position]
+            if not isinstance(cell, str):
+                if cell is None or position in row.layout.in_metadata:
+                    continue
+                raise InvalidValue(f"{column}: Give text.")
+            try:
+                if value := read_value(column, read_cell(cell) if self._is_csv else cell):
+                    return value
+            except InvalidValue as error:
+                if position in row.layout.in_metadata:
+                    row.notes.append(f"Their {row.headers[position]} is not valid here, and is left out")
+                else:
+                    row.faults.append(f"{column}: {error}")
+        return None
+
+    def _read_statuses(self, row: Row) -> set[Status]:
+        """Collect what every column says. The caller lets the restrictive reading win."""
+        statuses = set()
+        for position, column in row.layout.statuses.items():
+            header, cell = row.headers[position], row.cells[position]
+            is_own = row.layout.is_own and _is_own_header(header, column)
+            in_metadata = position in row.layout.in_metadata
+            if column == "email_verified" and not is_own and not in_metadata:
+                self.has_foreign_verification = True
+            if is_own and isinstance(cell, str) and not trim(cell):
+                continue
+            try:
+                status = read_status(
+                    column, read_cell(cell) if self._is_csv and isinstance(cell, str) else cell
+                )
+            except InvalidValue as error:
+                row.faults.append(f"{header.strip()}: {error}")
+                continue
+            if status and not (status is Status.VERIFIED and in_metadata):
+                statuses.add(status)
+            # Doorward's "active" is about the membership. In a table of accounts, it decides who can sign in.
+            is_about_account = self.product or (header != "active" and "password_hash" in row.layout.values)
+            if status is Status.INACTIVE and is_about_account:
+                statuses.add(Status.DISABLED)
+        return statuses
+
+
+def _is_own_header(header: str, column: str) -> bool:
+    if column == "active":
+        return fold_header(header) in ("active", "isactive", "enabled")
+    return header.strip().lower().replace(" ", "_") == column
