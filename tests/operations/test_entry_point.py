@@ -72,6 +72,12 @@ def test_a_chosen_file_overrides_env_and_is_read_by_the_same_rules(tmp_path, com
     assert loaded_by((*command, "--env-file", "staging", "shell")) == ["k7${Qx}9z", "usual"]
 
 
+def test_a_chosen_file_may_be_a_pipe():
+    command = (*DOORWARD, "--env-file", "/dev/stdin", "doctor")
+    result = subprocess.run(command, input=b"PORT=eighty", env=process_environment({}), capture_output=True)
+    assert result.stderr.startswith(b"Error: PORT")
+
+
 def test_make_install_keeps_flask_from_reading_env_first(tmp_path):
     (tmp_path / "Makefile").symlink_to(ROOT / "Makefile")
     (tmp_path / "requirements.txt").touch()

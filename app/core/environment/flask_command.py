@@ -25,10 +25,11 @@ def unload_env_files() -> None:
     """Remove from the environment what Flask took from files, except its own FLASK_ variables."""
     if not (context := _running_command()):
         return
-    paths = [chosen_env_file()]
+    # Flask skips a pipe, which can be read only once.
+    paths = [chosen] if (chosen := chosen_env_file()) and chosen.is_file() else []
     if context.ensure_object(ScriptInfo).load_dotenv_defaults:
         paths += [Path(found) for name in (".env", ".flaskenv") if (found := find_dotenv(name, usecwd=True))]
-    in_files = {name for path in paths if path for name in _names_in(path)}
+    in_files = {name for path in paths for name in _names_in(path)}
     # os.environ keeps its order, and Flask sets FLASK_RUN_FROM_CLI just before it loads the files.
     # So a variable that the process was started with stays, even if a file names it too.
     is_added = False
