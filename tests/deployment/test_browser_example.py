@@ -56,6 +56,8 @@ def test_a_session_outlives_its_token_and_a_reload(installation, nginx, page, pl
 
 
 def test_a_listed_origin_may_add_headers_of_its_own(installation, nginx, page):
+    # While it intercepts requests, Playwright answers every preflight itself.
+    page.context.unroute_all()
     sign_in(page, installation.other_origin.url, newcomer(nginx))
     headers = "{ 'X-Requested-With': 'XMLHttpRequest', 'Sentry-Trace': '1' }"
     status = f"(await session.request(argument, {{ headers: {headers} }})).status"
