@@ -7,11 +7,13 @@ from sqlalchemy import event, make_url
 
 from app.core import drivers
 from app.core.database import db
+from app.core.postgresql import connection
 from app.mail.delivery import deliver_due
 from tests.databases.steps import (
     UNAVAILABLE,
     as_administrator,
     count_waiting,
+    fill_pool,
     holding,
     on_each_update,
     rename,
@@ -21,6 +23,7 @@ from tests.operations.steps import refusal
 from tests.operations.test_doctor import troubles
 from tests.support.clients import in_parallel, outcome
 from tests.support.databases import count_sessions, end_sessions, needs_postgresql, run_sql, set_default
+from tests.support.pgbouncer import pgbouncer
 from tests.support.programs import eventually
 
 pytestmark = needs_postgresql
@@ -50,6 +53,17 @@ def test_a_request_that_gives_up_on_a_lock_leaves_no_backend(
             assert set(map(outcome, in_parallel(*[lambda: request_by(ann)] * 8))) == {UNAVAILABLE}
         eventually(lambda: count_waiting(database) == 0, seconds=10)
     assert outcome(request_by(ann)) == 200
+
+
+def test_a_request_that_gives_up_in_a_poolers_queue_leaves_no_backend(make_site, database, monkeypatch):
+    with pgbouncer(database, default_pool_size=2) as url:
+        ann = make_site(DATABASE_URL=url).register()
+        fill_pool(ann)
+        monkeypatch.setattr(drivers, "READ_SECONDS", 0.3)
+        monkeypatch.setattr(connection, "CANCEL_SECONDS", 30)
+        with holding(database, "LOCK users"):
+            assert set(map(outcome, in_parallel(*[ann.me] * 6))) == {UNAVAILABLE}
+            assert count_waiting(database) == 0
 
 
 def test_a_job_gives_up_on_a_lock_too(site, database, monkeypatch):

@@ -6,7 +6,7 @@ from tests.databases.steps import UNAVAILABLE, fill_pool, rename
 from tests.faults.cluster import Cluster
 from tests.operations.test_doctor import troubles
 from tests.support.clients import in_parallel, outcome
-from tests.support.databases import run_sql
+from tests.support.databases import changed_url, run_sql
 from tests.support.programs import eventually
 
 
@@ -22,7 +22,9 @@ def url_of(*clusters):
 
 def wait_for_replay(primary, standby):
     ((written,),) = run_sql(primary.url, "SELECT pg_current_wal_lsn()")
-    eventually(lambda: run_sql(standby.url, f"SELECT pg_last_wal_replay_lsn() >= '{written}'") == [(True,)])
+    # Not the test's own database, whose settings it may have changed.
+    url = changed_url(standby.url, database="template1")
+    eventually(lambda: run_sql(url, f"SELECT pg_last_wal_replay_lsn() >= '{written}'") == [(True,)])
 
 
 def test_the_standby_answers_checks_until_it_is_promoted(cluster, standby, start_server):
@@ -56,6 +58,12 @@ def test_no_check_falls_back_on_a_standby_if_the_url_forbids_it(cluster, standby
     wait_for_replay(cluster, standby)
     cluster.stop("fast")
     assert outcome(ann.me()) == UNAVAILABLE
+
+
+def test_a_standby_that_refuses_every_query_does_not_hide_the_primary(cluster, standby, start_server):
+    run_sql(cluster.url, "ALTER DATABASE postgres SET default_transaction_isolation = serializable")
+    wait_for_replay(cluster, standby)
+    start_server(DATABASE_URL=url_of(standby, cluster), WORKERS=1).register()
 
 
 def test_a_restart_in_a_lull_is_not_felt(cluster, start_server):

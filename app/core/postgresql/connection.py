@@ -1,5 +1,6 @@
 """One connection to PostgreSQL, or to a pooler in front of it."""
 
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +9,8 @@ from psycopg.pq import PipelineStatus, TransactionStatus
 
 from app.core import drivers
 
-CANCEL_SECONDS = 0.5
+CANCEL_SECONDS = 1
+CANCEL_EVERY_SECONDS = 0.05
 
 
 class Connection(psycopg.Connection[Any]):
@@ -39,16 +41,22 @@ class Connection(psycopg.Connection[Any]):
         try:
             return super().wait(gen, interval, timeout or seconds)
         except psycopg.OperationalError as error:
-            if error.sqlstate or self.pgconn.transaction_status != TransactionStatus.ACTIVE:
+            if error.sqlstate or not self._is_busy():
                 raise
-        self._cancel(gen, interval)
+        self._cancel(gen)
         raise psycopg.errors.QueryCanceled(f"no answer within {seconds} seconds")
 
-    def _cancel(self, gen: Any, interval: float) -> None:
+    def _is_busy(self) -> bool:
+        return self.pgconn.transaction_status == TransactionStatus.ACTIVE
+
+    def _cancel(self, gen: Any) -> None:
         """Hanging up is not enough: a backend that waits for a lock would stay until it got the lock."""
-        with suppress(psycopg.Error):
-            self.cancel_safe(timeout=CANCEL_SECONDS)
-            super().wait(gen, interval, CANCEL_SECONDS)
-        is_busy = self.pgconn.transaction_status == TransactionStatus.ACTIVE
-        if is_busy or self.pgconn.pipeline_status != PipelineStatus.OFF:
+        give_up_at = time.monotonic() + CANCEL_SECONDS
+        # A full pooler ignores the request while the statement is in its queue, so it is repeated.
+        while self._is_busy() and (remaining := give_up_at - time.monotonic()) > 0:
+            with suppress(psycopg.Error):
+                self.cancel_safe(timeout=remaining)
+            with suppress(psycopg.Error):
+                super().wait(gen, CANCEL_EVERY_SECONDS, CANCEL_EVERY_SECONDS)
+        if self._is_busy() or self.pgconn.pipeline_status != PipelineStatus.OFF:
             self.close()

@@ -42,7 +42,7 @@ class Hosts:
         for attempt in attempts:
             try:
                 connection = _open(attempt, context)
-            except psycopg.OperationalError as error:
+            except psycopg.DatabaseError as error:
                 failures.append(" ".join(str(error).split()))
                 continue
             if not connection.is_read_only:
