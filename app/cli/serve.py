@@ -10,6 +10,7 @@ from app.core.cores import keep_to_one_core, share_one_heap
 from app.core.database import db
 from app.core.settings import settings
 from app.server import listener
+from app.server.open_files import raise_open_file_limit
 from app.server.probes import metrics_shared_by_workers
 from app.server.startup import start
 from app.server.workers import run_workers
@@ -43,6 +44,7 @@ def serve() -> None:
     # What is loaded by now stays, so the collector need not walk it, or copy it into each worker.
     gc.freeze()
     share_one_heap()
+    raise_open_file_limit()
     log.info("Doorward is serving. Try it at %s/auth/docs", settings().public_url)
     with metrics_shared_by_workers():
         run_workers(settings().workers, work, before_stopping=socket.close)

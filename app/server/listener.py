@@ -1,6 +1,8 @@
 """One waitress server on a socket."""
 
+import errno
 import json
+import logging
 import socket
 import threading
 import time
@@ -15,16 +17,20 @@ from waitress.task import ErrorTask, WSGITask
 
 from app.auth.errors import envelope, refusal_for_status
 from app.server.lanes import Lanes
+from app.server.open_files import connection_limit, room_for_connections
 
 BACKLOG = 1024
 DRAIN_SECONDS = 25
-# Idle keep-alive connections count too, and clients beyond the limit are left waiting.
-CONNECTION_LIMIT = 900
 # Above any route's own limit: waitress hangs up on a larger body, and the sender may miss the 413.
 MAX_BODY_BYTES = 32 * 1024 * 1024
 # A worker with so many open connections that are so new leaves the next ones to the other workers.
 TURN_CONNECTIONS = 4
 TURN_SECONDS = 0.005
+ACCEPT_PAUSE_SECONDS = 0.2
+ACCEPT_WARNING_SECONDS = 60
+_OUT_OF_RESOURCES = {errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM}
+
+log = logging.getLogger(__name__)
 
 
 class _JsonErrorTask(ErrorTask):
@@ -71,6 +77,31 @@ class _Channel(HTTPChannel):
         return len(data)
 
 
+class _Acceptor:
+    """Pauses when no file is left for a connection. waitress would spin, and log every attempt."""
+
+    def __init__(self, server: Any) -> None:
+        self._accept = server.accept
+        self._resume_at = self._warn_again_at = time.monotonic()
+
+    @property
+    def is_paused(self) -> bool:
+        return time.monotonic() < self._resume_at
+
+    def accept(self) -> Any:
+        try:
+            return self._accept()
+        except OSError as error:
+            if error.errno not in _OUT_OF_RESOURCES:
+                raise
+            now = time.monotonic()
+            if now >= self._warn_again_at:
+                log.warning("New connections have to wait: %s.", error.strerror)
+                self._warn_again_at = now + ACCEPT_WARNING_SECONDS
+            self._resume_at = now + ACCEPT_PAUSE_SECONDS
+            return None
+
+
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     return socket.create_server((host, port), family=family, backlog=BACKLOG)
@@ -86,7 +117,7 @@ def serve(app: Flask, listener: socket.socket, stop: threading.Event) -> None:
         map=dispatchers,
         sockets=[listener],
         _dispatcher=lanes,  # type: ignore[arg-type]
-        connection_limit=CONNECTION_LIMIT,
+        connection_limit=connection_limit(),
         max_request_body_size=MAX_BODY_BYTES,
         max_request_header_size=64 * 1024,
         asyncore_use_poll=True,
@@ -95,6 +126,8 @@ def serve(app: Flask, listener: socket.socket, stop: threading.Event) -> None:
         ident="doorward",
     )
     server.channel_class, server.stop = _Channel, stop
+    acceptor = _Acceptor(server)
+    server.accept = acceptor.accept
     # Other threads wake this one through a pipe. For itself that is needless, and a full pipe would block it.
     wake, own_thread = server.pull_trigger, threading.get_ident()
     server.pull_trigger = lambda: None if threading.get_ident() == own_thread else wake()
@@ -104,11 +137,11 @@ def serve(app: Flask, listener: socket.socket, stop: threading.Event) -> None:
         lanes.answer_checks()
 
     while not stop.is_set():
-        server.accepting = not _has_had_its_turn(server)
+        server.accepting = not (acceptor.is_paused or _has_had_its_turn(server))
         poll(timeout=0.2 if server.accepting else TURN_SECONDS)
 
     # Those who have connected already are owed an answer.
-    for _ in range(BACKLOG):
+    for _ in range(min(BACKLOG, room_for_connections() - len(dispatchers))):
         server.handle_accept()
     server.accepting = False
     server.del_channel()
