@@ -22,14 +22,18 @@ def dispatch(next_batch: Callable[[bool], Batch | None]) -> int:
     """
     handled = 0
     running: set[Future[int]] = set()
-    while True:
-        free = MAX_CONNECTIONS - len(running)
-        if free and (batch := next_batch(free == 1)):
-            running.add(_start(batch))
-        finished, running = wait(running, timeout=BATCH_SECONDS)
-        handled += sum(each.result() for each in finished)
-        if not running:
-            return handled
+    try:
+        while True:
+            free = MAX_CONNECTIONS - len(running)
+            if free and (batch := next_batch(free == 1)):
+                running.add(_start(batch))
+            finished, running = wait(running, timeout=BATCH_SECONDS)
+            handled += sum(each.result() for each in finished)
+            if not running:
+                return handled
+    finally:
+        # After an error too, so that no batch outlives the job or escapes the limit on connections.
+        wait(running)
 
 
 def _start(batch: Batch) -> Future[int]:

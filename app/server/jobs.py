@@ -5,7 +5,6 @@ Each job has a thread of its own, so a slow one holds up no other.
 
 import logging
 import threading
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -43,9 +42,25 @@ JOBS = [
 ]
 
 
-def start_jobs(app: Flask) -> None:
-    for job in JOBS:
-        threading.Thread(target=_repeat, args=(app, job), name=f"job-{job.name}", daemon=True).start()
+class Jobs:
+    """The running jobs of this process. They begin after `delay` seconds."""
+
+    def __init__(self, app: Flask, delay: float) -> None:
+        self._stopping = threading.Event()
+        self._threads = [
+            threading.Thread(
+                target=_repeat, args=(app, job, delay, self._stopping), name=f"job-{job.name}", daemon=True
+            )
+            for job in JOBS
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        """Return once each job has finished the round that it is in."""
+        self._stopping.set()
+        for thread in self._threads:
+            thread.join()
 
 
 def _log_failure(job: Job, error: Exception) -> None:
@@ -55,9 +70,9 @@ def _log_failure(job: Job, error: Exception) -> None:
         log.error("The %s job failed, and will keep trying.", job.name, exc_info=error)
 
 
-def _repeat(app: Flask, job: Job) -> None:
+def _repeat(app: Flask, job: Job, pause: float, stopping: threading.Event) -> None:
     is_failing = False
-    while True:
+    while not stopping.wait(pause):
         try:
             with app.app_context():
                 found_work = job.work()
@@ -70,5 +85,4 @@ def _repeat(app: Flask, job: Job) -> None:
             if is_failing:
                 log.info("The %s job works again.", job.name)
             is_failing = False
-        if not found_work:
-            time.sleep(job.pause_seconds)
+        pause = 0 if found_work else job.pause_seconds
