@@ -213,3 +213,23 @@ def test_a_file_that_cannot_be_opened_stops_the_start(start, target, reason):
 
 def test_the_example_can_be_copied_as_it_is(start):
     assert advice(start((ROOT / ".env.example").read_text())) == ""
+
+
+@pytest.mark.parametrize(
+    ("written", "as_released"), cases(reference=("${Qx}", ""), backslashes=("\\\\", "\\"))
+)
+def test_tokens_from_before_single_quotes_were_literal_stay_valid(start, make_site, written, as_released):
+    token = make_site(SECRET_KEY=f"{'k' * 32}{as_released}9z").register().token
+    site = start(f"SECRET_KEY='{'k' * 32}{written}9z'\n")
+    assert site.client().me(token=token).status_code == 200
+
+
+def test_a_variable_s_name_never_becomes_the_key(start):
+    with pytest.raises(SettingError, match=r"Line 1 of \.env .* double quotes"):
+        start(
+            "SECRET_KEY='${THE_PRODUCTION_KEY_FROM_THE_VAULT}'\n", THE_PRODUCTION_KEY_FROM_THE_VAULT="k" * 40
+        )
+
+
+def test_a_set_variable_in_single_quotes_gets_a_warning(start):
+    assert "not expanded" in advice(start("BRAND=Acme\nSERVICE_NAME='${BRAND}'\n"))

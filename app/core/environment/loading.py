@@ -9,6 +9,7 @@ from app.core.environment.env_file import Assignment, read_assignments
 from app.core.environment.expansion import Expansion
 from app.core.environment.flask_command import chosen_env_file, unload_env_files
 from app.core.environment.problems import SettingError, SettingWarning
+from app.core.environment.single_quotes import check_unexpanded, with_earlier_key
 from app.core.environment.unread_files import check_unread_files
 
 ENV_FILE = Path(".env")
@@ -43,8 +44,9 @@ def load_environment(setting_names: Collection[str]) -> tuple[Mapping[str, str],
     variables = environ | expansion.values
     unset = {*setting_names} - {*variables}
     warnings += check_unread_files(unset, has_env_file=bool(chosen) or ENV_FILE.is_file())
+    warnings += check_unexpanded(assignments, variables, setting_names)
     _export(expansion.values)
-    return variables, warnings + expansion.warnings
+    return with_earlier_key(assignments, variables), warnings + expansion.warnings
 
 
 def _unload() -> None:
