@@ -157,7 +157,7 @@ def _local_url(host: str, port: int) -> str:
 
 
 def _usual_sender(public_url: str) -> tuple[str, str]:
-    host = urlsplit(public_url).hostname or ""
+    host = (urlsplit(public_url).hostname or "").removesuffix(".")
     is_address = ":" in host or host.replace(".", "").isdigit()
     return "Doorward", f"no-reply@{'localhost' if is_address else host}"
 

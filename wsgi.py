@@ -12,4 +12,6 @@ try:
     app = create_app()
     start_in_foreign_server(app, at_once="FLASK_RUN_FROM_CLI" not in os.environ)
 except (SettingError, DatabaseNotUsable) as error:
-    sys.exit(f"Error: {error}")
+    print(f"Error: {error}", file=sys.stderr)
+    # gunicorn restarts a worker for ever, unless it exits with the status for "failed to load".
+    sys.exit(4 if "gunicorn" in sys.modules else 1)

@@ -2,13 +2,14 @@
 
 import resource
 import socket
+import subprocess
 from contextlib import ExitStack
 
 import pytest
 
 from tests.support.clients import outcome
 from tests.support.programs import eventually, missing
-from tests.support.sites import FLASK
+from tests.support.sites import FLASK, process_environment
 
 REQUEST = b"GET /healthz HTTP/1.1\r\nHost: here\r\n\r\n"
 CONNECTIONS = 270
@@ -71,3 +72,10 @@ def test_running_out_of_files_is_logged_once_and_passes(server, connect):
     assert is_answered(waiting)
     assert server.log().count("New connections have to wait") == 1
     assert "accept() threw" not in server.log()
+
+
+@pytest.mark.parametrize(("limit", "is_named"), [("-n 256", True), ("-Sn 256", False)], ids=["hard", "soft"])
+def test_doctor_names_a_limit_that_cannot_be_raised(site, limit, is_named):
+    environ, folder = process_environment(site.environ), site.settings.data_dir
+    said = subprocess.check_output(under(limit, "doctor"), env=environ, cwd=folder, text=True)
+    assert ("LimitNOFILE" in said) is is_named

@@ -33,7 +33,7 @@ print("job-mail" in {thread.name for thread in threading.enumerate()})
 
 def gunicorn(server, *options):
     address = f"--bind=127.0.0.1:{server.port}"
-    return server.start(
+    return server.launch(
         sys.executable, "-m", "gunicorn", address, "--no-control-socket", *options, "wsgi:app"
     )
 
@@ -46,7 +46,7 @@ def workers(server):
 def test_under_gunicorn_waiting_mail_goes_out_and_workers_write(make_server, options):
     server = make_server()
     queue(server, *(f"user{number}@example.com" for number in range(50)))
-    gunicorn(server, "--workers=2", *options)
+    gunicorn(server, "--workers=2", *options).wait_until_serving()
 
     eventually(lambda: set(statuses(server)) == {"sent"})
     for number in range(6):
@@ -54,7 +54,7 @@ def test_under_gunicorn_waiting_mail_goes_out_and_workers_write(make_server, opt
 
 
 def test_a_preloading_parent_leaves_the_jobs_to_its_workers_and_their_replacements(make_server):
-    server = gunicorn(make_server(), "--preload")
+    server = gunicorn(make_server(), "--preload").wait_until_serving()
     server.register()
     eventually(lambda: set(statuses(server)) == {"sent"})
     os.kill(workers(server)[0], signal.SIGKILL)
@@ -78,3 +78,10 @@ def test_a_later_fork_ends_the_jobs_until_the_next_request(site):
         check=True,
     )
     assert run.stdout.splitlines()[-2:] == ["1 0 0", "True"]
+
+
+def test_a_bad_setting_stops_gunicorn(make_server):
+    server = make_server()
+    (server.settings.data_dir / ".env").write_text('REGISTRATION_ENABLED="false\n')
+    assert gunicorn(server).process.wait(30) != 0
+    assert server.log().count("Error: Line 1 of .env") == 1

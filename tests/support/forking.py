@@ -9,7 +9,7 @@ import os
 from flask.cli import cli
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["app", __name__])
+_FORKS.set_forkserver_preload(["app.cli", "app.auth", __name__])
 
 
 class ForkedFlask:
