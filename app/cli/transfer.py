@@ -138,8 +138,8 @@ def _report_check(checked: CheckedFile) -> None:
     for warning in checked.warnings:
         warn(warning)
     for note, rows in checked.notes.items():
-        examples = ", ".join(map(str, rows[:5])) + (", ..." if rows[5:] else "")
-        warn(f"{note}: {len(rows):,} ({'rows' if rows[1:] else 'row'} {examples}).")
+        more = f" and {len(rows) - 5:,} more" if rows[5:] else ""
+        warn(f"{'Rows' if rows[1:] else 'Row'} {', '.join(map(str, rows[:5]))}{more}: {note}")
     for row, faults in checked.faults.items():
         for fault in faults:
             click.echo(f"Row {row}: {fault}", err=True)

@@ -20,6 +20,7 @@ SHAPES = {
     "indented-objects": "\n".join(json.dumps(person, indent=2) for person in PEOPLE),
     "each-under-user": json.dumps([{"user": person} for person in PEOPLE]),
     "after-a-large-value": json.dumps({"clients": ["x" * 100] * 10_000, "users": PEOPLE}),
+    "markdown-fence": f"```json\n[{ANN}, {ZOE}]\n```\n",
     "comment-and-last-comma": f"// Staff\n[{ANN}, {ZOE},]",
 }
 

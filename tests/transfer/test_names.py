@@ -26,7 +26,7 @@ def test_any_names_will_do(site, bring_in, cells, names):
     assert (person["first_name"], person["last_name"]) == names
 
 
-@pytest.mark.parametrize("last_name", ["", "NULL", "\\N"])
+@pytest.mark.parametrize("last_name", ["", "NULL", "null", "\\N"])
 @pytest.mark.parametrize("file_format", ["csv", "jsonl", "json"])
 def test_a_last_name_survives_an_export(site, bring_in, file_format, last_name):
     imported(

@@ -266,8 +266,8 @@ def test_the_operator_names_the_admin(site, bring_in):
 def test_skipped_rows_are_counted_and_named(bring_in):
     result = bring_in(supabase_table())
     assert "Skipped: 2" in result.stdout
-    assert "Skipped deleted users: 1 (row 5)" in result.stderr
-    assert "no email address: 1 (row 6)" in result.stderr
+    assert "Row 5: Skipped, as deleted users" in result.stderr
+    assert "Row 6: Skipped, as users with no email address" in result.stderr
 
 
 def test_auth0s_hash_export_comes_with_a_warning_about_blocked_users(bring_in):
@@ -285,7 +285,7 @@ def test_auth0s_hash_export_comes_with_a_warning_about_blocked_users(bring_in):
 )
 def test_a_second_factor_that_stays_behind_is_reported(bring_in, person):
     warnings = imported(bring_in(lines([person, keycloak_user("other")])))
-    assert "a password is enough for these: 1 (row 1)" in warnings
+    assert "Row 1: Second factors do not carry over" in warnings
 
 
 @pytest.mark.parametrize(
@@ -321,7 +321,7 @@ def test_keycloaks_passwords_work(site, bring_in, credential):
     ],
 )
 def test_a_password_that_cannot_be_used_is_left_out_with_a_warning(site, bring_in, person):
-    assert "until a reset: 1 (row 1)" in imported(bring_in(json.dumps([person])))
+    assert "until a reset." in imported(bring_in(json.dumps([person])))
     assert exported(site)["zoe@example.com"]["password_hash"] is None
 
 

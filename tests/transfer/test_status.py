@@ -22,6 +22,8 @@ def zoe(**cells):
             ("Confirmed at", time, "verified")
             for time in ("1583055000", "43891.39", "01.03.2020 09:30", "3/1/20 9:30 AM", "1-Mar-2020")
         ),
+        ("email_verified_at", "1970-01-01 01:00:00", "unverified"),
+        ("email_verified_at", "0001-01-01T00:00:00Z", "unverified"),
         ("email_verified", "", "verified"),
         ("email_verified", "NULL", "unverified"),
         ("emailVerified", "", "unverified"),

@@ -11,7 +11,7 @@ _ROUNDED = r"[0-9][.,][0-9]+E\+[0-9]+"
 _ERROR = r"#(?:NAME\?|VALUE!|REF!|DIV/0!|ERROR!)"
 # Bare digits would lose their leading zeros, and NULL would be read back as a blank.
 # Apostrophes already there are counted, so that none is lost.
-_AT_RISK = f"(?={_FORMULA}|'*(?:[0-9]+|NULL|\\\\N|{_ROUNDED}|{_ERROR})$)"
+_AT_RISK = f"(?={_FORMULA}|'*(?:[0-9]+|NULL|null|\\\\N|{_ROUNDED}|{_ERROR})$)"
 _NEEDS_GUARD = re.compile(_CELL_START + _AT_RISK)
 _GUARD = re.compile(f"{_CELL_START}'{_AT_RISK}")
 _SPOILT = re.compile(f"{_ROUNDED}|{_ERROR}")

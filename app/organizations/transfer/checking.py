@@ -30,9 +30,7 @@ PROGRESS_EVERY = 1000
 _MEGABYTE = 10**6
 _OPENING_LENGTH = 2**16
 _LISTED_AT_MOST = 30
-_NOT_SAID_VERIFIED = (
-    "The file does not say that their email address is verified, so it is not. See --assume-verified"
-)
+_NOT_SAID_VERIFIED = "Unverified, since the file does not say otherwise. See --assume-verified."
 
 
 class ReadOptions(NamedTuple):
@@ -105,7 +103,7 @@ def _read_rows(
         try:
             row = reader.read(record)
         except LeftOut as reason:
-            checked.notes[f"Skipped {reason}"].append(record.row)
+            checked.notes[f"Skipped, as {reason}."].append(record.row)
             checked.left_out += 1
         except InvalidValue as error:
             _add_faults(checked, record, [str(error)])

@@ -15,9 +15,9 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 # Joined files have a byte-order mark in the middle, and old tools end a file with Ctrl-Z.
 _STRAY = "\ufeff\x1a"
-_NULLS = ("NULL", "\\N")
-# The rules and the row count that psql and mysql print around a table.
-_DECORATION = re.compile(r"[-+]{3,}|\(\d+ rows?\)")
+_NULLS = ("NULL", "null", "\\N")
+# The rules and the row count that psql and mysql print around a table, and a Markdown fence.
+_DECORATION = re.compile(r"```|[-+]{3,}|\(\d+ rows?\)")
 # Firebase's CSV has no header. These are the positions that matter, before the custom claims at the end.
 _FIREBASE_COLUMNS = {
     "localId": 0,
@@ -59,6 +59,8 @@ def _read_rows(
     fewest = max((at for at, column in layout.statuses.items() if column != "state"), default=-1) + 1
     width = max(position for position, name in enumerate(names) if name) + 1
     texts = [at for column in ("email", *NAMES) for at in layout.values.get(column, ())]
+    # Auth0 has no first_name, and in Doorward's own export an apostrophe can be part of an address.
+    may_be_auth0 = "first_name" not in names
     reader = _split(lines, delimiter)
     while True:
         row += 1
@@ -78,14 +80,16 @@ def _read_rows(
             yield Record(row, fault="There are fewer cells than headers.")
         else:
             cells += [""] * (width - len(cells))
-            yield Record(row, tuple(zip(names, _values(cells, texts), strict=False)))
+            cells = _without_apostrophes(cells, texts) if may_be_auth0 else cells
+            values = [None if cell.rstrip() in _NULLS else cell for cell in cells]
+            yield Record(row, tuple(zip(names, values, strict=False)))
 
 
-def _values(cells: list[str], texts: list[int]) -> list[str | None]:
-    # Auth0 puts an apostrophe before every string, against CSV injection.
+def _without_apostrophes(cells: list[str], texts: list[int]) -> list[str]:
+    """Undo Auth0's guard against CSV injection, if the address and names at `texts` all have it."""
     if cells[texts[0]].startswith("'") and all(cells[at][:1] in ("'", "") for at in texts):
-        cells = [cell.removeprefix("'") for cell in cells]
-    return [None if cell.rstrip() in _NULLS else cell for cell in cells]
+        return [cell.removeprefix("'") for cell in cells]
+    return cells
 
 
 def _firebase_record(row: int, line: str) -> Record:

@@ -34,7 +34,7 @@ def _content_lines(opening: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("//", "# "))
+    return line.startswith(("//", "# ", "```"))
 
 
 def _is_json_lines(opening: str) -> bool:

@@ -11,8 +11,8 @@ from app.organizations.transfer.records import JSON_DECODER
 _CHUNK = 2**18
 _LARGEST_VALUE = 2**24
 _CUT_OFF = "The file ends too early, so it may be cut off"
-# Between values: space, comments, and the byte-order marks and Ctrl-Z of joined files.
-_FILLER = re.compile(r"(?:[\s\ufeff\x1a]+|(?://|# )[^\r\n]*|/\*.*?\*/)*", re.DOTALL)
+# Between values: space, comments, Markdown fences, byte-order marks and Ctrl-Z.
+_FILLER = re.compile(r"(?:[\s\ufeff\x1a]+|(?://|# |```)[^\r\n]*|/\*.*?\*/)*", re.DOTALL)
 
 
 class JsonStream:

@@ -17,13 +17,13 @@ Fields = dict[str, Any]
 # The JSON reader gives this key to each user in a Keycloak realm.
 REALM_KEY = "keycloak realm"
 
-_NO_USABLE_HASH = "Their password is not exported as a hash of a known kind, so they have none until a reset"
+_NO_USABLE_HASH = "The file has no hash of a known kind, so there is no password until a reset."
 _NO_FIREBASE_CONFIG = (
-    "Firebase's hashes need --firebase-hash-config. Without it, these have no password until a reset"
+    "Firebase's hashes need --firebase-hash-config. Without it, there is no password until a reset."
 )
 _NO_BLOCKED_IN_HASH_EXPORT = (
     "Auth0's hash export does not say who is blocked. Join it with a user export first, "
-    "or blocked users among these can sign in"
+    "or blocked users can sign in."
 )
 
 
@@ -155,7 +155,8 @@ _PRODUCTS = (
     ),
     Product(
         "Supabase",
-        "aud, raw_user_meta_data, raw_app_meta_data, email_confirmed_at+banned_until",
+        "aud, raw_user_meta_data, raw_app_meta_data, email_confirmed_at+banned_until, "
+        "email_confirmed_at+encrypted_password",
         # The role is PostgreSQL's. The copy of email_verified can stay false after verification.
         special_keys=("role", "raw_user_meta_data.email_verified", "user_metadata.email_verified"),
         translate=_supabase,
@@ -164,12 +165,13 @@ _PRODUCTS = (
         "Auth0",
         "logins_count, user_id+email_verified+-first_name, user_id+nickname+-first_name, "
         "given_name+email_verified, email verified+connection",
-        json_signatures="custom_password_hash, mfa_factors, identities, identifiers, password_set_date, "
+        json_signatures="custom_password_hash, mfa_factors, password_set_date, identities+-first_name, "
+        "identifiers+-first_name, "
         "tenant+connection, _id+passwordhash+-firstname, user_id+password_hash+-first_name, "
-        "given_name+password_hash, given_name+blocked, app_metadata",
+        "given_name+password_hash, given_name+blocked, app_metadata+-first_name",
         special_keys=("custom_password_hash", "identifiers"),
         translate=_auth0,
     ),
-    Product("Laravel", "email_verified_at, remember_token"),
+    Product("Laravel", "email_verified_at, email verified at, remember_token"),
     Product("Devise", "reset_password_token, remember_created_at, encrypted_password+confirmed_at"),
 )

@@ -16,11 +16,11 @@ from app.organizations.transfer.records import Record, trim
 from app.organizations.transfer.status import NOTHING, Status, read_status
 
 _STATUS_NOTES = {
-    Status.BANNED_FOR_A_TIME: "Their ban has an end date, but here they stay disabled until `users enable`",
-    Status.PASSWORD_EXPIRED: "Their password was temporary or expired, so they have none until a reset",
+    Status.BANNED_FOR_A_TIME: "The ban has an end date, but here it lasts until you run `users enable`.",
+    Status.PASSWORD_EXPIRED: "The password was temporary or expired, so there is none until a reset.",
 }
-_SECOND_FACTOR = "Second factors do not carry over. Until they enrol again, a password is enough for these"
-_NO_NAME = "With no name in the file, the part of the email address before the @ is their first name"
+_SECOND_FACTOR = "Second factors do not carry over. The password alone is enough until they enrol again."
+_NO_NAME = "There is no name, so the first name is the part of the email address before the @."
 _NO_EMAIL_KEY = 'email: This key is missing. Name it with --map KEY=email, or put the list under "users".'
 _NO_VALUE = {*NOTHING, "false", "f", "no", "n", "0", "[]", "{}", "()"}
 
@@ -144,7 +144,7 @@ class RowReader:
                     return value
             except InvalidValue as error:
                 if position in row.layout.in_metadata:
-                    row.notes.append(f"Their {row.headers[position]} is not valid here, and is left out")
+                    row.notes.append(f"{row.headers[position]} is not valid here, and is left out.")
                 else:
                     row.faults.append(f"{column}: {error}")
         return None

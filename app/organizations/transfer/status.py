@@ -60,17 +60,17 @@ _STATUS_WORDS: dict[str, Status | None] = {
 _RESTRICTS = re.compile(
     r"\bban|banned|\b(?:b?locks?|closed|left)\b|locked|lockout|suspen|disabled|delet|deactivat|inactiv|removed"
     r"|archived|trashed|discarded|destroyed|erased|purged|anonymi[sz]ed|terminat|revoked|frozen|rejected|denied"
-    r"|restricted|quarantin|(?:black|block|deny) ?list|gesperrt|gelöscht|bloque|supprim|eliminad"
+    r"|offboard|restricted|quarantin|(?:black|block|deny) ?list|gesperrt|gelöscht|bloque|supprim|eliminad"
 )
 _PERMITS = re.compile(
     r"verif|confirm|validat|activ(?!it)|aktiv|\bactif|enabled|approv|expir|status|\b(?:pending|valid)\b"
-    r"|(?:can|allow\w*|no) ?(?:log|sign) ?in|(?:log|sign) ?in allowed|bestätigt"
+    r"|(?:can|allow\w*|no) ?(?:log|sign) ?in|(?:log|sign) ?in allowed|has access|bestätigt"
 )
 _NOT_A_BAN = re.compile(r"\bban(?!s?\b|ned|ish)")
 _ABOUT_MESSAGES = re.compile("notif|newsletter|marketing|subscri")
 _ABOUT_SOMETHING_ELSE = re.compile(
     r"phone|mobile|\bsms|password|marital|billing|payment|theme|dark mode|last activ|active directory"
-    r"|token expir|email change|unconfirmed email|pending email"
+    r"|stripe|trial|valid (?:since|after)|token expir|email change|unconfirmed email|pending email"
 )
 
 
@@ -99,10 +99,12 @@ def looks_like_status(words: str) -> bool:
 
 def _is_set(text: str) -> bool:
     word = text.lower()
-    if word in NOTHING or word in _NO or is_zero_time(text):
+    if word in NOTHING or word in _NO:
         return False
-    if word in _YES or possible_times(text):
+    if word in _YES:
         return True
+    if times := possible_times(text):
+        return not is_zero_time(max(times))
     raise InvalidValue("Write true or false, or a time such as 2030-01-31T09:00:00Z.")
 
 

@@ -8,8 +8,6 @@ from email.utils import parsedate_to_datetime
 _FOREVER = datetime.max.replace(tzinfo=UTC)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-# What MySQL, Go and Unix write for "no time".
-_ZERO = re.compile(r"(?:0000-00-00|0001-01-01|1970-01-01)(?:[ T]00:00(?::00)?(?:\.0+)? ?(?:Z|UTC|\+[0:]+)?)?")
 _LOCAL = re.compile(
     r"(?P<a>\d{1,4})[-/.] ?(?P<b>\d{1,2}|[a-z]{3})[-/.] ?(?P<c>\d{1,4})"
     r"(?:,? +(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.]\d\d(?:[.,]\d+)?)?\s*(?P<half>[ap]m)?)?",
@@ -18,8 +16,9 @@ _LOCAL = re.compile(
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
-def is_zero_time(text: str) -> bool:
-    return _ZERO.fullmatch(text) is not None
+def is_zero_time(time: datetime) -> bool:
+    """Whether this stands for "no time", as the start of MySQL's, Go's, Excel's or Unix's calendar does."""
+    return time < _UNIX_EPOCH + timedelta(days=1)
 
 
 def possible_times(text: str) -> list[datetime]:
@@ -43,7 +42,7 @@ def _from_number(text: str) -> list[datetime]:
 
 
 def _from_iso(text: str) -> list[datetime]:
-    if text.lower() == "-infinity":
+    if text.lower().startswith(("-infinity", "0000-00-00")):
         return [_UNIX_EPOCH]
     if re.fullmatch(r"(?i)infinity|\+?[1-9][0-9]{4,5}-\d\d-\d\d.*", text):
         return [_FOREVER]
