@@ -14,7 +14,7 @@ from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import DBAPIError
 
 from app.core.database import Model, cause_of, db, is_sqlite, retry_if_dropped
-from app.core.postgresql.failures import INSUFFICIENT_PRIVILEGE, UNDEFINED_COLUMN, sqlstate_of
+from app.core.postgresql.failures import INSUFFICIENT_PRIVILEGE, UNDEFINED_COLUMN, hide_password, sqlstate_of
 from app.core.remedies import USE_UTF8, remedy_for
 
 # A wheel carries them inside the package, where no other project's `migrations` can mix with them.
@@ -115,7 +115,8 @@ def encoding_problem() -> str | None:
 def database_location() -> str:
     """DATABASE_URL without its password, or any parameter that could hold one."""
     url = db.engine.url
-    return str(url.set(query={name: url.query[name] for name in ("host", "port") if name in url.query}))
+    hosts = {name: url.query[name] for name in ("host", "port") if name in url.query}
+    return hide_password(str(url.set(query=hosts)))
 
 
 def unusable(error: DBAPIError) -> DatabaseNotUsable:

@@ -10,6 +10,7 @@ from tests.support.programs import free_port
         "password=hunter2",
         "sslpassword=hunter2",
         "password=first&hunter2=rest",
+        "host=/nonexistent?password=hunter2",
         "sslmode=require?password=hunter2",
         "connect_timeout=3;password=hunter2",
     ],

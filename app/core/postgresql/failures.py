@@ -1,5 +1,7 @@
 """Telling PostgreSQL's errors apart: the server's state, a value that it cannot store, or a bug."""
 
+import re
+
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError, OperationalError
 
@@ -17,6 +19,11 @@ QUERY_CANCELED = "57014"
 
 def sqlstate_of(error: DBAPIError) -> str | None:
     return getattr(error.orig, "sqlstate", None)
+
+
+def hide_password(text: str) -> str:
+    """Cut the text off at `password=`, which a mistyped URL can put into any of its other parameters."""
+    return re.sub(r"(?is)(password\s*(=|%3D)).*", r"\1***", text)
 
 
 def translate_failure(context: ExceptionContext) -> None:

@@ -1,7 +1,6 @@
 """Opening a connection to the best of the hosts that DATABASE_URL names."""
 
 import os
-import re
 from typing import Any
 
 import psycopg
@@ -9,6 +8,7 @@ from psycopg.conninfo import conninfo_attempts, make_conninfo, timeout_from_conn
 
 from app.core import drivers
 from app.core.postgresql.connection import Connection
+from app.core.postgresql.failures import hide_password
 from app.core.settings import settings
 
 CONNECT_SECONDS = 3
@@ -89,4 +89,4 @@ def _without_secrets(message: str) -> str:
     has_password = any("password" in name for name in settings().database_url.query)
     if has_password and "invalid connection option" in message:
         return "invalid connection option (not shown, since it may be part of a password with an &)"
-    return re.sub(r"(?is)(password\s*=).*", r"\1***", message)
+    return hide_password(message)
