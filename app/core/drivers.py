@@ -28,8 +28,6 @@ _deadline: ContextVar[float | None] = ContextVar("deadline")
 
 
 def configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    # The built-in one knows only ASCII.
-    connection.create_function("lower", 1, str.lower, deterministic=True)
     connection.execute(f"PRAGMA cache_size = -{SQLITE_CACHE_KIB}")
     # FULL makes an acknowledged write survive a power cut.
     for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON"):
