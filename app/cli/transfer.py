@@ -27,6 +27,7 @@ from app.organizations.transfer.importing import Plan, import_people, plan_impor
 from app.organizations.transfer.layouts import ColumnChoices
 from app.organizations.transfer.product_hashes import FirebaseHashConfig, parse_firebase_config
 from app.organizations.transfer.progress import CHECKING, Progress, ShowProgress
+from app.organizations.transfer.spellings import resolve_spellings
 from app.sessions.locks import require_organization
 
 _WRITERS = {"csv": write_csv, "jsonl": write_json_lines, "json": write_json}
@@ -106,7 +107,7 @@ def import_users(
     with _progress() as show:
         checked = check_file(file, options, show)
     _report_check(checked)
-    people = with_admins(checked.people, admins)
+    people = with_admins(resolve_spellings(checked.people, warn), admins)
     with _progress() as show:
         plan = plan_import(organization_id, people, show, allow_unverified=allow_unverified)
         if plan.joining and not dry_run:

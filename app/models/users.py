@@ -11,11 +11,11 @@ from app.core.secrets import new_id
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, Time, TimeNow, UserId
 
 
-def _search_text(first_name: str, last_name: str, email: str) -> bytes:
+def search_text_of(first_name: str, last_name: str, email: str) -> bytes:
     return fold_for_search(f"{first_name} {last_name}") + b"\n" + fold_for_search(email)
 
 
-def _folded_email(email: str) -> str | None:
+def folded_email_of(email: str) -> str | None:
     plain = fold_email(email)
     return None if plain == email else plain
 
@@ -49,18 +49,18 @@ class User(Model):
     last_organization_id: Mapped[int | None] = mapped_column(BigId)
     created_at: Mapped[TimeNow]
     search_text: Mapped[bytes | None] = mapped_column(
-        default=_derived(_search_text, "first_name", "last_name", "email")
+        default=_derived(search_text_of, "first_name", "last_name", "email")
     )
     # The plain spelling of an address that is stored with a keyboard's substitute. Null for all others.
     folded_email: Mapped[str | None] = mapped_column(
-        Text, index=True, default=_derived(_folded_email, "email")
+        Text, index=True, default=_derived(folded_email_of, "email")
     )
 
 
 @event.listens_for(User, "before_update")
 def _derive_again(_mapper: object, _connection: object, user: User) -> None:
-    user.search_text = _search_text(user.first_name, user.last_name, user.email)
-    user.folded_email = _folded_email(user.email)
+    user.search_text = search_text_of(user.first_name, user.last_name, user.email)
+    user.folded_email = folded_email_of(user.email)
 
 
 class Avatar(Model):

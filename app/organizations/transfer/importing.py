@@ -1,17 +1,19 @@
 """Bringing checked people into an organization, all or none."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import delete, insert, literal, select
 
 from app import audit
 from app.core.actor import Actor
+from app.core.addresses import fold_email
 from app.core.batches import batches_of
 from app.core.database import db, transaction, upsert
 from app.core.errors import Code, Refusal
 from app.models import ADMIN, USER, Invitation, Membership, User
+from app.models.users import folded_email_of, search_text_of
 from app.organizations.deactivations import load_deactivated, remember_deactivated
 from app.organizations.transfer.columns import Person
 from app.organizations.transfer.progress import Progress, ShowProgress, batches_with_progress
@@ -41,9 +43,11 @@ class Plan:
 
 def with_admins(people: Sequence[Person], emails: Sequence[str]) -> list[Person]:
     """Give the admin role to the people with these normalised addresses, who must all be among them."""
-    if absent := set(emails).difference(person.email for person in people):
+    listed = {person.email for person in people}
+    admins = {email if email in listed else fold_email(email) for email in emails}
+    if absent := admins - listed:
         raise Refusal(Code.VALIDATION_FAILED, f"{min(absent)} cannot be an admin: the file has no such user.")
-    return [person._replace(role=ADMIN) if person.email in emails else person for person in people]
+    return [person._replace(role=ADMIN) if person.email in admins else person for person in people]
 
 
 def plan_import(
@@ -62,11 +66,15 @@ def import_people(
     *,
     allow_unverified: bool,
 ) -> Plan:
+    # Before the transaction, which on SQLite keeps every other writer waiting.
+    search_texts = {
+        each.email: search_text_of(each.first_name, each.last_name, each.email) for each in people
+    }
     with transaction():
         lock_organization(organization_id)
         plan = _plan(organization_id, people, show_progress, allow_unverified=allow_unverified, lock=True)
         if plan.joining:
-            _add_accounts(plan.new_accounts, show_progress)
+            _add_accounts(plan.new_accounts, search_texts, show_progress)
             _add_memberships(organization_id, plan.joining, show_progress)
             remember_deactivated(Membership.organization_id == organization_id)
             _withdraw_invitations(organization_id, plan.joining)
@@ -129,10 +137,16 @@ def _make_first_admin(plan: Plan) -> None:
             return
 
 
-def _add_accounts(people: Sequence[Person], show_progress: ShowProgress) -> None:
+def _add_accounts(
+    people: Sequence[Person], search_texts: Mapping[str, bytes], show_progress: ShowProgress
+) -> None:
     adding = upsert(User).on_conflict_do_nothing(index_elements=["email"]).returning(User.id)
     for batch in batches_with_progress(people, "Adding accounts", show_progress):
-        accounts = [{name: getattr(person, name) for name in _ACCOUNT_FIELDS} for person in batch]
+        accounts = [
+            {name: getattr(person, name) for name in _ACCOUNT_FIELDS}
+            | {"search_text": search_texts[person.email], "folded_email": folded_email_of(person.email)}
+            for person in batch
+        ]
         # Through the connection, since the ORM would split a batch wherever the blank columns change.
         if len(db.session.connection().execute(adding, accounts).all()) < len(accounts):
             raise Refusal(Code.EMAIL_TAKEN, "Someone in the file registered just now. Run the import again.")
