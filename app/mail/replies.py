@@ -30,6 +30,9 @@ class Reply(NamedTuple):
     stage: Stage
     code: int
     text: str
+    # The email addresses in the envelope, from RCPT on.
+    sender: str = ""
+    recipient: str = ""
 
     @property
     def status(self) -> str:
@@ -40,6 +43,14 @@ class Reply(NamedTuple):
     @property
     def is_permanent(self) -> bool:
         return self.code // 100 == 5 and not re.match(r"4\.\d+\.\d", self.text)
+
+    @property
+    def quotes_only_sender(self) -> bool:
+        return self.quotes(self.sender) and not self.quotes(self.recipient)
+
+    def quotes(self, address: str) -> bool:
+        whole = rf"(?i)(?<![\w.+-]){re.escape(address)}(?!\.?[\w-])"
+        return bool(address and re.search(whole, self.text))
 
     def has_status(self, pattern: str) -> bool:
         return bool(re.fullmatch(pattern, self.status))
@@ -57,14 +68,20 @@ class _Cause(NamedTuple):
     wording: str
 
 
+_SENDER_WORDING = (
+    r"(?<!contact the )\bsender|\bfrom:? (address|header|domain)|mail from\b|envelope.from"
+    r"|(return|reverse).path|send ?as"
+)
+
 # Faults on our side. Where the wording fits several, the first gives the remedy.
 _OUR_CAUSES = (
     _Cause(remedies.USE_STARTTLS, r"7\.1[01]", r"starttls|\btls\b|encrypt"),
     _Cause(
         remedies.QUOTA,
         r"4\.5|5\.3|1\.90|7\.23[23]",
-        r"(sending|send|daily|hourly|monthly|rate|relay|message|submission) ?(limit|quota)|your \w+ quota"
-        r"|sender\b.*(limit|quota)|too many|credits|throttl|per (minute|hour|day)"
+        r"(sending|send|daily|hourly|monthly|rate|relay|message|submission) ?(limit|quota)|\byour\b.*quota"
+        r"|sender\b.*(limit|quota)|too many|credits|allowance|throttl|per (minute|hour|day)"
+        r"|(mails|messages) sent"
         # Microsoft 365 says "5.2.2 mailbox full" of the mailbox that sends.
         r"|submission.*quota",
     ),
@@ -76,38 +93,42 @@ _OUR_CAUSES = (
     ),
     _Cause(remedies.EHLO, None, r"\b(helo|ehlo)\b"),
     _Cause(
-        remedies.LOGIN, r"7\.([89]|1[34]|57|139)", r"authenticat|\bauth\b|\blog ?in\b|logged in|credentials"
+        remedies.LOGIN,
+        r"7\.([89]|1[34]|57|139)",
+        r"authenticat|\bauth\b|\blog ?in\b|logged in|credentials|password",
     ),
     _Cause(
         remedies.BLOCKLIST,
         r"7\.(28|5(0[1-8]|11)|6\d\d|70\d|750)",
         r"(block|black|deny) ?list|\b(dnsbl|rbl)\b|spamhaus|blocked using|\blisted\b|banned|reputation"
-        r"|client host|\bip\b|outbound ?(spam|sender)|sending (paused|suspended|denied)|your account",
+        r"|client host|\bip\b|outbound ?(spam|sender)|sending (paused|suspended|denied)"
+        r"|your (account|server)|billing",
     ),
-    _Cause(
-        remedies.SENDER,
-        r"1\.[78]|2\.252|7\.(27|60)",
-        r"(?<!the )\bsender|the sender (address|domain)|\bfrom:? (address|header|domain)|mail from\b"
-        r"|send ?as|not verified",
-    ),
+    _Cause(remedies.SENDER, r"1\.[78]|2\.252|7\.(27|60)", f"{_SENDER_WORDING}|not verified"),
 )
 
-# No such mailbox or domain; bad syntax; moved; disabled; full.
-_RECIPIENT_STATUSES = r"1\.([1-46]|10)|2\.[12]"
-# Too large; malformed.
-_MESSAGE_STATUSES = r"2\.3|3\.4|6\.\d+"
+# No such mailbox or domain; bad syntax; moved. The message is too large, or cannot be converted.
+_CLEAR_STATUSES = r"1\.([1-46]|10)|2\.3|3\.4|6\.[1-5]"
+# A mailbox is disabled or full, but servers say so of the one that sends too.
+_MAILBOX_STATUSES = r"2\.[12]"
 # None; "other" in each subject; and codes that servers give to unknown recipients among much else.
 _VAGUE_STATUSES = r"|\d\.0|7\.1|4\.[14]|5\.[124]"
 
+# These point to our side, without saying what to mend. The server's "you" is Doorward.
+_SENDING_WORDING = r"\b(sending|sent|to send|outgoing|outbound)\b|\byour (?!message|e?-?mail\b)"
 _RECIPIENT_WORDING = (
-    r"(no such|unknown|invalid|bad|illegal|not a valid|non-?existent) (local )?(user|recipient|mailbox)"
-    r"|\b(user|recipient|mailbox|address|account)\b.*(unknown|not found|n[o']t exist|invalid|no longer)"
-    r"|mailbox.*(unavailable|disabled|inactive|suspended|quota|not allowed)|no mailbox|doesn't have an? "
-    r"|(user|recipient).*over ?quota|(^|(box|user).* )full\b|storage allocation|unroute?able|user not local"
+    r"(no such|unknown|non-?existent) (local )?(user(?! ?name)|recipient|mailbox)"
+    r"|(invalid|bad|illegal|not a valid) (recipient|mailbox)|no mailbox|user doesn't have an? "
+    r"|\buser (is )?(unknown|not found|not local|does ?n[o']t exist|over ?quota)"
+    r"|\b(recipient|mailbox)\b.*(unknown|not found|n[o']t exist|invalid|no longer|quota|\bfull\b)"
+    r"|mailbox.*(unavailable|disabled|inactive|suspended|not allowed)|storage allocation|unroute?able"
     r"|domain not found|no such domain|fully-qualified|suppress"
 )
+# An account, an address or a user may be ours, so these count only if the reply quotes the recipient.
+_QUOTED_RECIPIENT_WORDING = r"unknown|not found|n[o']t exist|invalid|no longer"
 _CONTENT_WORDING = (
-    r"\bspam\b|unsolicited|virus|malware|phishing|\bcontent\b|too (large|big|long)|message size"
+    r"spam (message|content|score|detected)|\b(as|is|like|likely|suspected|(suspicion|probability) of) spam"
+    r"|unsolicited|virus|malware|phishing|\bcontent\b|malformed|too (large|big|long)|message size"
 )
 # With a vague status code, these words leave it open whose fault it is.
 _DOUBTFUL_WORDING = r"try (again )?later|account.*(suspended|blocked|locked)"
@@ -138,6 +159,8 @@ def remedy_for(reply: Reply, *, is_encrypted: bool) -> str | None:
 def _remedy_by_stage(reply: Reply) -> str:
     if reply.code == 530:
         return remedies.LOGIN
+    if reply.quotes_only_sender:
+        return remedies.SENDER
     if reply.stage is Stage.RCPT and reply.says("access denied"):
         return remedies.RELAY
     by_stage = {Stage.EHLO: remedies.EHLO, Stage.AUTH: remedies.LOGIN, Stage.MAIL: remedies.SENDER}
@@ -148,17 +171,28 @@ def _is_about_this_mail(reply: Reply) -> bool:
     # Before RCPT the server knows nothing of the mail. Codes 530 to 538 are about the login.
     if reply.stage not in {Stage.RCPT, Stage.DATA, Stage.END_OF_DATA} or reply.code // 10 == 53:
         return False
-    # Postfix and Exim hold back their verdict on the client and the sender until RCPT, and may then give
-    # it the code or the words of an unknown user: "5.1.0 Sender address rejected: User unknown".
-    if any(reply.says(cause.wording) for cause in _OUR_CAUSES):
+    # Postfix and Exim hold back their verdict on the sender until RCPT, and may then give it the code
+    # or the words of an unknown user: "5.1.0 Sender address rejected: User unknown".
+    if reply.quotes_only_sender or reply.says(_SENDER_WORDING):
         return False
-    if reply.has_status(f"{_RECIPIENT_STATUSES}|{_MESSAGE_STATUSES}"):
+    if reply.has_status(_CLEAR_STATUSES):
         return True
-    if not reply.has_status(_VAGUE_STATUSES) or reply.says(_DOUBTFUL_WORDING):
+    if reply.says(_SENDING_WORDING) or any(reply.says(cause.wording) for cause in _OUR_CAUSES):
         return False
+    if reply.has_status(_MAILBOX_STATUSES):
+        return True
+    return reply.has_status(_VAGUE_STATUSES) and _wording_blames_this_mail(reply)
+
+
+def _wording_blames_this_mail(reply: Reply) -> bool:
+    if reply.says(_DOUBTFUL_WORDING):
+        return False
+    if reply.says(_RECIPIENT_WORDING):
+        return True
+    if reply.quotes(reply.recipient) and reply.says(_QUOTED_RECIPIENT_WORDING):
+        return True
     if reply.stage is Stage.END_OF_DATA:
-        return reply.says(f"{_RECIPIENT_WORDING}|{_CONTENT_WORDING}")
+        return reply.says(_CONTENT_WORDING)
     # Microsoft 365 says "5.4.1 Recipient address rejected: Access denied" of an unknown user. With 5.7.1,
     # Postfix says the same of a client that may not relay.
-    is_unknown_user = reply.has_status(r"1\.0|4\.1") and reply.says("(address|recipient) rejected")
-    return is_unknown_user or reply.says(_RECIPIENT_WORDING)
+    return reply.has_status(r"1\.0|4\.1") and reply.says("(address|recipient) rejected")

@@ -66,8 +66,8 @@ class VerifiedConnection(Connection):
             raise MailRefused("The mail server lacks SMTPUTF8, which an address that is not ASCII needs.")
         try:
             _name_sender(host, envelope.sender, needs_utf8=not envelope.recipient.isascii())
-            _check(host, Stage.RCPT, host.rcpt(envelope.recipient))
-            self._send_message(host, envelope.message)
+            _check(host, Stage.RCPT, host.rcpt(envelope.recipient), envelope)
+            self._send_message(host, envelope)
         except (MailNotSent, OSError) as error:
             self.close()
             raise _delivery_failure(error) from None
@@ -89,12 +89,12 @@ class VerifiedConnection(Connection):
                 host.quit()
             host.close()
 
-    def _send_message(self, host: Client, message: bytes) -> None:
+    def _send_message(self, host: Client, envelope: Envelope) -> None:
         # smtplib's `data` would use one timeout for all three steps.
-        _check(host, Stage.DATA, host.docmd("DATA"))
-        host.send(re.sub(rb"(?m)^\.", b"..", message).removesuffix(b"\r\n") + b"\r\n.\r\n")
+        _check(host, Stage.DATA, host.docmd("DATA"), envelope)
+        host.send(re.sub(rb"(?m)^\.", b"..", envelope.message).removesuffix(b"\r\n") + b"\r\n.\r\n")
         host.set_timeout(END_OF_DATA_TIMEOUT_SECONDS)
-        _check(host, Stage.END_OF_DATA, host.getreply())
+        _check(host, Stage.END_OF_DATA, host.getreply(), envelope)
         host.set_timeout(self._timeout)
 
 
@@ -138,9 +138,10 @@ def _name_sender(host: Client, sender: str, *, needs_utf8: bool) -> None:
     _check(host, Stage.MAIL, host.mail(sender, options))
 
 
-def _check(host: Client, stage: Stage, answer: tuple[int, bytes]) -> None:
+def _check(host: Client, stage: Stage, answer: tuple[int, bytes], envelope: Envelope | None = None) -> None:
     """Raise `MailRefused` or `MailNotSent` unless the server's reply lets the conversation go on."""
-    reply = Reply(stage, answer[0], answer[1].decode(errors="replace"))
+    addresses = (envelope.sender, envelope.recipient) if envelope else ()
+    reply = Reply(stage, answer[0], answer[1].decode(errors="replace"), *addresses)
     if reply.code // 100 == (3 if stage is Stage.DATA else 2):
         return
     if is_final(reply):

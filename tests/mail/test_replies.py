@@ -2,8 +2,10 @@
 
 import pytest
 
+from app.mail.messages import sender_address
 from tests.mail.steps import deliver, finding, queue, statuses
 
+# A reply may quote `{sender}`. The mail that gets it is for ann@example.com.
 FINAL = {
     "gmail-unknown": (
         "RCPT",
@@ -34,6 +36,16 @@ FINAL = {
     "misleading-host": ("RCPT", "550 5.1.1 User unknown [relay.example.com]"),
     "unknown-after-data": ("DATA", "550 5.1.1 User unknown"),
     "rspamd": ("DATA", "554 5.7.1 Spam message rejected"),
+    "taken-for-spam": ("DATA", "550 Your message was classified as spam"),
+    "malformed": ("DATA", "554 5.6.0 Malformed message"),
+    "domino": ("RCPT", "550 5.1.1 <ann@example.com> is not listed in Domino Directory"),
+    "unknown-with-client-ip": ("RCPT", "550 5.1.1 User unknown (client IP 192.0.2.1)"),
+    "unknown-with-threat": ("RCPT", "550 5.1.1 No such user; too many of those will block your IP"),
+    "unknown-on-relay": ("RCPT", "550 5.1.1 Mailbox does not exist on this relay"),
+    "unknown-with-advice": ("RCPT", "550 5.1.1 Recipient not found. Contact the sender"),
+    "quoted-recipient": ("RCPT", "550 5.7.1 <Ann@example.com>: account does not exist"),
+    "both-quoted": ("RCPT", "550 5.1.1 from=<{sender}> to=<ann@example.com>: User unknown"),
+    "sender-within-another-address": ("RCPT", "550 5.1.1 <not-{sender}>: User unknown"),
 }
 
 # The command, the reply, and a word of the remedy.
@@ -92,6 +104,35 @@ OURS = {
     "disk-full": ("RCPT", "552 Disk full", "documentation"),
     "suspended": ("DATA", "550 Account suspended for spam", "documentation"),
     "server-full": ("DATA", "552 5.3.1 Mail system full", "documentation"),
+    "sender-account": (
+        "RCPT",
+        "550 5.7.1 The sender is not allowed to send: account does not exist",
+        "MAIL_DEFAULT_SENDER",
+    ),
+    "password": ("RCPT", "550 5.7.1 Invalid user name or password", "MAIL_USERNAME"),
+    "return-path": ("RCPT", "550 5.7.1 Return-Path address is invalid", "MAIL_DEFAULT_SENDER"),
+    "envelope-from": ("DATA", "550 5.7.1 Envelope-from address not found", "MAIL_DEFAULT_SENDER"),
+    "own-mailbox-full": ("RCPT", "550 5.7.1 Your mailbox is over quota, sending is disabled", "quota"),
+    "own-mailbox-disabled": ("RCPT", "550 5.2.1 Your mailbox is disabled", "documentation"),
+    "account-quota": ("RCPT", "552 5.2.2 Account quota exceeded: 300 emails sent today", "quota"),
+    "allowance": ("DATA", "554 5.6.0 Monthly email allowance used up", "quota"),
+    "vague-content-code": ("DATA", "554 5.6.0 Kontingent erschoepft", "documentation"),
+    "quoted-sender": (
+        "RCPT",
+        "550 Verification failed for <{sender}>: Unrouteable address",
+        "MAIL_DEFAULT_SENDER",
+    ),
+    "quoted-sender-with-clear-code": ("RCPT", "550 5.1.1 {sender}... User unknown", "MAIL_DEFAULT_SENDER"),
+    "named-sender-with-clear-code": ("RCPT", "550 5.1.1 The sender is unknown", "MAIL_DEFAULT_SENDER"),
+    "unpaid": (
+        "DATA",
+        "554 5.7.1 Account is no longer active. Please update your billing details",
+        "unblocked",
+    ),
+    "whose-account": ("RCPT", "550 5.7.1 Account not found", "documentation"),
+    "whose-address": ("RCPT", "550 5.7.1 Address is invalid", "documentation"),
+    "source-of-spam": ("DATA", "554 5.7.1 Rejected: your server is a known source of spam", "unblocked"),
+    "spam-of-the-past": ("DATA", "554 5.7.1 Domain disabled after spam complaints", "documentation"),
 }
 
 PASSING = {
@@ -109,7 +150,8 @@ def cases(names, table):
 
 def send_two(sender, smtp, command, reply):
     """The first mail gets the reply. Return the line that `mail status` has for it."""
-    smtp.replies[command] = [reply]
+    with sender.app.app_context():
+        smtp.replies[command] = [reply.format(sender=sender_address())]
     queue(sender, "ann@example.com", "bob@example.com")
     deliver(sender)
     (troubled,) = sender.run("mail", "status", "--json")["troubled"]
