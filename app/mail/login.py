@@ -6,7 +6,7 @@ from base64 import b64decode, b64encode
 
 CONTINUE = 334
 ACCEPTED = 235
-WRONG_CREDENTIALS = 535
+ABOUT_CREDENTIALS = range(530, 540)
 
 
 def offered_mechanisms(host: smtplib.SMTP) -> list[str]:
@@ -21,14 +21,24 @@ def usable_mechanisms(host: smtplib.SMTP, *, is_encrypted: bool) -> list[str]:
 
 
 def log_in(host: smtplib.SMTP, mechanisms: list[str], username: str, password: str) -> tuple[int, bytes]:
-    """Try the mechanisms in turn, and return the last reply. The caller must give at least one."""
+    """Try each mechanism until one works, or else return the most telling reply.
+
+    A server may offer a mechanism that it cannot check, and then answers as if the password were wrong.
+    The caller must give at least one.
+    """
+    refusals: list[tuple[int, bytes]] = []
     for mechanism in mechanisms:
-        code, text = _exchange(host, mechanism, _as_bytes(username), _as_bytes(password))
-        # Repeating a wrong password by another mechanism would only bring a lockout nearer.
-        is_wrong = code == WRONG_CREDENTIALS and mechanism != "CRAM-MD5"
-        if is_wrong or code < 500:
+        try:
+            code, text = _exchange(host, mechanism, _as_bytes(username), _as_bytes(password))
+        except smtplib.SMTPServerDisconnected:
+            # Some servers hang up after a refusal, which is then the reply to report.
+            if not refusals:
+                raise
             break
-    return code, text
+        if code == ACCEPTED:
+            return code, text
+        refusals.append((code, text))
+    return next((each for each in refusals if each[0] in ABOUT_CREDENTIALS), refusals[-1])
 
 
 def encoded_passwords(username: str, password: str) -> list[str]:

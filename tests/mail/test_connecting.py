@@ -6,7 +6,7 @@ import pytest
 
 from tests.mail.steps import deliver, finding, last_error, queue, statuses
 from tests.operations.steps import refusal
-from tests.support.smtp import MailServer
+from tests.support.smtp import HANG_UP, MailServer
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:Session.login_data is deprecated"),
@@ -99,6 +99,8 @@ def test_the_offered_mechanism_carries_a_login_that_is_not_ascii(make_site, mech
     [
         pytest.param(["PLAIN", "LOGIN"], "504 5.7.4 Unrecognized authentication type", id="unsupported"),
         pytest.param(["CRAM-MD5", "PLAIN"], "535 5.7.8 No secret in database", id="hashed-passwords"),
+        pytest.param(["PLAIN", "LOGIN"], "535 5.7.8 Authentication failed", id="as-if-wrong"),
+        pytest.param(["CRAM-MD5", "PLAIN"], "454 4.7.0 Temporary authentication failure", id="temporary"),
     ],
 )
 def test_a_mechanism_that_does_not_work_gives_way_to_the_next(make_site, offered, reply):
@@ -106,6 +108,15 @@ def test_a_mechanism_that_does_not_work_gives_way_to_the_next(make_site, offered
         smtp.replies["AUTH"] = [reply]
         make_site(**smtp.settings).run(*TEST_MAIL)
     assert smtp.mechanisms_used == offered
+
+
+@pytest.mark.parametrize("then", ["503 Bad sequence of commands", HANG_UP], ids=["other-error", "hang-up"])
+def test_a_wrong_password_is_reported_whatever_the_next_mechanism_gets(make_site, then):
+    with MailServer(login=LOGIN) as smtp:
+        smtp.replies["AUTH"] = ["535 5.7.8 Wrong", then]
+        message = refusal(make_site(**smtp.settings), *TEST_MAIL)
+    assert "535 5.7.8 Wrong" in message
+    assert "MAIL_PASSWORD" in message
 
 
 @pytest.mark.parametrize(

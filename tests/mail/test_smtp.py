@@ -132,7 +132,7 @@ def test_a_wrong_login_is_retried_and_a_password_need_not_be_ascii(make_site, wa
         queue(misconfigured, "ann@example.com", "bob@example.com")
         deliver(misconfigured)
         assert "535" in last_error(misconfigured)
-        assert smtp.logins == 1
+        assert smtp.mechanisms_used == ["PLAIN", "LOGIN"]
         wait(seconds=2)
         deliver(make_site(**smtp.settings))
     assert smtp.recipients == ["ann@example.com", "bob@example.com"]

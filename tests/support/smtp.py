@@ -13,6 +13,9 @@ from aiosmtpd.smtp import MISSING, AuthResult
 
 from tests.support.programs import eventually, free_port
 
+# As a reply to AUTH, it closes the connection.
+HANG_UP = "hang up"
+
 
 class MailServer:
     """Use `with MailServer() as smtp:`, and pass `**smtp.settings` to `make_site` or `make_server`.
@@ -98,7 +101,10 @@ class MailServer:
 
     async def handle_AUTH(self, server, session, envelope, arguments):  # noqa: N802
         self.mechanisms_used.append(arguments[0])
-        return await self._scripted("AUTH") or MISSING
+        reply = await self._scripted("AUTH")
+        if reply == HANG_UP:
+            server.transport.abort()
+        return reply or MISSING
 
     async def handle_MAIL(self, server, session, envelope, address, options):  # noqa: N802
         if self._login and not session.authenticated:
