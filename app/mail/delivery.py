@@ -95,12 +95,14 @@ def _record_success(mail: OutboxMail) -> None:
 def _record_failure(mail: OutboxMail, failure: MailNotSent) -> None:
     is_final = isinstance(failure, MailRefused) or mail.attempts >= MAX_ATTEMPTS
     pause = min(2**mail.attempts, LONGEST_PAUSE_SECONDS)
+    # The reason may quote the server in any language, and ASCII is all that every database can store.
+    reason = failure.reason.encode("ascii", "backslashreplace").decode()
     with transaction():
         db.session.execute(
             update_claimed(mail).values(
                 status="failed" if is_final else "queued",
                 next_attempt_at=clock.now() + timedelta(seconds=0 if is_final else pause),
-                last_error=OutboxMail.join_error(failure.reason, failure.remedy),
+                last_error=OutboxMail.join_error(reason, failure.remedy),
             )
         )
     if is_final:

@@ -5,10 +5,12 @@ from sqlalchemy import make_url
 
 from app.core.database import db
 from tests.databases.steps import as_administrator, rename
+from tests.mail.steps import deliver, last_error, queue, statuses
 from tests.operations.steps import refusal
 from tests.operations.test_doctor import troubles
 from tests.support.clients import data, outcome
 from tests.support.databases import needs_postgresql, run_sql, set_default
+from tests.support.smtp import MailServer
 
 pytestmark = needs_postgresql
 
@@ -40,6 +42,19 @@ def test_an_old_encoding_is_named_and_stores_what_it_can(
     assert data(ann.me())["first_name"] == fits
     for text in (refused.text, server.log(), troubles(server)["database"]):
         assert encoding in text
+
+
+@pytest.mark.parametrize("words", [b"Bo\xeete inconnue", "Нет ящика".encode()], ids=["latin-1", "utf-8"])
+def test_an_old_encoding_stores_any_reply_of_the_mail_server(make_site, make_database, words):
+    url = make_database("ENCODING LATIN1 LOCALE 'C' TEMPLATE template0")
+    with MailServer() as smtp:
+        smtp.replies["RCPT"] = [b"550 5.1.1 " + words]
+        site = make_site(DATABASE_URL=url, **smtp.settings)
+        site.run("orgs", "list")
+        queue(site, "ann@example.com")
+        deliver(site)
+    assert statuses(site) == ["failed"]
+    assert "550 5.1.1" in last_error(site)
 
 
 @pytest.mark.parametrize(
