@@ -10,7 +10,7 @@ from cryptography.fernet import InvalidToken
 from sqlalchemy import select, update
 
 from app.core import clock
-from app.core.database import db, release_connection, transaction
+from app.core.database import UNAVAILABLE, db, release_connection, transaction
 from app.core.errors import InvalidValue
 from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
 from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
@@ -26,6 +26,9 @@ LONGEST_PAUSE_SECONDS = 180
 # Counted, not timed, so that a mail's chances do not run out while Doorward itself is down.
 # They span a little over a day, which outlasts a provider's daily quota.
 MAX_ATTEMPTS = 500
+# How long, and how often, to try to record that a mail was accepted.
+RECORD_SECONDS = 60.0
+RECORD_PAUSE_SECONDS = 0.2
 
 
 def deliver_due() -> int:
@@ -82,13 +85,23 @@ def _attempt(mail: OutboxMail, send: Send) -> MailNotSent | None:
 
 
 def _record_success(mail: OutboxMail) -> None:
+    """Mark the mail as sent, waiting out a short outage of the database, which would have it sent twice."""
     sent = (
         update(OutboxMail)
         .filter_by(id=mail.id)
         .values(status="sent", recipient="", sealed_content=None, last_error=None)
     )
-    with transaction():
-        db.session.execute(sent)
+    give_up_at = time.monotonic() + RECORD_SECONDS
+    while True:
+        try:
+            with transaction():
+                db.session.execute(sent)
+            break
+        except UNAVAILABLE:
+            if time.monotonic() > give_up_at:
+                log.warning("Mail %d is delivered, but cannot be recorded, so it will go out again.", mail.id)
+                raise
+        time.sleep(RECORD_PAUSE_SECONDS)
     log.info("Mail %d is delivered.", mail.id)
 
 
