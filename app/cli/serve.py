@@ -12,7 +12,7 @@ from app.core.settings import settings
 from app.server import listener
 from app.server.open_files import raise_open_file_limit
 from app.server.probes import metrics_shared_by_workers
-from app.server.startup import start
+from app.server.startup import finish, start
 from app.server.workers import run_workers
 from app.sessions.keys import require_signing_key
 
@@ -38,6 +38,7 @@ def serve() -> None:
             keep_to_one_core(port + number)
         start(app, is_migrated=True)
         listener.serve(app, socket, stop)
+        finish(app)
 
     # A connection must not cross a fork.
     db.engine.dispose()

@@ -2,9 +2,12 @@
 
 import logging
 import math
+import threading
 import time
+from collections.abc import Iterable
 from datetime import timedelta
 from functools import partial
+from itertools import takewhile
 
 from cryptography.fernet import InvalidToken
 from sqlalchemy import select, update
@@ -31,12 +34,17 @@ RECORD_SECONDS = 60.0
 RECORD_PAUSE_SECONDS = 0.2
 
 
-def deliver_due() -> int:
-    """Make an attempt at a batch of the mails that are due, and return how many that was."""
-    return dispatch(_next_batch)
+def deliver_due(stopping: threading.Event | None = None) -> int:
+    """Make an attempt at a batch of the mails that are due, and return how many that was.
+
+    Once `stopping` is set, the mails in flight are finished and no other is begun.
+    """
+    return dispatch(partial(_next_batch, stopping or threading.Event()))
 
 
-def _next_batch(is_last_connection: bool) -> Batch | None:
+def _next_batch(stopping: threading.Event, is_last_connection: bool) -> Batch | None:
+    if stopping.is_set():
+        return None
     # New mail goes first and has the last connection to itself, so that retries cannot hold it up.
     is_new = OutboxMail.attempts == 0
     query = select(OutboxMail.id, OutboxMail.attempts).where(is_due())
@@ -47,10 +55,11 @@ def _next_batch(is_last_connection: bool) -> Batch | None:
     release_connection()
     if not due:
         return None
-    return partial(_deliver_batch, [each.id for each in due], max(each.attempts for each in due) + 1)
+    mail_ids = takewhile(lambda _: not stopping.is_set(), (each.id for each in due))
+    return partial(_deliver_batch, mail_ids, max(each.attempts for each in due) + 1)
 
 
-def _deliver_batch(mail_ids: list[int], attempt: int) -> int:
+def _deliver_batch(mail_ids: Iterable[int], attempt: int) -> int:
     handled = 0
     deadline = math.inf
     failure: MailNotSent | None = None

@@ -5,7 +5,9 @@ Each job has a thread of its own, so a slow one holds up no other.
 
 import logging
 import threading
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from flask import Flask
@@ -32,14 +34,15 @@ class Job(NamedTuple):
     pause_seconds: float
 
 
-JOBS = [
-    Job("mail", deliver_due, pause_seconds=0.5),
-    Job("uses", write_waiting_uses, pause_seconds=1),
-    Job("pruning", prune, pause_seconds=60),
-    Job("cleanup", finish_cleanups, pause_seconds=30),
-    Job("keys", load_verifying_keys, pause_seconds=60),
-    Job("resealing", reseal_secrets, pause_seconds=3600),
-]
+def all_jobs(stopping: threading.Event) -> list[Job]:
+    return [
+        Job("mail", partial(deliver_due, stopping), pause_seconds=0.5),
+        Job("uses", write_waiting_uses, pause_seconds=1),
+        Job("pruning", prune, pause_seconds=60),
+        Job("cleanup", finish_cleanups, pause_seconds=30),
+        Job("keys", load_verifying_keys, pause_seconds=60),
+        Job("resealing", reseal_secrets, pause_seconds=3600),
+    ]
 
 
 class Jobs:
@@ -51,7 +54,7 @@ class Jobs:
             threading.Thread(
                 target=_repeat, args=(app, job, delay, self._stopping), name=f"job-{job.name}", daemon=True
             )
-            for job in JOBS
+            for job in all_jobs(self._stopping)
         ]
         for thread in self._threads:
             thread.start()
@@ -61,6 +64,13 @@ class Jobs:
         self._stopping.set()
         for thread in self._threads:
             thread.join()
+
+    def stop_within(self, seconds: float) -> None:
+        """Like `stop`, for a process that is about to exit: a job that takes longer is left running."""
+        self._stopping.set()
+        give_up_at = time.monotonic() + seconds
+        for thread in self._threads:
+            thread.join(max(0, give_up_at - time.monotonic()))
 
 
 def _log_failure(job: Job, error: Exception) -> None:

@@ -1,5 +1,6 @@
 """Getting a process ready to serve, whichever server runs it."""
 
+import atexit
 import os
 import sys
 import threading
@@ -12,6 +13,8 @@ from app.server.jobs import Jobs
 
 # A server that loads the application before it forks does so within this time.
 JOBS_DELAY_SECONDS = 1.0
+# Enough for a healthy mail server to accept a mail in flight, which would otherwise go out twice.
+EXIT_GRACE_SECONDS = 5.0
 
 _starting = threading.Lock()
 
@@ -30,6 +33,12 @@ def start(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> No
             app.extensions["started_in"] = os.getpid()
 
 
+def finish(app: Flask) -> None:
+    """Give this process's jobs a few seconds to end what they have begun. Call just before it exits."""
+    if app.extensions.get("started_in") == os.getpid():
+        app.extensions["jobs"].stop_within(EXIT_GRACE_SECONDS)
+
+
 def start_in_foreign_server(app: Flask, *, at_once: bool) -> None:
     """Migrate when loaded, and run the jobs in each process that serves, even before its first request.
 
@@ -37,6 +46,7 @@ def start_in_foreign_server(app: Flask, *, at_once: bool) -> None:
     """
     # Before the guard, which needs the database.
     app.before_request_funcs[None].insert(0, lambda: start(app, is_migrated=at_once))
+    atexit.register(finish, app)
     if not at_once:
         return
     with app.app_context():

@@ -3,9 +3,11 @@
 import select
 
 import psycopg
+import threading
+
 import pytest
 
-from app.server.jobs import JOBS
+from app.server.jobs import all_jobs
 from tests.databases.steps import UNAVAILABLE, fill_pool, on_each_update, rename
 from tests.support.clients import in_parallel, outcome
 from tests.support.databases import count_sessions, end_sessions, needs_postgresql, run_sql, set_default
@@ -39,7 +41,7 @@ def test_the_metrics_show_no_outage(ann, database):
     assert "doorward_database_up 1.0" in ann.get("/metrics").text
 
 
-@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.name)
+@pytest.mark.parametrize("job", all_jobs(threading.Event()), ids=lambda job: job.name)
 def test_no_job_fails(site, ann, database, job, wait):
     ann.me()
     wait(minutes=5)

@@ -78,7 +78,7 @@ def test_retries_outlast_a_daily_quota(sender, smtp, wait):
 
 
 @pytest.mark.parametrize("under_waitress", [False, True], ids=["flask-serve", "waitress"])
-def test_a_stop_does_not_wait_for_the_mail_server(make_server, smtp, under_waitress):
+def test_a_silent_mail_server_does_not_hang_a_stop(make_server, smtp, under_waitress):
     server = make_server(**smtp.settings)
     waitress = (sys.executable, "-m", "waitress", f"--listen=127.0.0.1:{server.port}", "wsgi:app")
     server.start(*waitress if under_waitress else ())
