@@ -81,6 +81,14 @@ def test_doctor_names_a_locked_table_and_who_holds_it(site, database):
         assert f"outbox (by process {holder.info.backend_pid})" in troubles(site)["database"]
 
 
+def test_doctor_does_not_take_a_wait_for_a_row_for_a_locked_table(site, ann, database):
+    update = "UPDATE users SET first_name = 'Anna'"
+    with ThreadPoolExecutor() as pool, holding(database, update):
+        pool.submit(run_sql, database, update)
+        wait_until_blocked(database)
+        assert "database" not in troubles(site)
+
+
 @pytest.mark.parametrize(
     "condition",
     [

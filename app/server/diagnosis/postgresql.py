@@ -24,12 +24,12 @@ _CONNECTION_LIMIT = """
         current_setting('max_connections')::int - current_setting('superuser_reserved_connections')::int,
         (SELECT nullif(rolconnlimit, -1) FROM pg_roles WHERE rolname = session_user),
         (SELECT nullif(datconnlimit, -1) FROM pg_database WHERE datname = current_database()))"""
-# The lock modes that keep writes out.
+# The lock modes that keep writes out. A session that waits for a row has one too, with the locktype `tuple`.
 _LOCKED_TABLES = """
     SELECT DISTINCT relname, pid FROM pg_locks
     JOIN pg_class ON pg_class.oid = relation
     WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database())
-    AND relname = ANY(:tables) AND pg_table_is_visible(relation) AND granted
+    AND locktype = 'relation' AND relname = ANY(:tables) AND pg_table_is_visible(relation) AND granted
     AND mode IN ('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')
     ORDER BY relname, pid"""
 _OTHERS_TABLES = """
