@@ -54,11 +54,14 @@ class Cluster:
     def promote(self):
         self._run("pg_ctl", "promote")
 
-    def set_read_only(self, value):
-        """Change default_transaction_read_only, for the sessions that are open too."""
-        run_sql(self.url, f"ALTER SYSTEM SET default_transaction_read_only = {value}")
+    def set(self, name, value):
+        """Change a setting, for the sessions that are open too."""
+        run_sql(self.url, f"ALTER SYSTEM SET {name} = '{value}'")
         self._run("pg_ctl", "reload")
-        eventually(lambda: run_sql(self.url, "SHOW transaction_read_only") == [(value,)])
+        eventually(lambda: run_sql(self.url, f"SHOW {name}") == [(value,)])
+
+    def set_read_only(self, value):
+        self.set("default_transaction_read_only", value)
 
     def recoveries(self):
         return (self._folder / "log").read_text().count("automatic recovery in progress")

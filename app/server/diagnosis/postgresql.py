@@ -1,5 +1,6 @@
 """How the PostgreSQL server, and Doorward's role on it, are set up."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,6 +33,9 @@ _LOCKED_TABLES = """
     AND locktype = 'relation' AND relname = ANY(:tables) AND pg_table_is_visible(relation) AND granted
     AND mode IN ('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')
     ORDER BY relname, pid"""
+_AWAITED_STANDBYS = """
+    SELECT current_setting('synchronous_standby_names')
+    WHERE current_setting('synchronous_commit') NOT IN ('off', 'local') AND NOT pg_is_in_recovery()"""
 _OTHERS_TABLES = """
     SELECT relname FROM pg_class WHERE relname = ANY(:tables) AND pg_table_is_visible(oid)
     AND NOT pg_has_role(relowner, 'USAGE') ORDER BY relname"""
@@ -41,6 +45,7 @@ def check_postgresql() -> Iterator[Finding]:
     """One finding for each problem, or else one that says how the database is reached."""
     problems = [
         *_check_writable(),
+        *_check_standbys(),
         *_check_locks(),
         *_check_encoding(),
         *_check_timeouts(),
@@ -76,6 +81,31 @@ def _check_writable() -> Iterator[Finding]:
             "Turn default_transaction_read_only off, or use the primary. Some hosts set it on a full disk."
         )
         yield Finding("database", Level.FAULT, message, advice)
+
+
+def _check_standbys() -> Iterator[Finding]:
+    """Only a warning, since some hosts confirm commits by means that pg_stat_replication does not show."""
+    setting = db.session.scalar(text(_AWAITED_STANDBYS))
+    if not setting:
+        return
+    needed, names = _parse_standby_names(setting)
+    # Matched by name, because sync_state is hidden from a role without pg_read_all_stats.
+    connected = db.session.scalars(text("SELECT lower(application_name) FROM pg_stat_replication"))
+    found = sum(name in names or "*" in names for name in connected)
+    if found < needed:
+        message = (
+            f"synchronous_standby_names is '{setting}', and {found} of the {needed} standbys that a commit "
+            "waits for can be seen. Writes may get a 503 although they are made."
+        )
+        advice = "Bring the standby back or change that setting, unless your host replicates by other means."
+        yield Finding("database", Level.WARNING, message, advice)
+
+
+def _parse_standby_names(setting: str) -> tuple[int, set[str]]:
+    """Return how many standbys must confirm, and their names, from `a, b` or `ANY 2 (a, "b c", d)`."""
+    counted = re.fullmatch(r"(?is)\s*(?:first|any)?\s*(\d+)\s*\((.*)\)\s*", setting)
+    needed, listed = (int(counted[1]), counted[2]) if counted else (1, setting)
+    return needed, {name.strip('"') for name in re.findall(r'"[^"]*"|[^\s,]+', listed.lower())}
 
 
 def _check_locks() -> Iterator[Finding]:
