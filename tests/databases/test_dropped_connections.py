@@ -1,10 +1,9 @@
 """Connections that the host closes while they are idle, or in the middle of a transaction."""
 
 import select
-
-import psycopg
 import threading
 
+import psycopg
 import pytest
 
 from app.server.jobs import all_jobs
