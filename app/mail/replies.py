@@ -128,7 +128,7 @@ _RECIPIENT_WORDING = (
 _QUOTED_RECIPIENT_WORDING = r"unknown|not found|n[o']t exist|invalid|no longer"
 _CONTENT_WORDING = (
     r"spam (message|content|score|detected)|\b(as|is|like|likely|suspected|(suspicion|probability) of) spam"
-    r"|unsolicited|virus|malware|phishing|\bcontent\b|malformed|too (large|big|long)|message size"
+    r"|^spam\W*$|unsolicited|virus|malware|phishing|\bcontent\b|malformed|too (large|big|long)|message size"
 )
 # With a vague status code, these words leave it open whose fault it is.
 _DOUBTFUL_WORDING = r"try (again )?later|account.*(suspended|blocked|locked)"

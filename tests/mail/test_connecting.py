@@ -140,7 +140,7 @@ def test_no_usable_mechanism_is_explained(make_site, offered, reason):
 )
 def test_a_password_that_the_server_quotes_is_left_out(make_site, caplog, quoted):
     with MailServer(login=("dw", "s3cret+horse")) as smtp:
-        smtp.replies["AUTH"] = [f"535 Bad login {quoted}"]
+        smtp.replies["AUTH"] = [f"535 Bad login {quoted}"] * 2
         site = make_site(**smtp.settings)
         queue(site, "ann@example.com")
         deliver(site)
