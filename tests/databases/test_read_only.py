@@ -32,6 +32,10 @@ def test_writes_get_a_503_and_tokens_are_still_checked(ann, read_only):
     assert set(map(outcome, writes)) == {UNAVAILABLE}
 
 
+def test_an_export_counts_as_a_write(ann, read_only):
+    assert outcome(ann.get("/auth/me/export")) == UNAVAILABLE
+
+
 def test_writes_resume_although_the_old_sessions_are_still_read_only(ann, read_only):
     fill_pool(ann)
     read_only()
