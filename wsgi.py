@@ -13,5 +13,5 @@ try:
     start_in_foreign_server(app, at_once="FLASK_RUN_FROM_CLI" not in os.environ)
 except (SettingError, DatabaseNotUsable) as error:
     print(f"Error: {error}", file=sys.stderr)
-    # gunicorn restarts a worker for ever, unless it exits with the status for "failed to load".
-    sys.exit(4 if "gunicorn" in sys.modules else 1)
+    # gunicorn restarts a worker until it exits with 4, "failed to load". That suits a database outage.
+    sys.exit(4 if "gunicorn" in sys.modules and isinstance(error, SettingError) else 1)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.mail.steps import queue, statuses
-from tests.support.programs import eventually
+from tests.support.programs import eventually, free_port
 from tests.support.sites import process_environment
 
 # The jobs have begun by the time it forks, as under a server that is slow to start.
@@ -85,3 +85,9 @@ def test_a_bad_setting_stops_gunicorn(make_server):
     (server.settings.data_dir / ".env").write_text('REGISTRATION_ENABLED="false\n')
     assert gunicorn(server).process.wait(30) != 0
     assert server.log().count("Error: Line 1 of .env") == 1
+
+
+def test_gunicorn_keeps_trying_while_the_database_is_away(make_server):
+    server = gunicorn(make_server(DATABASE_URL=f"postgresql://127.0.0.1:{free_port()}/db"))
+    eventually(lambda: server.log().count("cannot be used") >= 2)
+    assert server.process.poll() is None
