@@ -62,6 +62,7 @@ def advice(site):
         repeated=CLOSED * 2,
         default_for_empty="OPEN=\nREGISTRATION_ENABLED=${OPEN:-false}\n",
         lower_case_helper="port=false\nREGISTRATION_ENABLED=${port}\n",
+        other_programs_lines=f'OPTIONS="a=1\nb=2"\nKEY="k3Y/\nQUJD3A0="\n{CLOSED}',
         other_programs=f'PGPORT=5432\nTEST_DATABASE_URL=x\nnode.env=x\nPEM="-----BEGIN\nAQ==\n-----END"\n{CLOSED}',
     ),
 )
@@ -80,6 +81,8 @@ def test_a_file_is_read_however_it_was_saved(start, content):
         closed_by_a_later_quote=('MAIL_PASSWORD="hunter2\nSERVICE_NAME="Acme"', "not closed"),
         closed_by_a_comment=("MAIL_PASSWORD='hunter2\n# the admins'", "not closed"),
         another_programs_quote=(f'OTHER="hunter2\n{CLOSED}MORE=x"', "not closed"),
+        not_opened=('DATA_DIR=./hunter2"', "not opened"),
+        after_another_programs_value=(f"OTHER=hunter2 {CLOSED}", "a line of its own"),
         text_after_quote=('MAIL_PASSWORD="hunter2"x', "after the closing quote"),
         space_for_equals=("MAIL_PASSWORD hunter2", "NAME=value"),
         space_and_equals_in_value=("MAIL_PASSWORD hunter2=", "NAME=value"),
@@ -128,6 +131,7 @@ def test_a_setting_cannot_depend_on_an_unset_variable_through_another(start):
         dollar=("pa$$word", "pa$$word"),
         hash=("pa#ss # a comment", "pa#ss"),
         quotes_inside=("pa'ss\"", "pa'ss\""),
+        curly_at_the_start=("\u2019t Hoekje", "\u2019t Hoekje"),
         two_lines=(f'"{TWO_LINE_KEY}"', TWO_LINE_KEY),
     ),
 )
@@ -166,6 +170,7 @@ def test_a_second_application_reads_the_file_afresh(start):
         prefixed_name=("DOORWARD_PORT=9000", {}, "does not set PORT"),
         words_in_another_order=("ENABLE_REGISTRATION=false", {}, "does not set REGISTRATION_ENABLED"),
         two_values=(f"REGISTRATION_ENABLED=true\n{CLOSED}", {}, "Line 2 of .env replaces"),
+        password_ends_in_a_quote=(f'{MAIL_LOGIN}MAIL_PASSWORD=word"', {}, "not opened"),
         shell_variable=("SERVICE_NAME=$BRAND", {}, "only a shell"),
         shell_command=("SECRET_KEY=$(head -c 48 /dev/urandom | base64)", {}, "only a shell"),
         password_cut_short=(f"{MAIL_LOGIN}MAIL_PASSWORD=pass #word", {}, "seems to cut"),

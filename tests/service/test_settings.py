@@ -24,6 +24,8 @@ FREE_TEXT = {"MAIL_USERNAME", "MAIL_PASSWORD"}
         ("SECRET_KEY", "hunter2\udcff" * 5, "not UTF-8"),
         ("SECRET_KEY_FALLBACKS", "hunter2", "at least 32"),
         ("DATABASE_URL", "mysql://user:hunter2@localhost/db", "postgresql://"),
+        ("DATABASE_URL", "postgresql://dw:Tr@127.0.0.1/hunter2@127.0.0.1", "%40"),
+        ("PUBLIC_URL", "https://example.com;hunter2", "valid host"),
         ("DATABASE_URL", "hunter2", "postgresql://"),
         ("DATABASE_URL", "postgresql://user:hunter2/db", "port"),
         ("DATABASE_URL", "postgresql://user:hunter2%ab@127.0.0.1/db", "%25"),
@@ -111,7 +113,7 @@ def test_a_database_password_needs_no_escaping(make_site, password):
     [
         ("dw:Tr%40ck%25@localhost/db", ("dw", "Tr@ck%", "localhost", "db")),
         ("dw@server:secret@localhost/db", ("dw@server", "secret", "localhost", "db")),
-        ("dw:secret@localhost/db@work", ("dw", "secret", "localhost", "db@work")),
+        ("dw:secret@localhost/db%40work", ("dw", "secret", "localhost", "db@work")),
         ("dw:secret@[::1]:5432/db", ("dw", "secret", "::1", "db")),
         ("dw:secret@/db?host=/run/postgresql", ("dw", "secret", None, "db")),
         ("localhost:5432/db?password=Tr@ck9", (None, None, "localhost", "db")),

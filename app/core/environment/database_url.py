@@ -9,13 +9,14 @@ from sqlalchemy.exc import ArgumentError
 from app.core.errors import InvalidValue
 
 _FORM = "Give postgresql://user:password@host/database or sqlite:///path/to/file."
-_ESCAPING = "In a user name or password, write % as %25, @ as %40 and / as %2F."
+_ESCAPING = "In a user name, password or database name, write % as %25, @ as %40 and / as %2F."
 
 _OPTION_WITH_TEXT = re.compile(
     r"(?<=[?&])(?:user|password|host|dbname|options|service|passfile|ssl\w+|\w*application_name)=[^&]*"
 )
 _PASSWORD = re.compile(r"(?<=://)(?P<user>[^:/]*:)(?P<password>.*)(?=@)", re.DOTALL)
-_AT_IN_DATABASE_NAME = re.compile(
+# Either the database's name has an @, or the password has an @ and a /. A guess could print part of it.
+_AMBIGUOUS = re.compile(
     r"[\w+]+://[^:/]*(?::[^@]*)?@(?:localhost|[\w-]+(?:\.[\w-]+)+|[^/@]*:\d+)/[^/:?]*@[^/:?]*(?:\?[^@]*)?"
 )
 
@@ -46,10 +47,10 @@ def _sqlite_url(text: str) -> URL:
 
 
 def _postgresql_url(text: str) -> URL:
-    # SQLAlchemy ends a password at its first @. The last one is meant, except in an option or the database.
+    # SQLAlchemy ends a password at its first @. The last one is meant, except in an option.
     text = _OPTION_WITH_TEXT.sub(lambda option: _escape_at(option[0]), text)
-    if _AT_IN_DATABASE_NAME.fullmatch(text):
-        return make_url(text).set(drivername="postgresql+psycopg")
+    if _AMBIGUOUS.fullmatch(text):
+        raise InvalidValue(_ESCAPING)
     url = make_url(_PASSWORD.sub(lambda found: found["user"] + _escape_at(found["password"]), text, count=1))
     if re.search("[\0\ufffd]", f"{url.username}{url.password}"):
         raise InvalidValue(_ESCAPING)

@@ -28,8 +28,8 @@ _QUOTED = {
 _CURLY_QUOTES = tuple("\u2018\u2019\u201a\u201c\u201d\u201e")
 # An editor may show these as the end of a line, which would hide a setting in the line before it.
 _OTHER_LINE_BREAKS = re.compile("[\x0b\x0c\x1c-\x1e\x85\u2028\u2029]")
-# The last line of a key in base64 ends in "=", and so looks like NAME=.
-_END_OF_BASE64 = re.compile(r"\s*(?:[A-Za-z0-9+/]+==|(?=.*[a-z])[A-Za-z0-9+/]+=)\s*")
+# It must have a value, since the last line of a key in base64 looks like NAME= too.
+_COMMENT_OR_SETTING = re.compile(r"\s*(?:#|(?:export\s+)?[A-Z][A-Z0-9_]*\s*=\s*[^=\s])")
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,22 +99,19 @@ def _describe_bad_start(line: str) -> str:
 def _parse_value(place: str, name: str, rest: str) -> Assignment:
     """Read the value at the start of `rest`, which runs to the end of the file."""
     first = rest.partition("\n")[0].lstrip()[:1]
-    if first in _CURLY_QUOTES:
-        raise SettingError(f"{place} has curly quotes. Use straight ones.")
     quote = first if first in _QUOTED else ""
     found = next(filter(None, (form.match(rest) for form in _QUOTED.get(quote, [_UNQUOTED]))), None)
     if not found or _swallows_lines(found["value"]):
         raise SettingError(f"{place} has a quote that is not closed, or text after the closing quote.")
     value = _unescape(found["value"], quote)
+    if first in _CURLY_QUOTES and value.endswith((*_CURLY_QUOTES, *_QUOTED)):
+        raise SettingError(f"{place} has curly quotes. Use straight ones.")
     return Assignment(place, name, value, quote, (found["comment"] or "").strip(), found[0])
 
 
 def _swallows_lines(value: str) -> bool:
     """Tell a quote that a later line happens to close from a list or a key that spans lines."""
-    return any(
-        line.lstrip().startswith("#") or (_START.match(line) and not _END_OF_BASE64.fullmatch(line))
-        for line in value.split("\n")[1:]
-    )
+    return any(map(_COMMENT_OR_SETTING.match, value.split("\n")[1:]))
 
 
 def _unescape(value: str, quote: str) -> str:

@@ -10,7 +10,7 @@ from difflib import SequenceMatcher
 
 from app.core.environment.env_file import Assignment
 from app.core.environment.expansion import references
-from app.core.environment.problems import SettingWarning
+from app.core.environment.problems import SettingError, SettingWarning
 
 # One slip in a name of ten letters or more.
 TYPO_SIMILARITY = 0.9
@@ -47,22 +47,20 @@ def check_names(
 def check_values(
     assignments: Sequence[Assignment], setting_names: Collection[str]
 ) -> Iterator[SettingWarning]:
-    """Look for lines that have run together, passwords that a comment cuts short, and shell syntax."""
+    """Look for lines run together, stray quotes, passwords that a comment cuts short, and shell syntax."""
     # `echo NAME=value >> .env` does this to a file that has no line break at its end.
     second_setting = re.compile("|".join(f"{name}=" for name in setting_names if "_" in name))
     for each in assignments:
         if not each.quote and (found := second_setting.search(each.value)):
-            problem = SettingWarning(
-                f"{each.place} has {found[0]} inside its value.",
-                "Give each setting a line of its own, or quote the value.",
+            raise SettingError(
+                f"{each.place} has {found[0]} inside its value. "
+                "Give each setting a line of its own, or quote the value."
             )
-            if each.name in setting_names:
-                raise problem.as_error()
-            yield problem
         if each.name not in setting_names:
             continue
         if not each.quote:
             yield from _check_comment(each)
+            yield from _check_closing_quote(each)
         if each.quote != "'" and _SHELL_SYNTAX.fullmatch(each.value):
             yield SettingWarning(
                 f"{each.place} gives {each.name} text that only a shell would expand.",
@@ -114,6 +112,19 @@ def _check_comment(assignment: Assignment) -> Iterator[SettingWarning]:
     if re.fullmatch(r"[\w+]+://[^/]*:[^/]*", assignment.value) and re.search(r"@\S*[/:]", assignment.comment):
         raise problem.as_error()
     if re.search("_PASSWORD$|SECRET", assignment.name) and re.match(r"#\S", assignment.comment):
+        yield problem
+
+
+def _check_closing_quote(assignment: Assignment) -> Iterator[SettingWarning]:
+    last = assignment.value[-1:]
+    if last in {"'", '"'} and assignment.value.count(last) % 2:
+        problem = SettingWarning(
+            f"{assignment.place} ends with a quote that was not opened.",
+            "Open it, or put the value in the other kind of quotes.",
+        )
+        # These are free text, which may really end so.
+        if not re.search("_PASSWORD$|SECRET|NAME$", assignment.name):
+            raise problem.as_error()
         yield problem
 
 

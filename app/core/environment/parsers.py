@@ -24,7 +24,8 @@ _SCHEMES_WITHOUT_ORIGIN = {"about", "blob", "data", "file", "ftp", "javascript",
 def web_url(text: str) -> str:
     with suppress(ValueError):
         url = urlsplit(text)
-        if url.scheme in WEB_SCHEMES and url.hostname and url.port != 0 and not re.search(r"[^!-~]", text):
+        has_host = re.fullmatch(r"[\w.:%-]+", url.hostname or "") and url.port != 0
+        if url.scheme in WEB_SCHEMES and has_host and not re.search(r"[^!-~]", text):
             return text
     raise InvalidValue("Give an ASCII URL that starts with https:// or http://, with a valid host and port.")
 
