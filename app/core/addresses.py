@@ -37,15 +37,20 @@ email_validator.SPECIAL_USE_DOMAIN_NAMES[:] = [
 
 
 def normalise_email(text: str) -> str:
-    """Return the address in lower case and NFC, with the domain in Unicode. Plus tags are kept.
+    """Return a typed address in lower case and NFC, with the domain in Unicode. Plus tags are kept.
 
     A keyboard's substitutes stay wherever the address is valid with them, since an account may be spelt so.
     `resolve_email` decides that.
     """
-    address = storable(trim_pasted(text), EMAIL_MAX_LENGTH)
+    typed = text if "@" in text else text.replace("\N{FULLWIDTH COMMERCIAL AT}", "@")
     with suppress(InvalidValue):
-        return _normalised(address)
-    return _normalised(address.translate(_SUBSTITUTES))
+        return normalise_asserted_email(typed)
+    return normalise_asserted_email(typed.translate(_SUBSTITUTES))
+
+
+def normalise_asserted_email(text: str) -> str:
+    """Like `normalise_email`, for a provider's address, which must be valid as it is spelt."""
+    return _normalised(storable(trim_pasted(text), EMAIL_MAX_LENGTH))
 
 
 def fold_email(email: str) -> str:

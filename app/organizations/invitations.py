@@ -34,7 +34,7 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_INVITATIONS)
         inviter = lock_own_account(actor)
-        email = resolve_email(email)
+        email = resolve_invitee(organization_id, email)
         invitee = find_user(email)
         if invitee and db.session.get(Membership, (organization_id, invitee.id)):
             raise Refusal(Code.ALREADY_MEMBER)
@@ -43,6 +43,15 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
         )
         INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"user {inviter.id} {email}")
         return send_invitation(actor, organization, inviter, email, role)
+
+
+def resolve_invitee(organization_id: int, email: str) -> str:
+    """Like `resolve_email`, but a pending invitation that is spelt exactly so wins too."""
+    resolved = resolve_email(email)
+    exact = select(Invitation.id).filter_by(organization_id=organization_id, email=email)
+    if resolved != email and db.session.scalar(exact.where(Invitation.expires_at > clock.now())):
+        return email
+    return resolved
 
 
 def send_invitation(

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
-from app.core.addresses import normalise_email
+from app.core.addresses import normalise_asserted_email
 from app.core.errors import InvalidValue
 from app.sso.provider import ProviderError
 
@@ -40,7 +40,7 @@ def unverified_by(statements: Iterable[tuple[str, object]], email_name: str | No
 
 def _comparable_email(text: str) -> str:
     with suppress(InvalidValue):
-        return normalise_email(text)
+        return normalise_asserted_email(text)
     return text.lower()
 
 

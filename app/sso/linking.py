@@ -5,18 +5,17 @@ from contextlib import suppress
 from sqlalchemy import select
 
 from app import audit
-from app.accounts.spellings import resolve_email
 from app.accounts.users import add_user, find_user
 from app.core import clock
 from app.core.actor import Actor
-from app.core.addresses import normalise_email
+from app.core.addresses import normalise_asserted_email
 from app.core.database import db
 from app.core.errors import Code, InvalidValue
 from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
 from app.models import ADMIN, Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import lift_deactivation, was_deactivated
-from app.organizations.invitations import send_invitation, sent_by_admin_at
+from app.organizations.invitations import resolve_invitee, send_invitation, sent_by_admin_at
 from app.organizations.members import record_about
 from app.sessions.locks import lock_user
 from app.sso.domains import holder_of
@@ -39,7 +38,7 @@ def link_identity(
         return _admitted(membership)
 
     asserted = _address_in_proven_domain(identity, organization.id)
-    identity, email = identity._replace(email=asserted), resolve_email(asserted)
+    identity, email = identity._replace(email=asserted), resolve_invitee(organization.id, asserted)
     found = find_user(email)
     account = lock_user(found.id if found else None)
     if account and account.email != email:
@@ -72,7 +71,7 @@ def _subject(identity: Identity) -> str:
 
 def _address_in_proven_domain(identity: Identity, organization_id: int) -> str:
     try:
-        email = normalise_email(identity.email or "")
+        email = normalise_asserted_email(identity.email or "")
     except InvalidValue:
         raise SsoFailure(
             Code.SSO_FAILED, "The provider gave no valid email address. See attribute_map."

@@ -116,6 +116,10 @@ def test_a_provider_reaches_no_admin_by_folding(acme, oidc):
     assert "spelling" in acme.reasons()[0]
 
 
+def test_a_provider_s_address_must_be_valid_as_it_is_spelt(acme, oidc):
+    assert acme.attempt(oidc, email="ann\uff20example.com")[1]["error"] == "sso_failed"
+
+
 def test_a_provider_takes_no_admin_s_invitation_by_folding(site, acme, oidc):
     invite(site, acme.admin, PLAIN, role="admin")
     assert acme.attempt(oidc, email=CURLY)[1]["error"] == "sso_identity_conflict"

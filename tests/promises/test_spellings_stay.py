@@ -16,12 +16,16 @@ PLAIN, CURLY = "pat.o'neil@old.example", "pat.o\u2019neil@old.example"
 DOTTED, IPEK = "i\u0307pek@old.example", "ipek@old.example"
 GONE = "d\u2019arcy@old.example"
 IDS = {PLAIN: 101, CURLY: 102, DOTTED: 103, GONE: 104}
+INVITED = "o\u2019hara@old.example"
 OLD_ORGANIZATION = 100
 
 
 @pytest.fixture
 def site(make_site, fresh_install):
-    """The first release's database with four more members of one more organization. GONE is deactivated."""
+    """The first release's database with four more members of one more organization. GONE is deactivated.
+
+    INVITED has an invitation to it.
+    """
     stored = json.loads((RELEASES / "0005.json").read_text())
     rows = stored["rows"]
     bob = next(user for user in rows["users"] if user["email"] == "bob@example.com")
@@ -32,6 +36,8 @@ def site(make_site, fresh_install):
         rows["users"].append({**bob, **names, "id": user_id, "email": email, "avatar_key": str(user_id)})
         joined = {"organization_id": OLD_ORGANIZATION, "user_id": user_id, "active": email != GONE}
         rows["memberships"].append({**membership, **joined})
+    invited = {"id": 100, "organization_id": OLD_ORGANIZATION, "email": INVITED, "role": "admin"}
+    rows["invitations"].append({**rows["invitations"][0], **invited})
 
     site = make_site(**SETTINGS, **fresh_install)
     site.run("db", "upgrade", stored["revision"])
@@ -61,6 +67,7 @@ def sso(site, oidc):
         pytest.param(PLAIN, PLAIN, id="plain, beside a curly one"),
         pytest.param(CURLY, CURLY, id="curly, beside a plain one"),
         pytest.param("pat.o\u2018neil@old.example", PLAIN, id="a third spelling"),
+        pytest.param(CURLY.replace("@", "\uff20"), CURLY, id="curly, with a full-width @"),
         pytest.param("İpek@old.example", DOTTED, id="as it was typed"),
         pytest.param(IPEK, DOTTED, id="plain, with no plain account"),
     ],
@@ -115,6 +122,21 @@ def test_a_provider_reaches_it_by_its_exact_spelling(sso, oidc):
 @pytest.mark.parametrize("asserted", [GONE, "d'arcy@old.example"], ids=["as stored", "plain"])
 def test_its_deactivation_holds_in_either_spelling(sso, oidc, asserted):
     assert sso.attempt(oidc, email=asserted)[1]["error"] == "membership_inactive"
+
+
+def test_a_provider_finds_an_invitation_by_its_exact_spelling(sso, oidc):
+    assert sso.exchange(*sso.attempt(oidc, email=INVITED)).user["role"] == "admin"
+
+
+def test_inviting_the_same_spelling_again_replaces_the_invitation(site, sso):
+    invite(site, sso.admin, INVITED, role="user")
+    pending = data(sso.admin.get("/auth/organization/invitations"))
+    assert [(each["email"], each["role"]) for each in pending] == [(INVITED, "user")]
+
+
+def test_doctor_names_accounts_that_fold_together(site):
+    [finding] = [each for each in site.run("doctor", "--json")["findings"] if each["check"] == "accounts"]
+    assert (CURLY in finding["message"], DOTTED in finding["message"]) == (True, False)
 
 
 def test_stored_names_are_searched_folded(site):

@@ -8,6 +8,7 @@ from app.core.database import is_sqlite
 from app.core.drivers import WRITE_SECONDS, waiting_up_to
 from app.core.migrations import DatabaseNotUsable, is_migrated, unusable
 from app.core.resealing import survey_secrets
+from app.server.diagnosis.accounts import check_spellings
 from app.server.diagnosis.findings import Finding, Level
 from app.server.diagnosis.mail import check_outbox
 from app.server.diagnosis.postgresql import check_postgresql, check_right_to_migrate
@@ -41,6 +42,7 @@ def _check_in_order() -> Iterator[Finding]:
         yield from check_right_to_migrate(Level.WARNING if is_current else Level.FAULT)
     if is_current:
         yield _check_secrets()
+        yield from check_spellings()
         yield check_outbox()
 
 
