@@ -20,6 +20,8 @@ SHAPES = {
     "indented-objects": "\n".join(json.dumps(person, indent=2) for person in PEOPLE),
     "each-under-user": json.dumps([{"user": person} for person in PEOPLE]),
     "after-a-large-value": json.dumps({"clients": ["x" * 100] * 10_000, "users": PEOPLE}),
+    "a-large-user": json.dumps([{"bio": "x" * 700_000, "user": PEOPLE[0]}, PEOPLE[1]]),
+    "beside-an-empty-list-of-bans": json.dumps({"users": PEOPLE, "banned_users": []}),
     "markdown-fence": f"```json\n[{ANN}, {ZOE}]\n```\n",
     "comment-and-last-comma": f"// Staff\n[{ANN}, {ZOE},]",
 }
@@ -50,7 +52,23 @@ def test_a_document_larger_than_the_readers_buffer_loses_no_one(site, bring_in):
         pytest.param('["ann@example.com"]', "not a JSON object", id="strings"),
         pytest.param(json.dumps({"staff": PEOPLE}), 'under "users"', id="unknown-wrapper"),
         pytest.param('{"realm": "shop", "clients": []}', "has no users", id="no-users"),
-        pytest.param(f'{{"users": [{ANN}], "banned_users": [{ZOE}]}}', "two lists", id="two-lists"),
+        pytest.param(f'{{"users": [{ANN}], "old_users": [{ZOE}]}}', "two lists", id="two-lists"),
+        pytest.param(f'{{"users": [], "old_users": [{ANN}]}}', "two lists", id="two-lists-one-empty"),
+        pytest.param('{"users": []}', "has no users", id="empty-list"),
+        pytest.param(f'{{"users": [], "banned_users": [{ANN}]}}', "'banned_users' may", id="banned-list"),
+        pytest.param(f'{{"data": {{"pending_users": [{ANN}]}}}}', "'pending_users' may", id="pending-list"),
+        pytest.param(
+            f'{{"users": [{ANN}], "banned": ["ann@example.com"]}}', "'banned' may", id="list-of-bans"
+        ),
+        pytest.param(
+            json.dumps([{"type": "table", "name": "deleted_users", "data": PEOPLE}]),
+            "'deleted_users' may",
+            id="deleted-table",
+        ),
+        pytest.param(f" json_agg \n----------\n [{ANN}]\n(1 row)\n", "JSON from line 3", id="psql"),
+        pytest.param(f"-[ RECORD 1 ]--\njson_agg | [{ANN}]\n", "JSON from line 2", id="psql-expanded"),
+        pytest.param(f"No issues.\n{json.dumps(PEOPLE, indent=2)}", "JSON from line 2", id="after-a-log"),
+        pytest.param(json.dumps([None, *PEOPLE], indent=2), "not a JSON object", id="null-first"),
         pytest.param('[{"name": "Ольга"}]'.encode("cp1251"), "Line 1 is not valid UTF-8", id="code-page"),
         pytest.param(gzip.compress(ANN.encode()), "gunzip", id="gzip"),
     ],

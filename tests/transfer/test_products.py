@@ -343,3 +343,90 @@ def test_a_name_cannot_shift_firebases_disabled_out_of_its_column(bring_in):
 def test_an_incomplete_firebase_hash_config_is_refused(bring_in, hash_config):
     hash_config[1].write_text("rounds: 8")
     assert "base64_signer_key" in bring_in(firebase_csv(firebase_users()), *hash_config).stderr
+
+
+def django_user(model="auth.user"):
+    return {"model": model, "pk": 1, "fields": {**django_users(True, False)[0], "username": "zoe"}}
+
+
+@pytest.mark.parametrize(
+    ("owner", "verified", "options", "expected"),
+    [
+        pytest.param(1, True, (), "verified", id="verified"),
+        pytest.param(["zoe"], True, (), "verified", id="natural-key"),
+        pytest.param(1, False, ("--assume-verified",), "unverified", id="unverified"),
+        pytest.param(2, True, ("--assume-verified",), "unverified", id="verified-by-another-user"),
+    ],
+)
+def test_allauth_says_who_is_verified(site, bring_in, owner, verified, options, expected):
+    fields = {"user": owner, "email": "Zoe@example.com", "verified": verified}
+    address = {"model": "account.emailaddress", "pk": 1, "fields": fields}
+    imported(bring_in(json.dumps([django_user(), address]), *options))
+    assert access(site) == {"zoe": expected}
+
+
+@pytest.mark.parametrize("name", ["password", "fields.password"])
+def test_a_dumps_passwords_can_be_ignored(site, bring_in, name):
+    imported(bring_in(json.dumps([django_user("accounts.user")]), "--ignore", name))
+    assert exported(site)["zoe@example.com"]["password_hash"] is None
+
+
+def test_a_large_object_in_a_dump_is_skipped_like_any_other(site, bring_in):
+    post = {"model": "blog.post", "pk": 1, "fields": {"body": "x" * 700_000}}
+    assert "Row 2: Skipped" in imported(bring_in(json.dumps([django_user(), post], indent=2)))
+    assert access(site) == {"zoe": "unverified"}
+
+
+def test_a_confirmed_phone_number_does_not_verify_the_address(site, bring_in):
+    usual = {"encrypted_password": BCRYPT, "confirmed_at": PAST, "phone_confirmed_at": ""}
+    warnings = imported(bring_in(table(user("zoe", usual), user("new", usual, phone_confirmed_at=PAST))))
+    assert "Row 3: Unverified, since confirmed_at" in warnings
+    assert access(site) == without(USUAL, "banned")
+
+
+@pytest.mark.parametrize(
+    ("role", "options", "expected", "is_warned"),
+    [
+        pytest.param("authenticated", (), "user", False, id="postgresqls"),
+        pytest.param("admin", (), "user", True, id="another"),
+        pytest.param("admin", ("--map", "role=role"), "admin", False, id="mapped"),
+    ],
+)
+def test_a_supabase_role_that_is_not_read_is_pointed_out(site, bring_in, role, options, expected, is_warned):
+    warnings = imported(bring_in(table(user("zoe", {"aud": "authenticated", "role": role})), *options))
+    assert ("--map role=role" in warnings) == is_warned
+    assert exported(site)["zoe@example.com"]["role"] == expected
+
+
+@pytest.mark.parametrize("header", ["First Name", "Given name"])
+def test_a_list_with_ids_and_nicknames_is_not_auth0s(site, bring_in, header):
+    imported(bring_in(f"user_id,Email,{header},Last Name,Nickname\n1,zoe@example.com,Zoe,Lee,Z\n"))
+    assert access(site) == {"zoe": "verified"}
+
+
+@pytest.mark.parametrize(
+    "person",
+    [
+        pytest.param({"enabled": True, "credentials": [keycloak_password()]}, id="keycloak"),
+        pytest.param(without(firebase_users()[0], "localId", "providerUserInfo"), id="firebase"),
+    ],
+)
+def test_a_cut_down_export_keeps_its_passwords(site, bring_in, hash_config, person):
+    imported(bring_in(json.dumps([user("zoe", person, emailVerified=True)]), *hash_config))
+    site.login("zoe@example.com", OLD_PASSWORD)
+
+
+def test_keycloak_users_disabled_for_a_missing_key_are_pointed_out(bring_in):
+    assert "missing 'enabled'" in imported(bring_in(json.dumps([without(keycloak_user("zoe"), "enabled")])))
+
+
+@pytest.mark.parametrize(
+    ("blocks", "expected"),
+    [
+        pytest.param([], "verified", id="none"),
+        pytest.param([{"identifier": "zoe@example.com"}], "disabled", id="one"),
+    ],
+)
+def test_auth0s_blocked_for_is_obeyed(site, bring_in, blocks, expected):
+    imported(bring_in(lines([{**auth0_users()[1], "blocked_for": blocks}])))
+    assert access(site) == {"zoe": expected}

@@ -45,6 +45,7 @@ def zoe(**cells):
         ("banned", "\x01", "disabled"),
         ("banned", "\\0", "verified"),
         ("active", "", "verified"),
+        ("active", "NULL", "verified"),
         ("is_active", "NULL", "deactivated"),
         ("is_active", "0", "deactivated"),
         ("deactivated_on", "2020-03-01", "deactivated"),
@@ -53,7 +54,7 @@ def zoe(**cells):
         ("Status", "Active", "verified"),
         ("account_status", "SUSPENDED", "disabled"),
         ("state", "blocked", "disabled"),
-        ("state", "Ohio", "verified"),
+        *(("state", place, "verified") for place in ("Ohio", "Tierra del Fuego", "Del.", "12")),
     ],
 )
 def test_a_column_is_obeyed(site, bring_in, header, value, expected):
@@ -70,6 +71,9 @@ def test_a_column_is_obeyed(site, bring_in, header, value, expected):
         pytest.param({"disabled": False, "app_metadata": {"banned": True}}, "disabled", id="nested"),
         pytest.param({"is_active": False, "password": BCRYPT}, "disabled", id="table-of-accounts"),
         pytest.param({"active": False, "password_hash": BCRYPT}, "deactivated", id="own-export"),
+        pytest.param({"Active": False, "password_hash": BCRYPT}, "deactivated", id="own-in-capitals"),
+        pytest.param({"active": None, "disabled": None}, "verified", id="own-nulls"),
+        pytest.param({"active": None, "banned": None}, "deactivated", id="foreign-nulls"),
     ],
 )
 def test_the_restrictive_reading_wins(site, bring_in, fields, expected):
@@ -101,6 +105,8 @@ def test_metadata_grants_nothing(site, bring_in):
         ("banned_until", "3/1/20"),
         ("deleted", "2"),
         ("status", "pending"),
+        ("status", "1"),
+        ("state", "0"),
         ("state", "pending_approval"),
         ("raw_app_meta_data", '{"banned": tr'),
     ],
@@ -108,6 +114,68 @@ def test_metadata_grants_nothing(site, bring_in):
 def test_an_unreadable_value_stops_the_import(bring_in, header, value):
     [fault] = faults(bring_in(zoe(**{header: value})))
     assert fault.startswith(f"Row 2: {header}: ")
+    assert f"--ignore {header}" in fault
+
+
+def test_a_status_of_1_or_0_is_read_once_the_operator_says_which_is_which(site, bring_in):
+    assert "--map status=active" in faults(bring_in(zoe(status="0")))[0]
+    imported(bring_in(zoe(status="0"), "--map", "status=active"))
+    assert access(site) == {"zoe": "deactivated"}
+
+
+@pytest.mark.parametrize(
+    ("fields", "header"),
+    [
+        pytest.param({"state": 12}, "state", id="state"),
+        pytest.param(
+            {"raw_user_meta_data": {"status": "online"}}, "raw_user_meta_data.status", id="metadata"
+        ),
+    ],
+)
+def test_a_value_that_is_no_status_is_pointed_out(bring_in, fields, header):
+    warnings = imported(bring_in(json_lines({"email": "zoe@example.com", **fields})))
+    assert f"Row 1: {header} holds no known status" in warnings
+
+
+@pytest.mark.parametrize(
+    ("others", "second", "expected", "warning"),
+    [
+        pytest.param({}, "true", "verified", "Row 2: Verified, since", id="own-layout"),
+        pytest.param({"State": "NY"}, "true", "verified", "Row 2: Verified, since", id="own-with-a-place"),
+        pytest.param({}, "2020-03-01 09:30:00", "unverified", "Row 2: Unverified, since", id="beside-times"),
+        pytest.param({"blocked": ""}, "true", "unverified", "", id="foreign-layout"),
+    ],
+)
+def test_a_blank_is_verified_only_in_doorwards_layout(site, bring_in, others, second, expected, warning):
+    usual = {"first_name": "Ann", "last_name": "Lee", **others}
+    blank = {"email": "new@example.com", **usual, "email_verified": ""}
+    result = bring_in(table(blank, {**blank, "email": "zoe@example.com", "email_verified": second}))
+    assert warning in imported(result)
+    assert access(site) == {"new": expected, "zoe": "verified"}
+
+
+def test_a_null_that_leaves_an_address_unverified_is_pointed_out(bring_in):
+    assert "Row 2: Unverified, since email_verified is null" in imported(bring_in(zoe(email_verified="NULL")))
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "is_kept"),
+    [
+        ("password_reset_required", "1", False),
+        ("password_reset_required", "0", True),
+        ("password_expires_at", "2020-03-01", False),
+        ("password_expires_at", "2999-03-01", True),
+        ("password_expires_at", "", True),
+    ],
+)
+def test_an_expired_password_is_left_out(site, bring_in, header, value, is_kept):
+    imported(bring_in(zoe(password=BCRYPT, **{header: value})))
+    assert bool(exported(site)["zoe@example.com"]["password_hash"]) == is_kept
+
+
+@pytest.mark.parametrize(("beside", "exit_code"), [("banned_at", 0), ("deleted_at", 1), ("locked_at", 1)])
+def test_the_reason_for_a_ban_is_passed_over_only_beside_that_ban(bring_in, beside, exit_code):
+    assert bring_in(zoe(banned_reason="spam", **{beside: ""})).exit_code == exit_code
 
 
 @pytest.mark.parametrize(
@@ -121,6 +189,10 @@ def test_an_unreadable_value_stops_the_import(bring_in, header, value):
         "member_status",
         "expires_at",
         "gesperrt",
+        "is_del",
+        "withdrawn_at",
+        "cancelled_at",
+        "needsNewPassword",
     ],
 )
 def test_an_unknown_column_that_looks_like_one_stops_the_import(site, bring_in, header):
@@ -138,7 +210,18 @@ def test_an_unknown_key_in_the_last_object_stops_the_import(site, bring_in):
 
 
 @pytest.mark.parametrize(
-    "header", ["Bank", "phone_verified", "last_active_at", "newsletter_enabled", "Marital status", "activity"]
+    "header",
+    [
+        "Bank",
+        "phone_verified",
+        "last_active_at",
+        "newsletter_enabled",
+        "Marital status",
+        "activity",
+        "lock_version",
+        "password_reset_expires",
+        "subscription_cancelled_at",
+    ],
 )
 def test_a_column_about_something_else_is_only_ignored(bring_in, header):
     assert f"Ignored columns: {header!r}" in imported(bring_in(zoe(**{header: "no"})))
@@ -163,6 +246,22 @@ def test_the_operator_says_what_an_unknown_column_means(site, bring_in, options,
 def test_a_mistyped_mapping_stops_the_import(site, bring_in, mapping, advice):
     assert advice in bring_in(zoe(kicked="yes"), "--map", mapping).stderr
     assert access(site) == {}
+
+
+def test_a_mistyped_name_to_ignore_stops_the_import(site, bring_in):
+    result = bring_in(zoe(password=BCRYPT), "--ignore", "pasword")
+    assert "--ignore names columns that the file does not have: 'pasword'" in result.stderr
+    assert access(site) == {}
+
+
+@pytest.mark.parametrize(
+    ("header", "role"),
+    [("is_admin", "user"), ("is_staff", "user"), ("superuser", "user"), ("Staff ID", "admin")],
+)
+def test_a_file_that_has_its_own_admins_gets_none_by_default(site, bring_in, header, role):
+    warnings = imported(bring_in(zoe(**{header: "0"})))
+    assert exported(site)["zoe@example.com"]["role"] == role
+    assert ("Name one with --admin" in warnings) == (role == "user")
 
 
 def test_a_row_cut_off_before_its_ban_is_refused(bring_in):

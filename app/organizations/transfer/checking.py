@@ -11,10 +11,10 @@ from typing import IO, NamedTuple
 
 from app.core.errors import Code, InvalidValue, Refusal
 from app.models import USER
-from app.organizations.transfer.columns import Person, fold_header
+from app.organizations.transfer.columns import Person
 from app.organizations.transfer.csv_records import read_csv
 from app.organizations.transfer.decoding import open_text
-from app.organizations.transfer.json_records import is_json, read_json
+from app.organizations.transfer.json_records import is_json, read_json, refuse_surrounded_json
 from app.organizations.transfer.layouts import ColumnChoices
 from app.organizations.transfer.product_hashes import FirebaseHashConfig
 from app.organizations.transfer.products import LeftOut
@@ -31,6 +31,7 @@ _MEGABYTE = 10**6
 _OPENING_LENGTH = 2**16
 _LISTED_AT_MOST = 30
 _NOT_SAID_VERIFIED = "Unverified, since the file does not say otherwise. See --assume-verified."
+_BLANK_IS_VERIFIED = "Verified, since email_verified is blank or missing. Write false if they are not."
 
 
 class ReadOptions(NamedTuple):
@@ -61,15 +62,27 @@ def check_file(file: IO[bytes], options: ReadOptions, show_progress: ShowProgres
                 raise InvalidValue("The file is empty.")
             text.seek(0)
             is_csv = not is_json(opening)
-            records = read_csv(text, options.choices) if is_csv else read_json(text, opening)
+            records = _read_csv(text, opening, options.choices) if is_csv else read_json(text, opening)
             reader = RowReader(options.choices, options.firebase_config, is_csv=is_csv)
             rows = _read_rows(_reporting(records, content, size, show_progress), reader, checked)
             silent = _collect_people(rows, checked)
         _check_headers(reader, options.choices, "columns" if is_csv else "keys", checked)
     except InvalidValue as error:
         raise Refusal(Code.VALIDATION_FAILED, str(error)) from None
-    _restrict_defaults(checked, silent, reader, options)
+    _settle_verification(checked, silent, reader, options)
+    if reader.product or reader.admin_flags:
+        # With a blank role, whoever happens to be first could become the admin.
+        for position, person in enumerate(checked.people):
+            checked.people[position] = person._replace(role=person.role or USER)
     return checked
+
+
+def _read_csv(text: IO[str], opening: str, choices: ColumnChoices) -> Iterator[Record]:
+    try:
+        return read_csv(text, choices)
+    except InvalidValue:
+        refuse_surrounded_json(opening)
+        raise
 
 
 @contextmanager
@@ -133,20 +146,20 @@ def _collect_people(rows: Iterable[tuple[Record, Row]], checked: CheckedFile) ->
     return silent
 
 
-def _restrict_defaults(
+def _settle_verification(
     checked: CheckedFile, silent: dict[int, int], reader: RowReader, options: ReadOptions
 ) -> None:
-    """Take back what a blank grants in Doorward's own files, if this turned out to be another kind."""
-    people = checked.people
-    # Products leave a key out when it is false.
-    if (reader.product or reader.has_foreign_verification) and not options.assume_verified:
-        for position, row in silent.items():
-            people[position] = people[position]._replace(email_verified=False)
-            checked.notes[_NOT_SAID_VERIFIED].append(row)
-    # With a blank role, whoever happens to be first could become the admin.
-    if reader.product:
-        for position, person in enumerate(people):
-            people[position] = person._replace(role=person.role or USER)
+    """Decide what only the whole file shows. Until now, each `silent` person has counted as verified."""
+    said_elsewhere = reader.addresses.verification()
+    for position, person in enumerate(checked.people):
+        is_verified = said_elsewhere.get(person.email)
+        is_unsaid = is_verified is None and position in silent and not options.assume_verified
+        if is_unsaid and (reader.product or reader.has_verification):
+            # Products leave a key out when it is false.
+            is_verified = reader.is_own and not reader.product
+            checked.notes[_BLANK_IS_VERIFIED if is_verified else _NOT_SAID_VERIFIED].append(silent[position])
+        if is_verified is False:
+            checked.people[position] = person._replace(email_verified=False)
 
 
 def _add_faults(checked: CheckedFile, record: Record, faults: list[str]) -> None:
@@ -156,9 +169,9 @@ def _add_faults(checked: CheckedFile, record: Record, faults: list[str]) -> None
 
 
 def _check_headers(reader: RowReader, choices: ColumnChoices, noun: str, checked: CheckedFile) -> None:
-    present = {fold_header(name) for header in reader.headers for name in (header, header.partition(".")[2])}
-    if present and (absent := [name for name, _ in choices.mapped if fold_header(name) not in present]):
-        raise InvalidValue(f"--map names {noun} that the file does not have: {_listed(absent)}.")
+    for option, absent in choices.unmatched(reader.headers).items():
+        if absent and reader.headers:
+            raise InvalidValue(f"{option} names {noun} that the file does not have: {_listed(absent)}.")
     if reader.doubtful:
         example = shlex.quote(min(reader.doubtful))
         raise InvalidValue(
@@ -168,6 +181,10 @@ def _check_headers(reader: RowReader, choices: ColumnChoices, noun: str, checked
         )
     if reader.product:
         checked.warnings.append(f"Read as an export from {reader.product.name}.")
+    elif reader.admin_flags:
+        checked.warnings.append(
+            f"No one becomes an admin by default, or by {_listed(reader.admin_flags)}. Name one with --admin."
+        )
     if reader.ignored:
         checked.warnings.append(f"Ignored {noun}: {_listed(reader.ignored)}.")
 

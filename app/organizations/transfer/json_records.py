@@ -1,7 +1,7 @@
 """Finding the users in JSON Lines or in a JSON document."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import TextIO
 
 from app.core.errors import InvalidValue
@@ -9,8 +9,11 @@ from app.organizations.transfer.columns import column_for
 from app.organizations.transfer.json_stream import JsonStream
 from app.organizations.transfer.products import REALM_KEY
 from app.organizations.transfer.records import JSON_DECODER, Pairs, Record, parse_object
+from app.organizations.transfer.status import names_restricted_people
 
-_START = re.compile(r"""(?s)(?:/\*.*?\*/\s*)?(?:\{\s*(?:["'}“]|\w+\s*:|$)|\[\s*(?:[]{["]|$))""")
+_START = re.compile(r"""(?s)(?:/\*.*?\*/\s*)?(?:\{\s*(?:["'}“]|\w+\s*:|$)|\[\s*(?:[]{["]|null\s*[],]|$))""")
+# An object's first key, on a line that starts with a bracket. psql adds bars and plus signs.
+_START_OF_LINE = re.compile(r'(?m)^[ |"]*(?:\w+ +\| )?[\[{][\s\w,+\[{]{0,500}\\?"[^"\n]*"\s*:')
 # Database tools name the list after its table or query, as in "auth_user".
 _LIST_KEY = re.compile(
     r"(?i)(?:.*[\W_])?(?:users?|members|people|accounts)|data|re(?:sults?|cords)|rows|items|json_agg"
@@ -26,6 +29,16 @@ def is_json(opening: str) -> bool:
 def read_json(text: TextIO, opening: str) -> Iterator[Record]:
     """`opening` is a copy of the start of `text`."""
     return _read_lines(text) if _is_json_lines(opening) else _Document(JsonStream(text)).records()
+
+
+def refuse_surrounded_json(opening: str) -> None:
+    """Raise if this text, which is neither CSV nor JSON, has JSON in it."""
+    if found := _START_OF_LINE.search(opening):
+        line = opening.count("\n", 0, found.start()) + 1
+        raise InvalidValue(
+            f"This looks like JSON from line {line}, with other text around it. "
+            "Keep only the JSON. For psql, give it -At."
+        )
 
 
 def _content_lines(opening: str) -> list[str]:
@@ -70,6 +83,21 @@ def _holds_users(pairs: Pairs, depth: int = 0) -> bool:
     )
 
 
+def _refuse_restricted_lists(wrapper: Pairs, depth: int = 0) -> None:
+    for key, value in wrapper:
+        if value and isinstance(value, list | tuple) and names_restricted_people(key):
+            raise _restricted_list(key)
+        if isinstance(value, tuple) and depth < 2 and _LIST_KEY.fullmatch(key):
+            _refuse_restricted_lists(value, depth + 1)
+
+
+def _restricted_list(name: str) -> InvalidValue:
+    return InvalidValue(
+        f"The list {name!r} may hold people who cannot sign in. Remove it, and leave them out of "
+        'the users or mark each one there, as in "disabled": true.'
+    )
+
+
 class _Document:
     """One or more JSON values: users, arrays of users, or objects around such an array."""
 
@@ -87,48 +115,61 @@ class _Document:
             else:
                 yield from self._user_or_wrapper()
             self._stream.take(",")
-        if self._has_wrapper and self._list_name is None:
+        if self._has_wrapper and not self._row:
             raise InvalidValue('This JSON has no users. Give an array of them, or {"users": [...]}.')
 
     def _user_or_wrapper(self) -> Iterator[Record]:
         if self._stream.peek() != "{":
             yield self._user()
         elif (pairs := self._stream.preview()) is None or _holds_users(pairs):
-            self._has_wrapper = True
-            yield from self._wrapper()
+            line, rows_before = self._stream.line, self._row
+            pairs = yield from self._members()
+            if self._row > rows_before or _holds_users(pairs):
+                self._has_wrapper = True
+                _refuse_restricted_lists(pairs)
+            else:
+                # Only its size made it look like a wrapper.
+                self._row += 1
+                yield Record(self._row, pairs, line=line)
         elif pairs[:1] in ((("type", "header"),), (("type", "database"),)):
             # phpMyAdmin writes these two before the table.
             self._stream.value()
         else:
             yield self._user()
 
-    def _wrapper(self, depth: int = 0) -> Iterator[Record]:
-        about: dict[str, object] = {}
-        rows_before = self._row
+    def _members(self, depth: int = 0) -> Generator[Record, None, Pairs]:
+        """Yield the users in an object's lists, and return the object with those lists emptied."""
+        pairs: list[tuple[str, object]] = []
         for key in self._stream.members():
-            opening = self._stream.peek() if _LIST_KEY.fullmatch(key) else None
+            may_hold_users = _LIST_KEY.fullmatch(key) and not names_restricted_people(key)
+            opening = self._stream.peek() if may_hold_users else None
             if opening == "[":
-                yield from self._users(key, about)
+                yield from self._users(key, dict(pairs))
+                pairs.append((key, []))
             elif opening == "{" and depth < 2:
-                yield from self._wrapper(depth + 1)
+                pairs.append((key, (yield from self._members(depth + 1))))
             else:
-                about[key] = self._stream.value()
-        # Only its size made it look like a wrapper.
-        if depth == 0 and any(column_for(key) == "email" for key in about) and self._row == rows_before:
-            raise InvalidValue(
-                f"The user that ends at line {self._stream.line} is too large. Remove some keys."
-            )
+                pairs.append((key, self._stream.value()))
+        return tuple(pairs)
 
     def _users(self, key: str, about: dict[str, object]) -> Iterator[Record]:
         realm: Pairs = ((REALM_KEY, about["realm"]),) if "realm" in about else ()
         owner = about.get("realm") or about.get("name")
         name = f"{key!r} of {owner!r}" if isinstance(owner, str) else repr(key)
+        # Even when it is empty, this is the list that the file calls its users.
+        if key.lower() == "users":
+            self._choose_list(name)
         for _ in self._stream.items("]"):
-            # The other list could be "banned_users", or the admins of Keycloak's master realm.
-            if self._list_name not in (None, name):
-                raise InvalidValue(f"This JSON has two lists, {self._list_name} and {name}. Keep only one.")
-            self._list_name = name
+            self._choose_list(name)
+            if about.get("type") == "table" and names_restricted_people(str(owner)):
+                raise _restricted_list(str(owner))
             yield self._user(realm)
+
+    def _choose_list(self, name: str) -> None:
+        # The other list could be of former users, or the admins of Keycloak's master realm.
+        if self._list_name not in (None, name):
+            raise InvalidValue(f"This JSON has two lists, {self._list_name} and {name}. Keep only one.")
+        self._list_name = name
 
     def _user(self, extra: Pairs = ()) -> Record:
         self._stream.peek()

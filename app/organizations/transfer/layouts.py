@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from app.core.errors import InvalidValue
 from app.organizations.transfer.columns import NAMES, column_for, fold_header
-from app.organizations.transfer.status import STATUS_HEADERS, looks_like_status
+from app.organizations.transfer.status import STATUS_HEADERS, looks_like_status, words_of
 
 # Objects whose keys count as the row's own, such as Django's "fields".
 _ENVELOPES = {"fields", "user"}
@@ -17,8 +17,12 @@ _METADATA = re.compile(
 )
 _PROFILE = (*NAMES, "phone", "title", "timezone")
 _SECOND_FACTOR = re.compile(r"2 ?fa|\bmfa|\b[th]?otp|(?:two|multi|second) ?factor|^factors$")
+_ADMIN_FLAG = re.compile(
+    "(?:is|has)?(?:super|site|sys|system|org)?(?:admin|administrator)(?:user|flag|role)?"
+    "|(?:is)?(?:superuser|staff)|isowner|(?:user)?(?:roles|roleids?)"
+)
 # These say nothing more than the column beside them: "ban reason" beside "banned", for example.
-_DETAIL_OF_BAN = re.compile(r"\b(?:reason|by|by id|note)$")
+_DETAIL_OF_BAN = re.compile(r"\b(\w{3})\w* (?:reason|by|by id|note)$")
 _DETAIL_OF_VERIFICATION = re.compile(r"(?:verif|confirm).* (?:token|code|sent)\b")
 
 
@@ -30,13 +34,35 @@ class ColumnChoices:
     ignored: tuple[str, ...] = ()
 
     def column_for(self, header: str) -> str | None:
-        return next((to for name, to in self.mapped if fold_header(name) == fold_header(header)), None)
+        return next((to for name, to in self.mapped if fold_header(name) in _names(header)), None)
 
     def ignores(self, header: str) -> bool:
         """Ignoring an object ignores the keys in it."""
-        parts = header.split(".")
-        paths = {fold_header(".".join(parts[: end + 1])) for end in range(len(parts))}
-        return any(fold_header(name) in paths for name in self.ignored)
+        return any(fold_header(name) in _paths(header) for name in self.ignored)
+
+    def unmatched(self, headers: set[str]) -> dict[str, list[str]]:
+        """Return the names given to each option that none of these headers goes by."""
+        names = {name for header in headers for name in _names(header)}
+        paths = {path for header in headers for path in _paths(header)}
+        return {
+            "--map": [name for name, _ in self.mapped if fold_header(name) not in names],
+            "--ignore": [name for name in self.ignored if fold_header(name) not in paths],
+        }
+
+
+@lru_cache(maxsize=4096)
+def _names(header: str) -> frozenset[str]:
+    """Return the folded names that a header goes by: `fields.password` is also `password`."""
+    parent, _, key = header.partition(".")
+    inner = _names(key) if key and len(header) < 200 and fold_header(parent) in _ENVELOPES else frozenset()
+    return inner | {fold_header(header)}
+
+
+@lru_cache(maxsize=4096)
+def _paths(header: str) -> frozenset[str]:
+    """Return the names of a header and of the objects around it."""
+    parts = header.split(".")
+    return frozenset(name for end in range(len(parts)) for name in _names(".".join(parts[: end + 1])))
 
 
 @dataclass
@@ -49,7 +75,10 @@ class Layout:
     ignored: list[str] = field(default_factory=list)
     # Unknown headers that may decide who can sign in.
     doubtful: list[str] = field(default_factory=list)
-    # Doorward's own layout has both names, and in it a blank is verified and active.
+    admin_flags: list[str] = field(default_factory=list)
+    # As Doorward's own layout has. A product's export never counts.
+    has_both_names: bool = False
+    # Whether the status columns are Doorward's too. Only then is a blank email_verified true.
     is_own: bool = False
 
 
@@ -68,18 +97,33 @@ def lay_out(headers: tuple[str, ...], choices: ColumnChoices, *, is_product: boo
             candidates[column].append(position)
         elif header.strip():
             unknown.append(position)
-    layout.is_own = not is_product and all(
+    layout.has_both_names = not is_product and all(
         set(candidates[column]) - layout.in_metadata for column in ("first_name", "last_name")
+    )
+    layout.is_own = layout.has_both_names and all(
+        is_own_header(headers[position], column) or column in ("status", "state")
+        for position, column in layout.statuses.items()
+        if position not in layout.in_metadata
     )
     for column, positions in candidates.items():
         direct = [position for position in positions if position not in layout.in_metadata]
-        fallbacks = [position for position in positions if position not in direct and not layout.is_own]
+        fallbacks = [at for at in positions if at not in direct and not layout.has_both_names]
         if chosen := _choose(column, direct, headers, choices) + fallbacks:
             layout.values[column] = chosen
         layout.ignored += [headers[position] for position in positions if position not in chosen]
     for position in unknown:
-        _file_unknown(layout, position, headers[position], is_product=is_product)
+        _file_unknown(layout, position, headers, is_product=is_product)
     return layout
+
+
+def is_own_header(header: str, column: str) -> bool:
+    """Whether this is one of Doorward's three status columns, under a name that its own files use."""
+    if column == "active":
+        return fold_header(header) in ("active", "isactive", "enabled")
+    # Firebase and Keycloak write emailVerified, and mean false by a blank.
+    return column in ("email_verified", "disabled") and (
+        fold_header(header) == fold_header(column) and header != "emailVerified"
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -113,18 +157,21 @@ def _choose(column: str, positions: list[int], headers: tuple[str, ...], choices
     return best
 
 
-def _file_unknown(layout: Layout, position: int, header: str, *, is_product: bool) -> None:
-    words = _words(header)
-    columns = set(layout.statuses.values())
-    is_detail = (_DETAIL_OF_BAN.search(words) and columns - {"email_verified", "state"}) or (
-        _DETAIL_OF_VERIFICATION.search(words) and (is_product or "email_verified" in columns)
-    )
+def _file_unknown(layout: Layout, position: int, headers: tuple[str, ...], *, is_product: bool) -> None:
+    header = headers[position]
+    words = words_of(header)
     if _SECOND_FACTOR.search(words):
         layout.second_factors.append(position)
-    elif looks_like_status(words) and not is_detail:
+    elif _ADMIN_FLAG.fullmatch(fold_header(header.rpartition(".")[2])):
+        layout.admin_flags.append(header)
+    elif looks_like_status(words) and not _is_detail(words, layout, headers, is_product=is_product):
         layout.doubtful.append(header)
     layout.ignored.append(header)
 
 
-def _words(header: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200]).lower()))
+def _is_detail(words: str, layout: Layout, headers: tuple[str, ...], *, is_product: bool) -> bool:
+    """Whether a header only adds to a status column that is read."""
+    if found := _DETAIL_OF_BAN.search(words):
+        return any(f" {found[1]}" in f" {words_of(headers[position])}" for position in layout.statuses)
+    has_verification = is_product or "email_verified" in layout.statuses.values()
+    return has_verification and _DETAIL_OF_VERIFICATION.search(words) is not None

@@ -19,7 +19,7 @@ _MAX_DEPTH = 8
 
 
 def flatten(pairs: Pairs, choices: ColumnChoices) -> tuple[tuple[str, ...], list[Any]]:
-    """Return the keys and their values, without those that the operator chose to ignore."""
+    """Return the keys and their values. An ignored key stays, with None: it shows whose export this is."""
     keys: list[str] = []
     values: list[Any] = []
 
@@ -27,8 +27,8 @@ def flatten(pairs: Pairs, choices: ColumnChoices) -> tuple[tuple[str, ...], list
         for name, value in pairs:
             key = prefix + name
             if choices.ignored and choices.ignores(key):
-                continue
-            if name in _JSON_IN_TEXT and isinstance(value, str):
+                value = None
+            elif name in _JSON_IN_TEXT and isinstance(value, str):
                 value = _parse_text(key, trim(value))
             elif not isinstance(value, str):
                 value = _unwrap(value, is_attribute=prefix == "attributes.")

@@ -1,25 +1,28 @@
 """Turning a record into a person, who gets no more than the record grants."""
 
+import shlex
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from app.core.errors import InvalidValue
+from app.organizations.transfer import allauth
 from app.organizations.transfer.cells import read_cell
 from app.organizations.transfer.columns import Person, fold_header, read_value
-from app.organizations.transfer.layouts import ColumnChoices, Layout, lay_out
+from app.organizations.transfer.layouts import ColumnChoices, Layout, is_own_header, lay_out
 from app.organizations.transfer.names import complete_names
 from app.organizations.transfer.nesting import flatten
 from app.organizations.transfer.product_hashes import FirebaseHashConfig
 from app.organizations.transfer.products import LeftOut, Product, Translation, recognise
 from app.organizations.transfer.records import Record, trim
-from app.organizations.transfer.status import NOTHING, Status, read_status
+from app.organizations.transfer.status import NOTHING, Status, is_flag, is_nothing, read_status
 
 _STATUS_NOTES = {
     Status.BANNED_FOR_A_TIME: "The ban has an end date, but here it lasts until you run `users enable`.",
     Status.PASSWORD_EXPIRED: "The password was temporary or expired, so there is none until a reset.",
 }
 _SECOND_FACTOR = "Second factors do not carry over. The password alone is enough until they enrol again."
+_NULL_VERIFIED = "Unverified, since email_verified is null. Write true, or leave it blank, to vouch for them."
 _NO_NAME = "There is no name, so the first name is the part of the email address before the @."
 _NO_EMAIL_KEY = 'email: This key is missing. Name it with --map KEY=email, or put the list under "users".'
 _NO_VALUE = {*NOTHING, "false", "f", "no", "n", "0", "[]", "{}", "()"}
@@ -50,7 +53,11 @@ class RowReader:
         self.headers: set[str] = set()
         self.ignored: set[str] = set()
         self.doubtful: set[str] = set()
-        self.has_foreign_verification = False
+        self.admin_flags: set[str] = set()
+        self.addresses = allauth.Addresses()
+        self.has_verification = False
+        # Whether every row so far is in Doorward's own layout, with no times for email_verified.
+        self.is_own = True
 
     def read(self, record: Record) -> Row:
         """Raises `LeftOut` for a record that is no live user, or `InvalidValue` if it is malformed."""
@@ -58,8 +65,10 @@ class RowReader:
             raise InvalidValue(record.fault)
         keys, cells = flatten(record.pairs, self._choices)
         # JSON leaves out keys from one user to the next, so a product once seen holds for the whole file.
-        self.product = self.product or recognise(keys, is_csv=self._is_csv)
-        translation = Translation(self._firebase)
+        self.product = self.product or recognise(
+            keys, is_csv=self._is_csv, has_firebase_config=self._firebase is not None
+        )
+        translation = Translation(self._choices, self._firebase, self.addresses)
         if self.product and self.product.translate:
             self.product.translate(dict(zip(keys, cells, strict=True)), translation)
         added = tuple(translation.columns)
@@ -76,22 +85,29 @@ class RowReader:
             row.faults.append(
                 "email: This cannot be blank." if "email" in row.layout.values else _NO_EMAIL_KEY
             )
+        if row.email and translation.references:
+            self.addresses.add_user(row.email, translation.references)
         person = self._read_person(row, statuses)
         row.person = None if row.faults else person
         return row
 
     def _make_layout(self, keys: tuple[str, ...], added: tuple[str, ...], product: Product | None) -> Layout:
-        def is_translated(key: str) -> bool:
+        def is_read(key: str) -> bool:
             is_replaced = key in added and key in ("email", "password_hash")
-            return bool(product and (is_replaced or product.is_special(key)))
+            is_translated = product and (is_replaced or product.is_special(key))
+            return not self._choices.ignores(key) and bool(not is_translated or self._choices.column_for(key))
 
-        headers = tuple(
-            "" if is_translated(key) and not self._choices.column_for(key) else key for key in keys
-        )
+        headers = tuple(key if is_read(key) else "" for key in keys)
         layout = lay_out(headers + added, self._choices, is_product=product is not None)
         self.headers.update(keys)
         self.ignored.update(header for header in layout.ignored if header in keys)
         self.doubtful.update(layout.doubtful)
+        self.admin_flags.update(layout.admin_flags)
+        self.is_own &= layout.is_own
+        self.has_verification |= any(
+            column == "email_verified" and position not in layout.in_metadata
+            for position, column in layout.statuses.items()
+        )
         return layout
 
     def _read_person(self, row: Row, statuses: set[Status]) -> Person:
@@ -154,29 +170,46 @@ class RowReader:
         statuses = set()
         for position, column in row.layout.statuses.items():
             header, cell = row.headers[position], row.cells[position]
-            is_own = row.layout.is_own and _is_own_header(header, column)
+            if _takes_default(row.layout, header, column, cell):
+                continue
+            status = self._read_status(row, position, column)
             in_metadata = position in row.layout.in_metadata
-            if column == "email_verified" and not is_own and not in_metadata:
-                self.has_foreign_verification = True
-            if is_own and isinstance(cell, str) and not trim(cell):
-                continue
-            try:
-                status = read_status(
-                    column, read_cell(cell) if self._is_csv and isinstance(cell, str) else cell
-                )
-            except InvalidValue as error:
-                row.faults.append(f"{header.strip()}: {error}")
-                continue
             if status and not (status is Status.VERIFIED and in_metadata):
                 statuses.add(status)
+            if column == "email_verified" and row.layout.is_own and not in_metadata:
+                if is_nothing(cell):
+                    row.notes.append(_NULL_VERIFIED)
+                elif not is_flag(cell):
+                    # In a column of times, a blank is a verification that never happened.
+                    self.is_own = False
             # Doorward's "active" is about the membership. In a table of accounts, it decides who can sign in.
-            is_about_account = self.product or (header != "active" and "password_hash" in row.layout.values)
-            if status is Status.INACTIVE and is_about_account:
+            if status is Status.INACTIVE and (
+                self.product or (fold_header(header) != "active" and "password_hash" in row.layout.values)
+            ):
                 statuses.add(Status.DISABLED)
         return statuses
 
+    def _read_status(self, row: Row, position: int, column: str) -> Status | None:
+        header, cell = row.headers[position].strip(), row.cells[position]
+        try:
+            status = read_status(column, read_cell(cell) if self._is_csv and isinstance(cell, str) else cell)
+        except InvalidValue as error:
+            # Users write what they like in their own metadata, so one of them must not stop the import.
+            if not (position in row.layout.in_metadata and "usermetadata" in fold_header(header)):
+                advice = f"If it means something else, give --map, or --ignore {shlex.quote(header)}."
+                row.faults.append(f"{header}: {error} {advice}")
+                return None
+            status = Status.NOT_READ
+        if status is Status.NOT_READ:
+            row.notes.append(f"{header} holds no known status, so it is not read. See --map.")
+        return status
 
-def _is_own_header(header: str, column: str) -> bool:
-    if column == "active":
-        return fold_header(header) in ("active", "isactive", "enabled")
-    return header.strip().lower().replace(" ", "_") == column
+
+def _takes_default(layout: Layout, header: str, column: str, cell: object) -> bool:
+    """Whether this is a blank that means verified or active, as it does only in Doorward's own files."""
+    if layout.is_own and column == fold_header(header) == "active":
+        return is_nothing(cell)
+    is_blank = isinstance(cell, str) and not trim(cell)
+    if column == "email_verified":
+        return is_blank and layout.is_own
+    return is_blank and layout.has_both_names and is_own_header(header, column)

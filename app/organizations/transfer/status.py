@@ -19,6 +19,7 @@ class Status(Enum):
     INACTIVE = auto()
     DELETED = auto()
     PASSWORD_EXPIRED = auto()
+    NOT_READ = auto()
 
 
 # Each also goes by these names with "is", "user" or "account" before, and "at", "on" or "date" after.
@@ -30,7 +31,9 @@ STATUS_HEADERS = {
     "active": "enabled",
     "inactive": "deactivated",
     "deleted": "soft deleted, discarded, trashed",
-    "password_expired": "must change password, force password change, force password reset",
+    "password_expired": "must change password, force password change, force password reset, "
+    "must reset password, password reset required, password change required",
+    "password_expires": "password expiry, password expiration, password valid until",
     "status": "",
     "state": "",
 }
@@ -61,12 +64,20 @@ _RESTRICTS = re.compile(
     r"\bban|banned|\b(?:b?locks?|closed|left)\b|locked|lockout|suspen|disabled|delet|deactivat|inactiv|removed"
     r"|archived|trashed|discarded|destroyed|erased|purged|anonymi[sz]ed|terminat|revoked|frozen|rejected|denied"
     r"|offboard|restricted|quarantin|(?:black|block|deny) ?list|gesperrt|gelöscht|bloque|supprim|eliminad"
+    r"|\bis ?del\b|\bdel ?fla?g|\bdisable\b|withdr[ae]w|resigned|expelled|kicked|dormant|\bspam(?:mer)?\b"
 )
 _PERMITS = re.compile(
     r"verif|confirm|validat|activ(?!it)|aktiv|\bactif|enabled|approv|expir|status|\b(?:pending|valid)\b"
     r"|(?:can|allow\w*|no) ?(?:log|sign) ?in|(?:log|sign) ?in allowed|has access|bestätigt"
+    r"|cancel|paused|fraud"
 )
-_NOT_A_BAN = re.compile(r"\bban(?!s?\b|ned|ish)")
+_DEMANDS_NEW_PASSWORD = re.compile(
+    r"(?!.*(?:token|reset (?:password )?expir))(?=.*\b(?:passw|pwd|credential))"
+    r".*\b(?:requir|must|force|need|should|temp|expir)"
+)
+_NOT_YET_OR_NO_LONGER = re.compile(r"\b(?:un(?:verif|confirm|approv)|pending|invited|expired|cancel|former)")
+# Rails' lock_version counts a row's updates.
+_NOT_A_BAN = re.compile(r"\bban(?!s?\b|ned|ish)|\block version")
 _ABOUT_MESSAGES = re.compile("notif|newsletter|marketing|subscri")
 _ABOUT_SOMETHING_ELSE = re.compile(
     r"phone|mobile|\bsms|password|marital|billing|payment|theme|dark mode|last activ|active directory"
@@ -83,8 +94,25 @@ def read_status(column: str, value: object) -> Status | None:
         return _read_word(column, text.lower())
     if column == "banned_until":
         return _read_ban(text)
+    if column == "password_expires":
+        return _read_password_expiry(text)
     if_set, if_not = _IF_SET_AND_IF_NOT[column]
     return if_set if _is_set(text) else if_not
+
+
+def is_nothing(value: object) -> bool:
+    return value is None or (isinstance(value, str) and trim(value).lower() in NOTHING)
+
+
+def is_flag(value: object) -> bool:
+    """Whether a value is true or false, rather than a time."""
+    word = trim(str(value)).lower()
+    return word in _YES or word in _NO
+
+
+def words_of(header: str) -> str:
+    """Return a header as lower-case words, as in "is banned" for isBanned."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200]).lower()))
 
 
 def looks_like_status(words: str) -> bool:
@@ -92,9 +120,15 @@ def looks_like_status(words: str) -> bool:
     words = _NOT_A_BAN.sub("", words)
     if _ABOUT_MESSAGES.search(words):
         return False
-    return bool(
-        _RESTRICTS.search(words) or (_PERMITS.search(words) and not _ABOUT_SOMETHING_ELSE.search(words))
-    )
+    if _RESTRICTS.search(words) or _DEMANDS_NEW_PASSWORD.match(words):
+        return True
+    return bool(_PERMITS.search(words) and not _ABOUT_SOMETHING_ELSE.search(words))
+
+
+def names_restricted_people(name: str) -> bool:
+    """Whether a list with this name, such as "banned_users", may hold people who cannot sign in."""
+    words = _NOT_A_BAN.sub("", words_of(name))
+    return bool(_RESTRICTS.search(words) or _NOT_YET_OR_NO_LONGER.search(words))
 
 
 def _is_set(text: str) -> bool:
@@ -117,10 +151,20 @@ def _read_ban(text: str) -> Status | None:
     return None if is_future == {False} else Status.BANNED_FOR_A_TIME
 
 
+def _read_password_expiry(text: str) -> Status | None:
+    if not _is_set(text):
+        return None
+    times = possible_times(text)
+    return None if times and min(times) > now() else Status.PASSWORD_EXPIRED
+
+
 def _read_word(column: str, word: str) -> Status | None:
     if word in NOTHING or word in _STATUS_WORDS:
         return _STATUS_WORDS.get(word)
-    # A state is more often part of a postal address.
-    if column == "state" and not (word.isdigit() or looks_like_status(word)):
-        return None
+    # A state is more often part of a postal address, by name or by number. No place has the number 0.
+    if column == "state" and word not in ("0", "false") and not looks_like_status(word):
+        return Status.NOT_READ
+    if is_flag(word):
+        # 1 is "active" in many tables, and "banned" in a Rails enum that starts with "active".
+        raise InvalidValue(f"{word} could mean active or disabled. Say which, as in --map {column}=active.")
     raise InvalidValue("Write active, inactive, unverified, disabled, banned, locked or deleted.")
