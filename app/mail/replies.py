@@ -122,7 +122,7 @@ _RECIPIENT_WORDING = (
     r"|\buser (is )?(unknown|not found|not local|does ?n[o']t exist|over ?quota)"
     r"|\b(recipient|mailbox)\b.*(unknown|not found|n[o']t exist|invalid|no longer|quota|\bfull\b)"
     r"|mailbox.*(unavailable|disabled|inactive|suspended|not allowed)|storage allocation|unroute?able"
-    r"|domain not found|no such domain|fully-qualified|suppress"
+    r"|^full\b|domain not found|no such domain|fully-qualified|suppress"
 )
 # An account, an address or a user may be ours, so these count only if the reply quotes the recipient.
 _QUOTED_RECIPIENT_WORDING = r"unknown|not found|n[o']t exist|invalid|no longer"
