@@ -9,7 +9,7 @@ from flask.cli import AppGroup
 from sqlalchemy.exc import OperationalError
 
 from app.core.errors import Refusal
-from app.core.migrations import DatabaseNotUsable, describe_failure, migrate
+from app.core.migrations import DatabaseNotUsable, migrate, unusable
 
 
 class Command(click.Command):
@@ -54,4 +54,4 @@ def _failing_in_one_line() -> Iterator[None]:
     except DatabaseNotUsable as error:
         raise click.ClickException(str(error)) from None
     except OperationalError as error:
-        raise click.ClickException(describe_failure(error)) from None
+        raise click.ClickException(str(unusable(error))) from None

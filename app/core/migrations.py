@@ -126,10 +126,6 @@ def unusable(error: DBAPIError) -> DatabaseNotUsable:
     )
 
 
-def describe_failure(error: DBAPIError) -> str:
-    return str(unusable(error))
-
-
 def _stored_revisions() -> list[str] | None:
     with db.engine.connect() as connection:
         return read_revisions(connection)

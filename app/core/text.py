@@ -31,6 +31,9 @@ def single_line(text: str, max_length: int = NAME_MAX_LENGTH) -> str:
 
 def trim_pasted(text: str) -> str:
     """Drop the spaces and invisible marks that come along from a document or a contacts app."""
+    if text.isascii():
+        # The usual case, and far quicker: ASCII has no invisible marks but its spaces.
+        return text.strip()
     return text.strip("".join(filter(_is_invisible, set(text))))
 
 

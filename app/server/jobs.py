@@ -59,18 +59,12 @@ class Jobs:
         for thread in self._threads:
             thread.start()
 
-    def stop(self) -> None:
-        """Return once each job has finished the round that it is in."""
+    def stop(self, timeout: float | None = None) -> None:
+        """Wait for each job to finish its current round. One that outlasts `timeout` is left running."""
         self._stopping.set()
+        started = time.monotonic()
         for thread in self._threads:
-            thread.join()
-
-    def stop_within(self, seconds: float) -> None:
-        """Like `stop`, for a process that is about to exit: a job that takes longer is left running."""
-        self._stopping.set()
-        give_up_at = time.monotonic() + seconds
-        for thread in self._threads:
-            thread.join(max(0, give_up_at - time.monotonic()))
+            thread.join(None if timeout is None else max(0, started + timeout - time.monotonic()))
 
 
 def _log_failure(job: Job, error: Exception) -> None:

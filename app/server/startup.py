@@ -36,7 +36,7 @@ def start(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> No
 def finish(app: Flask) -> None:
     """Give this process's jobs a few seconds to end what they have begun. Call just before it exits."""
     if app.extensions.get("started_in") == os.getpid():
-        app.extensions["jobs"].stop_within(EXIT_GRACE_SECONDS)
+        app.extensions["jobs"].stop(timeout=EXIT_GRACE_SECONDS)
 
 
 def start_in_foreign_server(app: Flask, *, at_once: bool) -> None:

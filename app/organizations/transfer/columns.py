@@ -10,11 +10,10 @@ from app.accounts.hashing import normalise_hash
 from app.core.addresses import normalise_email
 from app.core.phones import normalise_phone
 from app.core.settings import settings
-from app.core.text import normalise_name, single_line, storable
+from app.core.text import normalise_name, single_line, storable, trim_pasted
 from app.core.timezones import normalise_timezone
 from app.models import USER
 from app.organizations.roles import normalise_role
-from app.organizations.transfer.records import trim
 from app.organizations.transfer.status import NOTHING, STATUS_HEADERS
 
 
@@ -81,7 +80,7 @@ def column_for(header: str) -> str | None:
 
 def read_value(column: str, text: str) -> str | None:
     """Return None for a blank."""
-    trimmed = trim(storable(text, _VALUE_MAX_LENGTH))
+    trimmed = trim_pasted(storable(text, _VALUE_MAX_LENGTH))
     if column == "title":
         # Any other word for nothing might be someone's title.
         return None if trimmed in {"NULL", "\\N"} else single_line(text) or None

@@ -7,9 +7,10 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from app.core.errors import InvalidValue
+from app.core.text import trim_pasted
 from app.organizations.transfer.columns import NAMES, column_for
 from app.organizations.transfer.layouts import ColumnChoices, lay_out
-from app.organizations.transfer.records import Record, trim
+from app.organizations.transfer.records import Record
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
@@ -72,7 +73,7 @@ def _read_rows(
             yield Record(row, fault="A quotation mark is out of place or never closed.")
             continue
         is_decoration = len(cells) == 1 and _DECORATION.fullmatch(cells[0])
-        if tuple(cells) == headers or is_decoration or not any(map(trim, cells)):
+        if tuple(cells) == headers or is_decoration or not any(map(trim_pasted, cells)):
             continue
         if "".join(cells[width:]).strip():
             yield Record(row, fault=f"There are more cells than headers. Quote any that holds {delimiter!r}.")

@@ -3,8 +3,9 @@
 from typing import Any
 
 from app.core.errors import InvalidValue
+from app.core.text import trim_pasted
 from app.organizations.transfer.layouts import ColumnChoices
-from app.organizations.transfer.records import Pairs, parse_object, trim
+from app.organizations.transfer.records import Pairs, parse_object
 from app.organizations.transfer.status import NOTHING
 
 # Tables and CSV files hold these objects as text.
@@ -29,7 +30,7 @@ def flatten(pairs: Pairs, choices: ColumnChoices) -> tuple[tuple[str, ...], list
             if choices.ignored and choices.ignores(key):
                 value = None
             elif name in _JSON_IN_TEXT and isinstance(value, str):
-                value = _parse_text(key, trim(value))
+                value = _parse_text(key, trim_pasted(value))
             elif not isinstance(value, str):
                 value = _unwrap(value, is_attribute=prefix == "attributes.")
             if isinstance(value, tuple) and value and depth < _MAX_DEPTH:

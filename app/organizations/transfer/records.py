@@ -3,8 +3,6 @@
 import json
 from typing import Any, NamedTuple
 
-from app.core.text import trim_pasted
-
 # A JSON object is a tuple of pairs, which shows a repeated key.
 Pairs = tuple[tuple[str, Any], ...]
 
@@ -30,8 +28,3 @@ def parse_object(text: str) -> Pairs | None:
     except (ValueError, RecursionError):
         return None
     return value if isinstance(value, tuple) else None
-
-
-def trim(text: str) -> str:
-    """Most cells are ASCII, where the search for invisible marks can be skipped."""
-    return text.strip() if text.isascii() else trim_pasted(text)

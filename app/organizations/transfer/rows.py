@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from app.core.errors import InvalidValue
+from app.core.text import trim_pasted
 from app.organizations.transfer import allauth
 from app.organizations.transfer.cells import read_cell
 from app.organizations.transfer.columns import Person, fold_header, read_value
@@ -14,7 +15,7 @@ from app.organizations.transfer.names import complete_names
 from app.organizations.transfer.nesting import flatten
 from app.organizations.transfer.product_hashes import FirebaseHashConfig
 from app.organizations.transfer.products import LeftOut, Product, Translation, recognise
-from app.organizations.transfer.records import Record, trim
+from app.organizations.transfer.records import Record
 from app.organizations.transfer.status import NOTHING, Status, is_flag, is_nothing, read_status
 
 _STATUS_NOTES = {
@@ -209,7 +210,7 @@ def _takes_default(layout: Layout, header: str, column: str, cell: object) -> bo
     """Whether this is a blank that means verified or active, as it does only in Doorward's own files."""
     if layout.is_own and column == fold_header(header) == "active":
         return is_nothing(cell)
-    is_blank = isinstance(cell, str) and not trim(cell)
+    is_blank = isinstance(cell, str) and not trim_pasted(cell)
     if column == "email_verified":
         return is_blank and layout.is_own
     return is_blank and layout.has_both_names and is_own_header(header, column)

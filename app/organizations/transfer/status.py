@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 from app.core.clock import now
 from app.core.errors import InvalidValue
-from app.organizations.transfer.records import trim
+from app.core.text import trim_pasted
 from app.organizations.transfer.times import is_zero_time, possible_times
 
 
@@ -89,7 +89,7 @@ def read_status(column: str, value: object) -> Status | None:
     """Return what a value in one of these columns says. A blank counts as false."""
     if not (value is None or isinstance(value, str | bool)):
         raise InvalidValue("Give true, false or a time, not a list or an object.")
-    text = "" if value is None else trim(str(value))
+    text = "" if value is None else trim_pasted(str(value))
     if column in ("status", "state"):
         return _read_word(column, text.lower())
     if column == "banned_until":
@@ -101,12 +101,12 @@ def read_status(column: str, value: object) -> Status | None:
 
 
 def is_nothing(value: object) -> bool:
-    return value is None or (isinstance(value, str) and trim(value).lower() in NOTHING)
+    return value is None or (isinstance(value, str) and trim_pasted(value).lower() in NOTHING)
 
 
 def is_flag(value: object) -> bool:
     """Whether a value is true or false, rather than a time."""
-    word = trim(str(value)).lower()
+    word = trim_pasted(str(value)).lower()
     return word in _YES or word in _NO
 
 
