@@ -7,7 +7,7 @@ from contextlib import suppress
 import email_validator
 
 from app.core.errors import InvalidValue
-from app.core.text import storable, trim_pasted
+from app.core.text import NAME_MAX_LENGTH, storable, trim_pasted
 
 EMAIL_MAX_LENGTH = 254
 
@@ -63,6 +63,11 @@ def fold_email(email: str) -> str:
         with suppress(InvalidValue):
             return _normalised(f"{plain}@{domain}")
     return email
+
+
+def name_from_email(email: str) -> str:
+    """Return a first name for a person of whom only the address is known."""
+    return email.partition("@")[0][:NAME_MAX_LENGTH]
 
 
 def normalise_domain(text: str) -> str:

@@ -8,7 +8,7 @@ from app import audit
 from app.accounts.users import add_user, find_user
 from app.core import clock
 from app.core.actor import Actor
-from app.core.addresses import normalise_asserted_email
+from app.core.addresses import name_from_email, normalise_asserted_email
 from app.core.database import db
 from app.core.errors import Code, InvalidValue
 from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
@@ -160,7 +160,7 @@ def _names(identity: Identity, email: str) -> tuple[str, str]:
     first, last = identity.first_name, identity.last_name
     if not (first and first.strip()):
         first, last = last, None
-    return _usable_name(first) or email.partition("@")[0][:NAME_MAX_LENGTH], _usable_name(last)
+    return _usable_name(first) or name_from_email(email), _usable_name(last)
 
 
 def _usable_name(given: str | None) -> str:

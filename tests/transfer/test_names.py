@@ -39,3 +39,9 @@ def test_a_last_name_survives_an_export(site, bring_in, file_format, last_name):
     imported(bring_in(file))
     assert exported(site) == original
     assert original["zoe@example.com"]["last_name"] == last_name
+
+
+def test_a_name_taken_from_a_long_address_is_cut_to_fit(site, bring_in):
+    email = f"{'a' * 120}@example.com"
+    assert bring_in(f"email\n{email}\n").exit_code == 0
+    assert site.run("users", "show", email, "--json")["first_name"] == "a" * 100

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from app.core.addresses import name_from_email
 from app.core.errors import InvalidValue
 from app.core.text import trim_pasted
 from app.organizations.transfer import allauth
@@ -124,7 +125,7 @@ class RowReader:
         email = row.email or ""
         return Person(
             email=email,
-            first_name=first or email.rpartition("@")[0],
+            first_name=first or name_from_email(email),
             last_name=last,
             role=role,
             password_hash=None if Status.PASSWORD_EXPIRED in statuses else password_hash,
