@@ -4,7 +4,7 @@ import os
 import sys
 
 from app import create_app
-from app.core.migrations import DatabaseNotUsable
+from app.core.db.migrations import DatabaseNotUsable
 from app.server.startup import start_in_foreign_server
 from config import SettingError
 

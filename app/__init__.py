@@ -9,8 +9,8 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
     # Imported here, since `config` imports from this package and most of the package imports `config`.
     from app.auth import init_api
     from app.cli import init_commands
-    from app.core.database import init_database
-    from app.core.migrations import init_migrations
+    from app.core.db import init_database
+    from app.core.db.migrations import init_migrations
     from app.mail.transport import init_mail
     from app.server.logs import init_logging
     from app.server.middleware import init_middleware

@@ -7,8 +7,8 @@ from enum import StrEnum, auto
 from sqlalchemy import ScalarSelect, func, insert, literal, literal_column, or_, select
 
 from app.core.actor import Actor
-from app.core.database import db, is_sqlite
-from app.core.paging import Page, Paging, Query, paginate
+from app.core.db import db, is_sqlite
+from app.core.db.paging import Page, Paging, Query, paginate
 from app.models import AuditEvent, Membership, Organization, User
 from app.throttle import AUDITED_ACTIONS
 

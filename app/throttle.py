@@ -13,8 +13,8 @@ from typing import NamedTuple
 from sqlalchemy import and_, case, delete, false, or_, select
 
 from app.core import clock
-from app.core.batches import keep_newest
-from app.core.database import db, upsert
+from app.core.db import db, upsert
+from app.core.db.batches import keep_newest
 from app.core.errors import Code, Refusal
 from app.core.metrics import THROTTLED
 from app.core.secrets import digest

@@ -15,7 +15,7 @@ import psycopg
 from sqlalchemy import make_url
 
 from app import create_app
-from app.core.database import db
+from app.core.db import db
 from benchmarks.plan import CACHE, ROOT, announce
 from benchmarks.seeding import seed
 

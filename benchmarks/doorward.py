@@ -10,12 +10,12 @@ from pathlib import Path
 
 from sqlalchemy import func, select, update
 
-from app.accounts.hashing import hash_password
+from app.accounts.passwords.hashing import hash_password
 from app.core import clock
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.models import Session, TokenLine, User
-from app.sessions.entering import line_of
-from app.sessions.standing import load_standings
+from app.sessions.context import load_standings
+from app.sessions.issuing import line_of
 from app.sessions.tokens import write_token
 from benchmarks.databases import application, postgresql_copy, sqlite_copy
 from benchmarks.plan import CACHE, ROOT, SQLITE, Plan

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sqlalchemy import insert, literal, select, true
 
 from app.audit import Action
-from app.core.database import db, transaction, upsert
+from app.core.db import db, transaction, upsert
 from app.core.secrets import new_id
 from app.models import ADMIN, AuditEvent, Membership, Organization, Session, TokenLine, User
 from app.models.sessions import SSO

@@ -21,10 +21,10 @@ from sqlalchemy import (
     true,
 )
 
-from app.accounts.hashing import hash_password
+from app.accounts.passwords.hashing import hash_password
 from app.audit import Action
-from app.core.database import Model, db, is_sqlite
-from app.core.migrations import migrate
+from app.core.db import Model, db, is_sqlite
+from app.core.db.migrations import migrate
 from app.models import ADMIN, USER, AuditEvent, Membership, Organization, Session, TokenLine, User
 from benchmarks import population
 from benchmarks.population import GIANT_STRIDE, LARGE, ORGANIZATION_SIZE

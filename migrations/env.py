@@ -6,9 +6,9 @@ from alembic import context
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
-from app.core.database import Model, db, is_sqlite
-from app.core.drivers import waiting_up_to
-from app.core.migrations import read_revisions, unusable
+from app.core.db import Model, db, is_sqlite
+from app.core.db.drivers import waiting_up_to
+from app.core.db.migrations import read_revisions, unusable
 from app.models.columns import UtcDateTime
 
 POSTGRESQL_LOCK_ID = int.from_bytes(b"doorward")

@@ -9,7 +9,7 @@ from werkzeug.routing import Rule
 
 pytest.register_assert_rewrite("tests.support")
 
-from app.core.migrations import migrate  # noqa: E402
+from app.core.db.migrations import migrate  # noqa: E402
 from tests.support.browser import chromium, watched_page  # noqa: E402
 from tests.support.databases import POSTGRESQL_URL, empty_tables, new_postgresql_database  # noqa: E402
 from tests.support.oidc import FakeOidc  # noqa: E402

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import ScalarSelect, func, select
 
 from app.core.actor import Actor
-from app.core.database import db
+from app.core.db import db
 from app.core.errors import Code, Refusal
 from app.models import Passkey, RecoveryCode, TotpFactor
 

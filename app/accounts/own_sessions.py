@@ -3,12 +3,12 @@
 from sqlalchemy import Select, delete, select
 
 from app import audit
-from app.accounts.tickets import SIGN_IN_STEPS, void_tickets
+from app.accounts.one_time_tokens import SIGN_IN_STEPS, void_tickets
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
+from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
-from app.core.paging import Page, Paging, paginate
 from app.models import Session
 from app.sessions.locks import lock_own_account
 from app.sessions.revocation import end_session, end_sessions, is_expired

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from app import audit
-from app.accounts.avatars import INITIALS, choose_avatar, redraw_initials
+from app.accounts.avatars.storage import INITIALS, choose_avatar, redraw_initials
 from app.accounts.users import require_may_edit_profile
 from app.core.actor import Actor
-from app.core.database import transaction
+from app.core.db import transaction
 from app.sessions.locks import lock_own_account
 
 _NAMES = ("first_name", "last_name")

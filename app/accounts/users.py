@@ -2,9 +2,9 @@
 
 from sqlalchemy import select
 
-from app.accounts.spellings import resolve_email
+from app.accounts.email_spellings import resolve_email
 from app.core.actor import Actor
-from app.core.database import db, upsert
+from app.core.db import db, upsert
 from app.core.errors import Code, RecordedRefusal, Refusal
 from app.models import Membership, User
 from app.sessions.locks import lock_user

@@ -10,11 +10,11 @@ from typing import Any
 
 from marshmallow import Schema
 
-from app.accounts.tickets import Purpose
-from app.auth.reading import JSON_MAX_BYTES, load_fields, read_json, read_query
+from app.accounts.one_time_tokens import Purpose
+from app.auth.parsing import JSON_MAX_BYTES, load_fields, read_json, read_query
 from app.core.errors import Code
 from app.organizations.permissions import Permission
-from app.sessions.live_check import Check
+from app.sessions.token_check import Check
 
 View = Callable[..., Any]
 Decorator = Callable[[View], View]

@@ -6,10 +6,10 @@ from flask import Flask, Response
 from sqlalchemy import exc
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
-from app.auth.writing import json_response
-from app.core.database import UNAVAILABLE, cause_of
+from app.auth.json_responses import json_response
+from app.core.db import UNAVAILABLE, cause_of
+from app.core.db.postgresql.failures import FOREIGN_KEY_VIOLATION, sqlstate_of
 from app.core.errors import Code, Refusal
-from app.core.postgresql.failures import FOREIGN_KEY_VIOLATION, sqlstate_of
 
 DEFAULT_RETRY_SECONDS = 2
 

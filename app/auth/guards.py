@@ -2,12 +2,12 @@
 
 from flask import Request, current_app, g, request
 
-from app.accounts.tickets import read_ticket
+from app.accounts.one_time_tokens import read_ticket
 from app.auth.contract import Contract, contract_of
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.organizations.permissions import require_permission
-from app.sessions.live_check import Caller, authenticate
+from app.sessions.token_check import Caller, authenticate
 
 # The 401s that any route which needs a token may give.
 TOKEN_REFUSALS = (

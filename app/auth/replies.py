@@ -10,11 +10,11 @@ from marshmallow import Schema, fields
 
 from app.auth.contract import Decorator, View, declare
 from app.auth.cookies import set_refresh_cookie
+from app.auth.json_responses import json_response, streamed_json_response
 from app.auth.schemas.base import MessageReply, PageReply, Reply
 from app.auth.schemas.signin import SignInReply
-from app.auth.writing import json_response, streamed_json_response
-from app.core.paging import Page
-from app.sessions.entering import SignIn
+from app.core.db.paging import Page
+from app.sessions.issuing import SignIn
 
 
 def data_reply(schema_class: type[Schema], status: int = 200, *, is_dumped: bool = False) -> Decorator:

@@ -5,7 +5,7 @@ from app.audit import list_events
 from app.cli.base import Group
 from app.cli.inputs import EMAIL, ID
 from app.cli.output import json_option, print_records
-from app.core.paging import Paging
+from app.core.db.paging import Paging
 
 audit = Group("audit", help="Read the audit log.")
 

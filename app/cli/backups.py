@@ -5,8 +5,8 @@ import click
 from app.cli.base import Command
 from app.cli.inputs import confirm, yes_option
 from app.cli.output import warn
-from app.server.backups.restoring import prepared_restore
-from app.server.backups.saving import holds_unreadable_secrets, save_backup
+from app.operations.backups.restoring import prepared_restore
+from app.operations.backups.saving import holds_unreadable_secrets, save_backup
 
 file_argument = click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 

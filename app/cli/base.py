@@ -8,8 +8,8 @@ import click
 from flask.cli import AppGroup
 from sqlalchemy.exc import OperationalError
 
+from app.core.db.migrations import DatabaseNotUsable, migrate, unusable
 from app.core.errors import Refusal
-from app.core.migrations import DatabaseNotUsable, migrate, unusable
 
 
 class Command(click.Command):

@@ -2,8 +2,8 @@ import click
 
 from app.cli.base import Command
 from app.cli.output import json_option, print_outcome
-from app.server.diagnosis import diagnose
-from app.server.diagnosis.findings import Finding, Level
+from app.operations.doctor import diagnose
+from app.operations.doctor.findings import Finding, Level
 
 
 @click.command(cls=Command)

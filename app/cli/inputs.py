@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import click
 
-from app.core.addresses import normalise_email
 from app.core.errors import InvalidValue
-from app.core.text import normalise_last_name, normalise_name, storable
+from app.core.validation.emails import normalise_email
+from app.core.validation.text import normalise_last_name, normalise_name, storable
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 

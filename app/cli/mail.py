@@ -5,8 +5,8 @@ from app.cli.inputs import EMAIL, ID
 from app.cli.output import json_option, print_outcome, print_record, print_records
 from app.core.settings import settings
 from app.mail.backlog import measure_backlog, retry_failed, troubled_mails
+from app.mail.content import write_letter
 from app.mail.errors import MailNotSent
-from app.mail.letters import write_letter
 from app.mail.transport import send_now
 
 mail = Group("mail", help="Test the mail server, and look after the outbox.")

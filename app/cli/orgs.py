@@ -13,10 +13,10 @@ from app.cli.inputs import (
 )
 from app.cli.output import json_option, print_outcome, print_records, warn
 from app.core.actor import OPERATOR
-from app.core.addresses import normalise_domain
+from app.core.validation.emails import normalise_domain
 from app.organizations import creation, members
 from app.organizations.administration import delete_organization, update_organization
-from app.organizations.directory import list_organizations
+from app.organizations.listing import list_organizations
 from app.organizations.roles import has_active_admin
 from app.sessions.locks import require_organization
 from app.sso.connections import delete_connection

@@ -6,8 +6,8 @@ import click
 from flask import current_app
 
 from app.cli.base import DatabaseCommand
-from app.core.cores import keep_to_one_core, share_one_heap
-from app.core.database import db
+from app.core.cpu import keep_to_one_core, share_one_heap
+from app.core.db import db
 from app.core.settings import settings
 from app.server import listener
 from app.server.open_files import raise_open_file_limit

@@ -14,21 +14,21 @@ from app.cli.output import json_option, warn
 from app.core.actor import OPERATOR
 from app.core.errors import InvalidValue
 from app.models import ADMIN
-from app.organizations.transfer.checking import PROGRESS_EVERY, CheckedFile, ReadOptions, check_file
-from app.organizations.transfer.columns import COLUMNS, column_for
-from app.organizations.transfer.exporting import (
+from app.sessions.locks import require_organization
+from app.users.transfer.checking import PROGRESS_EVERY, CheckedFile, ReadOptions, check_file
+from app.users.transfer.exporting import (
     count_with_factors,
     export_people,
     write_csv,
     write_json,
     write_json_lines,
 )
-from app.organizations.transfer.importing import Plan, import_people, plan_import, with_admins
-from app.organizations.transfer.layouts import ColumnChoices
-from app.organizations.transfer.product_hashes import FirebaseHashConfig, parse_firebase_config
-from app.organizations.transfer.progress import CHECKING, Progress, ShowProgress
-from app.organizations.transfer.spellings import resolve_spellings
-from app.sessions.locks import require_organization
+from app.users.transfer.fields.columns import COLUMNS, column_for
+from app.users.transfer.fields.layouts import ColumnChoices
+from app.users.transfer.importing import Plan, import_people, plan_import, with_admins
+from app.users.transfer.products.hashes import FirebaseHashConfig, parse_firebase_config
+from app.users.transfer.progress import CHECKING, Progress, ShowProgress
+from app.users.transfer.spellings import resolve_spellings
 
 _WRITERS = {"csv": write_csv, "jsonl": write_json_lines, "json": write_json}
 

@@ -1,8 +1,8 @@
 import click
 
-from app.accounts import password_change
 from app.accounts.factors import factors_of
 from app.accounts.own_sessions import sign_out_everywhere
+from app.accounts.passwords import change
 from app.accounts.users import require_user
 from app.cli.base import Group
 from app.cli.inputs import (
@@ -21,10 +21,10 @@ from app.cli.output import json_option, print_outcome, print_record, print_recor
 from app.core.actor import OPERATOR
 from app.mfa.factors import reset_factors
 from app.organizations.creation import create_member
-from app.organizations.directory import describe_user, list_users
-from app.organizations.disabling import disable_user, enable_user
-from app.organizations.erasure import delete_account
 from app.organizations.roles import organizations_resting_on
+from app.users.disabling import disable_user, enable_user
+from app.users.erasure import delete_account
+from app.users.listing import describe_user, list_users
 
 users = Group("users", help="Manage accounts.")
 
@@ -86,7 +86,7 @@ def sign_out(email: str) -> None:
 def set_password(email: str, password_stdin: bool) -> None:
     """Give an account a new password, and end its sessions."""
     require_user(email)
-    password_change.set_password(OPERATOR, email, read_password(from_stdin=password_stdin))
+    change.set_password(OPERATOR, email, read_password(from_stdin=password_stdin))
     click.echo(f"Set the password of {email} and ended its sessions.")
 
 

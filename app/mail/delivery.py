@@ -13,12 +13,12 @@ from cryptography.fernet import InvalidToken
 from sqlalchemy import select, update
 
 from app.core import clock
-from app.core.database import UNAVAILABLE, db, release_connection, transaction
+from app.core.db import UNAVAILABLE, db, release_connection, transaction
 from app.core.errors import InvalidValue
+from app.mail.content import Letter
 from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
 from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
 from app.mail.leases import claim, is_due, keeping_claim, update_claimed
-from app.mail.letters import Letter
 from app.mail.transport import Send, open_transport
 from app.models.mail import OutboxMail
 

@@ -16,7 +16,7 @@ from sqlalchemy import ColumnElement, Update, and_, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.core import clock
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.models.mail import OutboxMail
 
 log = logging.getLogger(__name__)

@@ -10,12 +10,12 @@ from email.header import Header
 from email.message import EmailMessage
 from email.utils import format_datetime, quote
 
-from app.core.addresses import deliverable_form
 from app.core.errors import InvalidValue
 from app.core.settings import settings
+from app.core.validation.emails import deliverable_form
 from app.mail import remedies
+from app.mail.content import Letter
 from app.mail.errors import MailNotSent
-from app.mail.letters import Letter
 
 SMTP_LINE_MAX_LENGTH = 998
 

@@ -1,5 +1,5 @@
-from app.core.database import db
-from app.mail.letters import write_letter
+from app.core.db import db
+from app.mail.content import write_letter
 from app.models.mail import OutboxMail
 
 

@@ -14,10 +14,10 @@ from flask_mail import Mail
 from app.core import clock
 from app.core.settings import settings
 from app.mail import remedies
+from app.mail.content import Letter
 from app.mail.errors import MailNotSent
-from app.mail.letters import Letter
 from app.mail.messages import compose, sender_address
-from app.mail.smtp import VerifiedConnection
+from app.mail.smtp.connection import VerifiedConnection
 
 log = logging.getLogger(__name__)
 

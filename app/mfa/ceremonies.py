@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from app.core.errors import InvalidValue
 from app.core.lazy import LazyModule
 from app.core.settings import settings
-from app.core.text import full_name
+from app.core.validation.text import full_name
 from app.models import Passkey, User
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from sqlalchemy import delete, update
 from app import audit
 from app.accounts.factors import FACTOR_TABLES, factors_of, require_passed, require_passed_if_enrolled
 from app.accounts.notices import send_notice
-from app.accounts.password_check import transaction_with_password
-from app.accounts.tickets import SIGN_IN_STEPS, Purpose, void_tickets
+from app.accounts.one_time_tokens import SIGN_IN_STEPS, Purpose, void_tickets
+from app.accounts.passwords.check import transaction_with_password
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.mfa.recovery_codes import drop_codes, issue_codes
 from app.models import Passkey, Session, TotpFactor, User

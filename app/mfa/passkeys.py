@@ -7,13 +7,13 @@ from sqlalchemy import Select, select
 from sqlalchemy.exc import IntegrityError
 
 from app import audit
-from app.accounts.password_check import transaction_with_password
-from app.accounts.tickets import Purpose, issue_ticket, use_ticket
+from app.accounts.one_time_tokens import Purpose, issue_ticket, use_ticket
+from app.accounts.passwords.check import transaction_with_password
 from app.core import clock
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
+from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, InvalidValue, RecordedRefusal, Refusal, field_error
-from app.core.paging import Page, Paging, paginate
 from app.core.secrets import new_id
 from app.mfa import ceremonies
 from app.mfa.ceremonies import Credential

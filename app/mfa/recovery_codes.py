@@ -6,7 +6,7 @@ import secrets
 
 from sqlalchemy import delete
 
-from app.core.database import db
+from app.core.db import db
 from app.core.secrets import digest
 from app.models import RecoveryCode
 

@@ -8,10 +8,10 @@ import pyotp
 from cryptography.fernet import InvalidToken
 
 from app import audit
-from app.accounts.password_check import transaction_with_password
-from app.accounts.tickets import Purpose, find_ticket, issue_ticket, void_tickets
+from app.accounts.one_time_tokens import Purpose, find_ticket, issue_ticket, void_tickets
+from app.accounts.passwords.check import transaction_with_password
 from app.core.actor import Actor
-from app.core.database import db
+from app.core.db import db
 from app.core.errors import Code, RecordedRefusal, Refusal, field_error
 from app.core.lazy import LazyModule
 from app.core.secrets import seal, unseal

@@ -3,7 +3,7 @@ from typing import Any
 from sqlalchemy import JSON, Index, String, Text, text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.database import Model
+from app.core.db import Model
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, TimeNow
 
 # An invitation's target is only an address.

@@ -1,7 +1,7 @@
 from sqlalchemy import JSON, BigInteger, String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.database import Model
+from app.core.db import Model
 from app.models.columns import NEVER_REUSE_IDS, Id, Time, TimeNow, UserId
 
 

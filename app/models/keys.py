@@ -1,7 +1,7 @@
 from sqlalchemy import String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.database import Model
+from app.core.db import Model
 from app.core.secrets import new_id
 from app.models.columns import Time, TimeNow
 

@@ -1,7 +1,7 @@
 from sqlalchemy import Index, String, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.core.database import Model
+from app.core.db import Model
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, OrganizationId, Time, TimeNow, UserId
 from app.models.users import User
 

@@ -1,7 +1,7 @@
 from sqlalchemy import JSON, ForeignKey, String, false
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.database import Model
+from app.core.db import Model
 from app.core.secrets import new_id
 from app.models.columns import BigId, OrganizationId, Time, TimeNow, UserId
 

@@ -3,7 +3,7 @@ from typing import Any
 from sqlalchemy import JSON, Index, String, Text, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.database import Model
+from app.core.db import Model
 from app.core.secrets import new_id
 from app.models.columns import NEVER_REUSE_IDS, Id, OrganizationId, Time, TimeNow
 

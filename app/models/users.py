@@ -4,10 +4,10 @@ from typing import Any
 from sqlalchemy import JSON, String, Text, event
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.addresses import fold_email
-from app.core.database import Model
-from app.core.search import fold_for_search
+from app.core.db import Model
 from app.core.secrets import new_id
+from app.core.validation.emails import fold_email
+from app.core.validation.search import fold_for_search
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, Time, TimeNow, UserId
 
 

@@ -7,12 +7,12 @@ from sqlalchemy import delete
 
 from app import audit
 from app.core.actor import Actor
-from app.core.database import db, large_cache, overwrite_deleted_data, transaction
+from app.core.db import db, large_cache, overwrite_deleted_data, transaction
 from app.core.errors import Code, Refusal, field_error
 from app.models import Membership, Organization
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.permissions import Permission, lock_with_permission
-from app.sessions.bulk_ending import ends_sso_sessions, require_few_sso_sessions
+from app.sessions.bulk_revocation import ends_sso_sessions, require_few_sso_sessions
 from app.sessions.locks import lock_members
 
 

@@ -13,8 +13,8 @@ from sqlalchemy import case, delete, select, update
 
 from app.core import clock
 from app.core.actor import Actor
-from app.core.batches import batches_of, change_in_batches
-from app.core.database import UNAVAILABLE, db, overwrite_deleted_data, transaction
+from app.core.db import UNAVAILABLE, db, overwrite_deleted_data, transaction
+from app.core.db.batches import batches_of, change_in_batches
 from app.core.secrets import seal, unseal
 from app.models import AuditCleanup, AuditEvent, User
 

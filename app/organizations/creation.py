@@ -3,12 +3,12 @@
 from sqlalchemy import func, select
 
 from app import audit
-from app.accounts.password_policy import hash_new_password
-from app.accounts.spellings import resolve_email
-from app.accounts.tickets import Purpose, issue_link
+from app.accounts.email_spellings import resolve_email
+from app.accounts.one_time_tokens import Purpose, issue_link
+from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import add_user, lock_user_by_email
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.mail.outbox import queue_mail

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, and_, delete, or_, select
 
-from app.core.addresses import fold_email
-from app.core.database import db, upsert
+from app.core.db import db, upsert
 from app.core.secrets import digest
+from app.core.validation.emails import fold_email
 from app.models import Deactivation, Membership, User
 
 EMAIL = "email"

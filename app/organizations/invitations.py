@@ -5,14 +5,14 @@ from datetime import datetime
 from sqlalchemy import delete, select
 
 from app import audit
-from app.accounts.spellings import resolve_email
-from app.accounts.tickets import LIFETIMES, Purpose, issue_link, read_ticket
+from app.accounts.email_spellings import resolve_email
+from app.accounts.one_time_tokens import LIFETIMES, Purpose, issue_link, read_ticket
 from app.accounts.users import find_user
 from app.core import clock
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
+from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
-from app.core.paging import Page, Paging, paginate
 from app.mail.outbox import queue_mail
 from app.models import Invitation, Membership, Organization, User
 from app.organizations.permissions import Permission, lock_with_permission

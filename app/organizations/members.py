@@ -6,10 +6,10 @@ from sqlalchemy import ColumnElement, Row, Select, false, func, select
 
 from app import audit
 from app.core.actor import Actor
-from app.core.database import db, is_sqlite, transaction
+from app.core.db import db, is_sqlite, transaction
+from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
-from app.core.paging import Page, Paging, paginate
-from app.core.search import fold_for_search
+from app.core.validation.search import fold_for_search
 from app.models import ADMIN, Membership, User
 from app.organizations.deactivations import lift_deactivation, remember_deactivated
 from app.organizations.invitations import withdraw_invitations_from, withdraw_invitations_to

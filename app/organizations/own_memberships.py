@@ -4,13 +4,13 @@ from sqlalchemy import select
 
 from app.accounts.factors import factors_of
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
+from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
-from app.core.paging import Page, Paging, paginate
 from app.models import Membership, Organization
 from app.organizations.members import end_membership, require_other_admin
+from app.sessions.context import entry_refusal, load_standings
 from app.sessions.locks import lock_organizations, lock_own_account
-from app.sessions.standing import entry_refusal, load_standings
 
 
 def list_own_organizations(actor: Actor, paging: Paging) -> Page:

@@ -5,8 +5,8 @@ from enum import Enum, auto
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.models import ADMIN, Organization
+from app.sessions.context import load_standings, require_entry
 from app.sessions.locks import lock_organization
-from app.sessions.standing import load_standings, require_entry
 
 
 class Permission(Enum):

@@ -1,7 +1,7 @@
 from sqlalchemy import Select, select
 from sqlalchemy.orm import InstrumentedAttribute, aliased
 
-from app.core.database import db
+from app.core.db import db
 from app.core.errors import InvalidValue
 from app.core.settings import settings
 from app.models import ADMIN, Membership, User

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from flask import Flask
 
-from app.core.database import UNAVAILABLE, cause_of
-from app.core.resealing import reseal_secrets
+from app.core.db import UNAVAILABLE, cause_of
+from app.core.db.resealing import reseal_secrets
 from app.mail.delivery import deliver_due
 from app.organizations.audit_cleanup import finish_cleanups
 from app.server.pruning import prune
 from app.sessions.keys import load_verifying_keys
-from app.sessions.usage import write_waiting_uses
+from app.sessions.last_used import write_waiting_uses
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from waitress.server import create_server
 from waitress.task import ErrorTask, WSGITask
 
 from app.auth.errors import envelope, refusal_for_status
-from app.server.lanes import Lanes
+from app.server.dispatcher import Lanes
 from app.server.open_files import connection_limit, room_for_connections
 
 BACKLOG = 1024

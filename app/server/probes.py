@@ -14,14 +14,14 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.auth.contract import declare, public, query
+from app.auth.json_responses import json_response
 from app.auth.replies import message_reply, raw_reply
 from app.auth.schemas.base import Input, MessageReply
-from app.auth.writing import json_response
 from app.core import clock
-from app.core.database import db, is_writable
+from app.core.db import db, is_writable
+from app.core.db.migrations import DatabaseNotUsable, is_migrated
 from app.core.errors import Code, Refusal
 from app.core.metrics import REGISTRY
-from app.core.migrations import DatabaseNotUsable, is_migrated
 from app.models import OutboxMail
 
 _SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"

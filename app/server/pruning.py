@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sqlalchemy import ColumnElement, and_, delete, inspect, select, tuple_
 
 from app.core import clock
-from app.core.database import Model, db, transaction
+from app.core.db import Model, db, transaction
 from app.core.settings import settings
 from app.models import (
     AuditEvent,

@@ -7,8 +7,8 @@ import threading
 
 from flask import Flask
 
-from app.core.database import db
-from app.core.migrations import migrate
+from app.core.db import db
+from app.core.db.migrations import migrate
 from app.server.jobs import Jobs
 
 # A server that loads the application before it forks does so within this time.

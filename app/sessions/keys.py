@@ -17,7 +17,7 @@ from sqlalchemy import delete, select
 from app import audit
 from app.core import clock
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest, keys_for, seal, sealing_key_index, unseal
 from app.core.settings import settings

@@ -5,8 +5,8 @@ The caller must hold the user's lock.
 
 from sqlalchemy import delete, func, select
 
-from app.core.batches import keep_newest
-from app.core.database import db
+from app.core.db import db
+from app.core.db.batches import keep_newest
 from app.models import Session, TokenLine
 
 MAX_SESSIONS = 1000

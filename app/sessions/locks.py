@@ -3,7 +3,7 @@
 from sqlalchemy import ColumnElement, Select, func, select
 
 from app.core.actor import Actor
-from app.core.database import db, is_sqlite
+from app.core.db import db, is_sqlite
 from app.core.errors import Code, Refusal
 from app.models import Membership, Organization, Session, Ticket, User
 

@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement, delete, literal, or_, select, true
 from app import audit
 from app.core import clock
 from app.core.actor import Actor
-from app.core.database import db, transaction, upsert
+from app.core.db import db, transaction, upsert
 from app.core.settings import settings
 from app.models import Session, TokenLine
 from app.models.columns import BigId

@@ -7,15 +7,15 @@ from sqlalchemy import select, update
 from app import audit
 from app.core import clock
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, RecordedRefusal, Refusal
 from app.core.secrets import digest
 from app.core.settings import settings
 from app.models import Session, TokenLine
-from app.sessions.entering import SignIn, line_of
+from app.sessions.context import Standing, choose_entry, load_standings, require_entry
+from app.sessions.issuing import SignIn, line_of
 from app.sessions.locks import lock_user
 from app.sessions.revocation import end_session
-from app.sessions.standing import Standing, choose_entry, load_standings, require_entry
 from app.sessions.tokens import Claims, read_token, write_token
 
 # Bounds a line's row against a client that refreshes in a loop.

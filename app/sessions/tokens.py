@@ -11,8 +11,8 @@ from jwt import InvalidTokenError, PyJWTError
 
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
+from app.sessions.context import Standing
 from app.sessions.keys import ALGORITHMS, CLOCK_SKEW_SECONDS, init_keys, signing_key, verifying_key
-from app.sessions.standing import Standing
 
 # Not PUBLIC_URL, so that moving the service signs nobody out. The key is what tells installations apart.
 ISSUER = AUDIENCE = "doorward"

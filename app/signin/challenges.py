@@ -6,7 +6,7 @@ They are recorded, so what came before, such as joining by invitation, stands al
 from typing import NamedTuple
 
 from app.accounts.factors import Factors
-from app.accounts.tickets import Purpose, issue_ticket
+from app.accounts.one_time_tokens import Purpose, issue_ticket
 from app.core.errors import Code, RecordedRefusal, Refusal
 
 

@@ -3,15 +3,15 @@
 from app import audit
 from app.accounts.factors import Factors, factors_of
 from app.core.actor import Actor
-from app.core.database import db
+from app.core.db import db
 from app.core.errors import Code, RecordedRefusal, Refusal
 from app.core.metrics import SIGN_INS
 from app.core.secrets import digest, new_token
 from app.models import Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
-from app.sessions.entering import SignIn, enter
+from app.sessions.context import choose_entry, entry_refusal, load_standings
+from app.sessions.issuing import SignIn, enter
 from app.sessions.limits import limit_sessions
-from app.sessions.standing import choose_entry, entry_refusal, load_standings
 from app.signin.challenges import Unfinished, add_setup_token, ask_for_second_factor, send_to_provider
 from app.throttle import remember_source
 

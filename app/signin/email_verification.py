@@ -4,15 +4,15 @@ from sqlalchemy.exc import IntegrityError
 
 from app import audit
 from app.accounts.notices import may_mail_unverified
-from app.accounts.tickets import Purpose, ticket_owner, use_ticket, void_tickets
+from app.accounts.one_time_tokens import Purpose, ticket_owner, use_ticket, void_tickets
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.mail.outbox import queue_mail
 from app.models import AuditCleanup, User
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
-from app.organizations.erasure import release_address
 from app.signin.ownership import OwnershipCheck
+from app.users.erasure import release_address
 
 _PURPOSES = (Purpose.VERIFY_EMAIL, Purpose.CHANGE_EMAIL)
 

@@ -3,14 +3,14 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from app.accounts.tickets import ticket_of
+from app.accounts.one_time_tokens import ticket_of
 from app.core.actor import Actor
-from app.core.database import transaction
+from app.core.db import transaction
 from app.core.errors import Refusal
 from app.mfa import passkeys, totp
 from app.mfa.ceremonies import Credential
 from app.models import Passkey, Ticket, User
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_own_account
 from app.signin.challenges import Unfinished
 from app.signin.second_factor import resume

@@ -1,16 +1,16 @@
 """Joining an organization by invitation, with a new account or an existing one."""
 
 from app import audit
-from app.accounts.password_policy import hash_new_password
+from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import add_user, find_user
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.models import Invitation, Organization, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import was_deactivated
 from app.organizations.invitations import read_invitation, sent_by_admin_at
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_organization
 from app.signin.completion import complete_sign_in
 from app.signin.ownership import OwnershipCheck

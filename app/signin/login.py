@@ -1,8 +1,8 @@
-from app.accounts.password_check import PasswordCheck
-from app.accounts.spellings import resolve_own_email
+from app.accounts.email_spellings import resolve_own_email
+from app.accounts.passwords.check import PasswordCheck
 from app.core.actor import Actor
-from app.core.database import transaction
-from app.sessions.entering import SignIn
+from app.core.db import transaction
+from app.sessions.issuing import SignIn
 from app.signin.completion import complete_sign_in
 
 

@@ -3,7 +3,7 @@
 A click alone would let the owner of a mailbox vouch for an account that a stranger had registered with it.
 """
 
-from app.accounts.password_check import PasswordCheck
+from app.accounts.passwords.check import PasswordCheck
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.models import User

@@ -3,13 +3,13 @@
 import time
 
 from app import audit
-from app.accounts.password_change import replace_password
-from app.accounts.password_policy import hash_new_password
-from app.accounts.spellings import resolve_own_email
-from app.accounts.tickets import Purpose, issue_link, ticket_owner, use_ticket
+from app.accounts.email_spellings import resolve_own_email
+from app.accounts.one_time_tokens import Purpose, issue_link, ticket_owner, use_ticket
+from app.accounts.passwords.change import replace_password
+from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import find_user
 from app.core.actor import Actor
-from app.core.database import transaction
+from app.core.db import transaction
 from app.core.errors import Code, Refusal
 from app.mail.outbox import queue_mail
 from app.models import User

@@ -1,17 +1,17 @@
 from app import audit
-from app.accounts.address_links import send_verification
+from app.accounts.email_links import send_verification
+from app.accounts.email_spellings import resolve_email
 from app.accounts.notices import may_mail_unverified
-from app.accounts.password_policy import hash_new_password
-from app.accounts.spellings import resolve_email
-from app.accounts.tickets import Purpose, void_tickets
+from app.accounts.one_time_tokens import Purpose, void_tickets
+from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import add_user
 from app.core.actor import Actor
-from app.core.database import transaction
+from app.core.db import transaction
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.models import ADMIN, Organization
 from app.organizations.creation import add_membership, add_organization
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_own_account
 from app.signin.completion import complete_sign_in
 from app.throttle import REGISTRATIONS

@@ -5,9 +5,9 @@ from typing import Any
 from sqlalchemy import update
 
 from app import audit
-from app.accounts.tickets import Purpose, read_ticket, use_ticket
+from app.accounts.one_time_tokens import Purpose, read_ticket, use_ticket
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, InvalidValue, RecordedRefusal, Refusal
 from app.core.metrics import SIGN_INS
 from app.mfa import passkeys, recovery_codes
@@ -15,7 +15,7 @@ from app.mfa.ceremonies import Credential
 from app.mfa.factors import announce
 from app.mfa.totp import use_totp_code
 from app.models import Session, Ticket, User
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_user
 from app.signin.challenges import Unfinished
 from app.signin.completion import complete_sign_in

@@ -4,12 +4,12 @@ from app import audit
 from app.accounts.factors import factors_of
 from app.core import clock
 from app.core.actor import Actor
-from app.core.database import transaction
+from app.core.db import transaction
 from app.core.errors import Code, Refusal
-from app.sessions.entering import SignIn, enter, line_of
+from app.sessions.context import Standing, entry_refusal, load_standings, require_live
+from app.sessions.issuing import SignIn, enter, line_of
 from app.sessions.limits import limit_token_lines
 from app.sessions.locks import lock_own_account
-from app.sessions.standing import Standing, entry_refusal, load_standings, require_live
 from app.signin.challenges import Unfinished, ask_for_second_factor, send_to_provider
 
 # Some clients switch at every page load. One event in this time says as much as all of them.

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
-from app.core.addresses import normalise_asserted_email
 from app.core.errors import InvalidValue
+from app.core.validation.emails import normalise_asserted_email
 from app.sso.provider import ProviderError
 
 # Without their namespace, case or punctuation. The last is Entra ID's "email domain owner verified".

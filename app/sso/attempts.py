@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from cryptography.fernet import InvalidToken
 
-from app.accounts.tickets import Purpose, issue_ticket, read_ticket
+from app.accounts.one_time_tokens import Purpose, issue_ticket, read_ticket
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal, field_error
 from app.core.secrets import digest, new_token, seal, unseal
 from app.core.settings import settings
 from app.models import Organization, SsoConnection
-from app.sessions.standing import sso_login_url
+from app.sessions.context import sso_login_url
 from app.sso import oidc, saml
 from app.sso.configuration import OIDC, provider_of
 from app.sso.connections import find_connection

@@ -7,16 +7,16 @@ from sqlalchemy import delete, select, update
 
 from app import audit
 from app.core.actor import Actor
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.models import USER, Membership, Organization, Session, SsoConnection
 from app.organizations.deactivations import forget_subjects
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.members import lock_member, record_about
 from app.organizations.permissions import Permission, lock_with_permission
-from app.sessions.bulk_ending import ends_sso_sessions, require_few_sso_sessions
+from app.sessions.bulk_revocation import ends_sso_sessions, require_few_sso_sessions
+from app.sessions.context import sso_login_url
 from app.sessions.locks import lock_members, require_organization
-from app.sessions.standing import sso_login_url
 from app.sso import urls
 from app.sso.configuration import as_checked, check_provider, is_same_provider, shown_fields
 

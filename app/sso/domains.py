@@ -6,11 +6,11 @@ from sqlalchemy.exc import IntegrityError
 from app import audit
 from app.core import clock
 from app.core.actor import Actor
-from app.core.addresses import deliverable_form
-from app.core.database import db, transaction
+from app.core.db import db, transaction
+from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal, field_error
 from app.core.lazy import LazyModule
-from app.core.paging import Page, Paging, paginate
+from app.core.validation.emails import deliverable_form
 from app.models import Domain
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.permissions import Permission, lock_with_permission

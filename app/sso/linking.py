@@ -8,10 +8,10 @@ from app import audit
 from app.accounts.users import add_user, find_user
 from app.core import clock
 from app.core.actor import Actor
-from app.core.addresses import name_from_email, normalise_asserted_email
-from app.core.database import db
+from app.core.db import db
 from app.core.errors import Code, InvalidValue
-from app.core.text import NAME_MAX_LENGTH, normalise_name, storable
+from app.core.validation.emails import name_from_email, normalise_asserted_email
+from app.core.validation.text import NAME_MAX_LENGTH, normalise_name, storable
 from app.models import ADMIN, Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import lift_deactivation, was_deactivated

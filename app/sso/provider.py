@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from app.core.admission import Gate
+from app.core.concurrency import Gate
 from app.core.errors import Code, RecordedRefusal
 
 SUBJECT_MAX_LENGTH = 512

@@ -6,8 +6,8 @@ import hypothesis
 import pytest
 from hypothesis import strategies
 
-from app.core.addresses import fold_email, normalise_email
 from app.core.errors import InvalidValue
+from app.core.validation.emails import fold_email, normalise_email
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import data, field_errors, outcome
 from tests.support.steps import CONFIRMED, invite

@@ -1,8 +1,8 @@
 import re
 
 from app.core.errors import Code
+from tests.accounts.avatars.pictures import encode, quarters
 from tests.deployment.parts import assert_refusal, newcomer
-from tests.profile.pictures import encode, quarters
 from tests.support.clients import data, outcome
 from tests.support.programs import eventually, free_port
 

@@ -3,7 +3,7 @@
 import tomllib
 from collections import defaultdict
 
-from app.mail.letters import TEMPLATES
+from app.mail.content import TEMPLATES
 from tests.faults.load import NEW_PASSWORD
 from tests.support.clients import PASSWORD, outcome
 from tests.support.programs import eventually

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.databases.steps import UNAVAILABLE, fill_pool, rename
+from tests.core.db.steps import UNAVAILABLE, fill_pool, rename
 from tests.faults.cluster import Cluster
 from tests.operations.test_doctor import troubles
 from tests.support.clients import in_parallel, outcome

@@ -2,8 +2,8 @@
 
 import pytest
 
-from app.core import drivers
-from tests.databases.steps import UNAVAILABLE, rename
+from app.core.db import drivers
+from tests.core.db.steps import UNAVAILABLE, rename
 from tests.faults.cluster import Cluster
 from tests.operations.test_doctor import troubles
 from tests.support.clients import data, outcome

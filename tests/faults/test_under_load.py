@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from app.core.database import db
+from app.core.db import db
 from tests.faults import injuries
 from tests.faults.load import CUT_OFF, UNAVAILABLE, Load
 from tests.faults.reckoning import EVENTS, discrepancies

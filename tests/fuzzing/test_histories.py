@@ -4,7 +4,7 @@ import pytest
 from hypothesis import Phase
 from sqlalchemy import select
 
-from app.core.database import db
+from app.core.db import db
 from app.core.errors import Code
 from app.models import Organization
 from app.signin.challenges import add_setup_token
@@ -35,7 +35,7 @@ FAULTS = {
     "a last admin who cannot enter cannot go": (
         TRAPPED,
         {
-            "app.organizations.erasure.organizations_open_to": every_organization,
+            "app.users.erasure.organizations_open_to": every_organization,
             "app.organizations.own_memberships.organizations_open_to": every_organization,
         },
     ),

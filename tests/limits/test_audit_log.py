@@ -5,7 +5,7 @@ import json
 import pytest
 
 from app import throttle
-from app.core import batches
+from app.core.db import batches
 from app.organizations import audit_cleanup
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import data, outcome

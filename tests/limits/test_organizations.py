@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 from sqlalchemy import insert
 
-from app.core.database import WouldWait, db, never_waiting, transaction
-from app.core.prepared import FEW_ROWS, keep_own_connection
+from app.core.db import WouldWait, db, never_waiting, transaction
+from app.core.db.prepared import FEW_ROWS, keep_own_connection
 from app.models import Membership, Organization
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import data, in_parallel, outcome

@@ -3,9 +3,9 @@
 import pytest
 
 from app import throttle
-from app.accounts import tickets
-from app.core import batches
-from app.sessions import bulk_ending, limits
+from app.accounts import one_time_tokens
+from app.core.db import batches
+from app.sessions import bulk_revocation, limits
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import PASSWORD, data, outcome
 from tests.support.statements import recorded_statements
@@ -45,7 +45,7 @@ def test_being_shut_out_of_organizations_counts_towards_that_limit(site, ann, gl
 
 
 def test_a_one_time_token_past_the_limit_voids_the_oldest(site, ann, monkeypatch):
-    monkeypatch.setattr(tickets, "MAX_TICKETS", 2)
+    monkeypatch.setattr(one_time_tokens, "MAX_TICKETS", 2)
     ann.delete("/auth/organization", {"name": "Acme"})
     clients = [setup_client(site, "ann@example.com") for _ in range(3)]
     assert [client.get("/auth/me/organizations").status_code for client in clients] == [401, 200, 200]
@@ -74,7 +74,7 @@ ENDINGS = {
 @pytest.fixture
 def crowded(make_site, oidc, monkeypatch):
     """An organization with more SSO sessions than one transaction ends."""
-    monkeypatch.setattr(bulk_ending, "MAX_IN_ONE_TRANSACTION", 2)
+    monkeypatch.setattr(bulk_revocation, "MAX_IN_ONE_TRANSACTION", 2)
     monkeypatch.setattr(batches, "ROWS_IN_A_TRANSACTION", 2)
     acme = Sso(make_site(**SETTINGS))
     acme.connect(**oidc.connection)

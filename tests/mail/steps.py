@@ -1,6 +1,6 @@
 import json
 
-from app.core.database import transaction
+from app.core.db import transaction
 from app.mail.delivery import deliver_due
 from app.mail.outbox import queue_mail
 

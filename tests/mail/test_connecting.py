@@ -69,7 +69,7 @@ def test_a_refused_ehlo_names_public_url(sender, smtp):
     ],
 )
 def test_a_tls_mix_up_names_the_setting(make_site, monkeypatch, server, settings, advice):
-    monkeypatch.setattr("app.mail.smtp.TIMEOUT_SECONDS", 1)
+    monkeypatch.setattr("app.mail.smtp.connection.TIMEOUT_SECONDS", 1)
     with MailServer(**server) as smtp:
         found = finding(make_site(**{**smtp.settings, **settings}), "mail")
     assert found["level"] == "fault"
@@ -79,10 +79,10 @@ def test_a_tls_mix_up_names_the_setting(make_site, monkeypatch, server, settings
 
 def test_port_465_is_not_given_the_whole_wait_for_a_greeting(make_site, monkeypatch):
     # The server stops waiting for a handshake after a minute, and then the cause could only be guessed.
-    monkeypatch.setattr("app.mail.smtp.TIMEOUT_SECONDS", 100)
-    monkeypatch.setattr("app.mail.client.IMPLICIT_TLS_GREETING_SHARE", 0.001)
+    monkeypatch.setattr("app.mail.smtp.connection.TIMEOUT_SECONDS", 100)
+    monkeypatch.setattr("app.mail.smtp.client.IMPLICIT_TLS_GREETING_SHARE", 0.001)
     with MailServer("ssl") as smtp:
-        monkeypatch.setattr("app.mail.client.IMPLICIT_TLS_PORT", smtp.port)
+        monkeypatch.setattr("app.mail.smtp.client.IMPLICIT_TLS_PORT", smtp.port)
         site = make_site(**{**smtp.settings, **STARTTLS})
         assert "Set MAIL_USE_SSL=true" in refusal(site, *TEST_MAIL)
 

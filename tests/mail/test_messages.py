@@ -1,7 +1,7 @@
 import html
 
-from app.core.database import transaction
-from app.mail.letters import Letter
+from app.core.db import transaction
+from app.mail.content import Letter
 from app.mail.outbox import queue_mail
 from app.mail.transport import send_now
 from tests.mail.steps import LINK, deliver, queue

@@ -5,7 +5,7 @@ import pytest
 from jinja2 import UndefinedError
 from sqlalchemy import event
 
-from app.core.database import db, transaction
+from app.core.db import db, transaction
 from app.mail.outbox import queue_mail
 from tests.mail.steps import LINK, TOKEN, deliver, queue, statuses
 

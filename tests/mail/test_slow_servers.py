@@ -12,7 +12,7 @@ from tests.support.programs import eventually
 @pytest.fixture
 def impatient(monkeypatch):
     """A first attempt waits half a second for a reply."""
-    monkeypatch.setattr("app.mail.smtp.TIMEOUT_SECONDS", 0.5)
+    monkeypatch.setattr("app.mail.smtp.connection.TIMEOUT_SECONDS", 0.5)
 
 
 def test_a_server_that_is_slow_to_accept_gets_the_mail_once(sender, smtp, impatient):
@@ -34,7 +34,7 @@ def test_silence_ends_a_first_attempt_soon_and_later_ones_wait_longer(sender, sm
 
 
 def test_silence_at_quit_does_not_undo_an_acceptance(sender, smtp, monkeypatch):
-    monkeypatch.setattr("app.mail.smtp.QUIT_TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr("app.mail.smtp.connection.QUIT_TIMEOUT_SECONDS", 0.05)
     smtp.delays["QUIT"] = 600
     assert "accepted" in sender.run("mail", "test", "ann@example.com")
 

@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.core import clock
+from app.mail.content import Letter
 from app.mail.delivery import LONGEST_PAUSE_SECONDS, MAX_ATTEMPTS
 from app.mail.errors import MailNotSent
 from app.mail.leases import LEASE_SECONDS
-from app.mail.letters import Letter
 from app.mail.transport import send_now
 from tests.mail.steps import LINK, TOKEN, deliver, last_error, queue, statuses
 from tests.support.clients import in_parallel
@@ -35,8 +35,8 @@ def test_a_server_that_is_down_is_retried_with_growing_pauses(make_site, wait):
 
 
 def test_a_silent_server_times_out_once_for_the_whole_batch(make_site, monkeypatch):
-    monkeypatch.setattr("app.mail.smtp.TIMEOUT_SECONDS", 0.05)
-    monkeypatch.setattr("app.mail.client.PROBE_SECONDS", 0.05)
+    monkeypatch.setattr("app.mail.smtp.connection.TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr("app.mail.smtp.client.PROBE_SECONDS", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         site = make_site(MAIL_SERVER="127.0.0.1", MAIL_PORT=silent.getsockname()[1])
         queue(site, "ann@example.com", "bob@example.com")

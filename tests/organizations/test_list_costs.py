@@ -1,4 +1,4 @@
-from app.core.database import db
+from app.core.db import db
 from tests.support.clients import data
 from tests.support.databases import POSTGRESQL_URL
 from tests.support.routes import routes_of

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import DateTime, LargeBinary, MetaData, func, insert, select
 
-from app.core.database import db, is_sqlite
+from app.core.db import db, is_sqlite
 
 
 def _tables():

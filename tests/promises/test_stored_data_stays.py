@@ -12,7 +12,7 @@ import pytest
 import time_machine
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from app.core.resealing import survey_secrets
+from app.core.db.resealing import survey_secrets
 from tests.mfa.conftest import log_in_with
 from tests.promises.filling import fill
 from tests.promises.storage import read_rows, write_rows

@@ -1,6 +1,6 @@
 import bcrypt
 
-from app.accounts import password_check
+from app.accounts.passwords import check
 from tests.support.clients import PASSWORD, outcome
 
 
@@ -58,13 +58,13 @@ def test_the_hash_follows_the_cost_at_login(make_site, site, ann):
 
 
 def test_a_login_that_races_a_new_password_leaves_no_session(site, ann, monkeypatch):
-    verify = password_check.verify_password
+    verify = check.verify_password
 
     def verify_while_the_password_changes(*arguments):
         site.run("users", "set-password", "ann@example.com", "--password-stdin", stdin="a different secret")
         return verify(*arguments)
 
-    monkeypatch.setattr(password_check, "verify_password", verify_while_the_password_changes)
+    monkeypatch.setattr(check, "verify_password", verify_while_the_password_changes)
     assert outcome(site.client().login(password=PASSWORD)) == (401, "invalid_credentials")
     assert site.dump()["sessions"] == []
     assert site.sql("SELECT attempts FROM throttle_counters WHERE activity = 'password'") == []

@@ -7,7 +7,7 @@ import pytest
 from lxml import html
 from zxcvbn.frequency_lists import FREQUENCY_LISTS
 
-from app.accounts.password_policy import hash_new_password
+from app.accounts.passwords.policy import hash_new_password
 from app.core.errors import Refusal
 from tests.support.clients import PASSWORD, field_errors, outcome
 from tests.support.factors import enrol_totp, prove_address

@@ -8,7 +8,7 @@ import psycopg
 import pytest
 from sqlalchemy import make_url
 
-from app.core.database import Model
+from app.core.db import Model
 from tests.support.programs import eventually
 
 POSTGRESQL_URL = os.environ.get("TEST_DATABASE_URL")

@@ -17,7 +17,7 @@ from werkzeug.exceptions import HTTPException
 from app import create_app
 from app.auth.contract import contract_of
 from app.auth.openapi import refusals_of
-from app.core.database import Model, db
+from app.core.db import Model, db
 from app.mail.delivery import deliver_due
 from tests.support.clients import PASSWORD, Client
 from tests.support.forking import ForkedFlask

@@ -5,7 +5,7 @@ from operator import itemgetter
 
 from sqlalchemy import delete, insert, select
 
-from app.core.database import Model, db, transaction
+from app.core.db import Model, db, transaction
 
 
 def all_rows(site):

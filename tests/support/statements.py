@@ -3,7 +3,7 @@ from contextlib import contextmanager
 import psycopg
 from sqlalchemy import event
 
-from app.core.database import db
+from app.core.db import db
 from tests.support.databases import POSTGRESQL_URL
 
 

@@ -2,7 +2,7 @@
 
 from flask import after_this_request
 
-from app.accounts.tickets import Purpose
+from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
 from app.auth.contract import accepts_ticket, body, needs_only_account, query, refuses
 from app.auth.cookies import clear_refresh_cookie
@@ -11,11 +11,11 @@ from app.auth.replies import message_reply, page_reply, streamed_data_reply
 from app.auth.schemas.account import CurrentPassword, PersonalData
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.profile import OwnMembership
+from app.core.db.paging import Page, Paging
 from app.core.errors import Code
-from app.core.paging import Page, Paging
 from app.organizations import own_memberships
-from app.organizations.erasure import delete_own_account
-from app.organizations.personal_data import export_own_data
+from app.users.erasure import delete_own_account
+from app.users.personal_data import export_own_data
 
 
 @auth.get("/me/organizations")

@@ -2,7 +2,7 @@
 
 from flask import Response, request
 
-from app.accounts import avatars
+from app.accounts.avatars import storage
 from app.auth.blueprint import auth
 from app.auth.contract import declare, open_to_sso, public, refuses
 from app.auth.guards import actor
@@ -21,7 +21,7 @@ _PICTURE_HEADERS = {
 
 @auth.post("/avatar")
 @open_to_sso
-@declare(body=AvatarUpload(), body_type=MULTIPART, max_body_bytes=avatars.AVATAR_MAX_BYTES + OVERHEAD_BYTES)
+@declare(body=AvatarUpload(), body_type=MULTIPART, max_body_bytes=storage.AVATAR_MAX_BYTES + OVERHEAD_BYTES)
 @data_reply(Profile, is_dumped=True)
 @refuses(Code.SSO_SESSION_CONFINED)
 def upload_avatar() -> dict[str, object]:
@@ -33,7 +33,7 @@ def upload_avatar() -> dict[str, object]:
     name = next((name for name in ("avatar", "file") if name in parts), None)
     if name is None:
         raise field_error("avatar", "Send a picture in a part named 'avatar' or 'file'.")
-    avatars.upload_avatar(actor(), parts[name], field=name)
+    storage.upload_avatar(actor(), parts[name], field=name)
     return changed_profile()
 
 
@@ -43,7 +43,7 @@ def upload_avatar() -> dict[str, object]:
 @refuses(Code.SSO_SESSION_CONFINED)
 def remove_avatar() -> dict[str, object]:
     """Erase your uploaded picture, if there is one, and show your initials."""
-    avatars.remove_avatar(actor())
+    storage.remove_avatar(actor())
     return changed_profile()
 
 
@@ -53,7 +53,7 @@ def remove_avatar() -> dict[str, object]:
 @refuses(Code.NOT_FOUND)
 def show_avatar(key: str) -> Response:
     """The picture at a user's `avatar_url`. It never changes: a new picture gets a new URL."""
-    picture = avatars.find_picture(key)
+    picture = storage.find_picture(key)
     response = Response(picture.image, content_type=picture.content_type, headers=_PICTURE_HEADERS)
     response.set_etag(key)
     if request.if_none_match.contains_weak(key):

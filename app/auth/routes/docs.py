@@ -4,10 +4,10 @@ from flask import Blueprint, Response, current_app
 
 from app.auth.blueprint import auth
 from app.auth.contract import public
+from app.auth.json_responses import json_response
 from app.auth.openapi import build_document
 from app.auth.replies import raw_reply
 from app.auth.routes.pages import render_page
-from app.auth.writing import json_response
 
 home = Blueprint("home", __name__)
 

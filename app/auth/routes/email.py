@@ -1,7 +1,7 @@
 """Proving your address, and changing it."""
 
-from app.accounts import address_links
-from app.accounts.tickets import Purpose
+from app.accounts import email_links
+from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
 from app.auth.contract import accepts_ticket, body, public, reads_token, refuses
 from app.auth.guards import actor, actor_unless_password
@@ -29,7 +29,7 @@ def verify_email(token: str, password: str | None = None) -> None:
 @refuses(Code.RATE_LIMITED)
 def resend_verification() -> None:
     """Mail another link to prove your address."""
-    address_links.resend_verification(actor())
+    email_links.resend_verification(actor())
 
 
 @auth.put("/email")
@@ -38,4 +38,4 @@ def resend_verification() -> None:
 @refuses(Code.SECOND_FACTOR_REQUIRED, Code.EMAIL_TAKEN, Code.RATE_LIMITED)
 def change_email(email: str, current_password: str) -> None:
     """Ask for a new address. It takes effect when its link is posted to `/auth/verify-email`."""
-    address_links.request_email_change(actor(), email, current_password)
+    email_links.request_email_change(actor(), email, current_password)

@@ -14,11 +14,11 @@ from app.auth.schemas.invitations import (
     InvitationToken,
     NewInvitation,
 )
+from app.core.db.paging import Page, Paging
 from app.core.errors import Code
-from app.core.paging import Page, Paging
 from app.organizations import invitations
 from app.organizations.permissions import Permission
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.signin import invitation
 
 

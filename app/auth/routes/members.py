@@ -7,8 +7,8 @@ from app.auth.contract import body, query, refuses, requires
 from app.auth.guards import actor, organization_id
 from app.auth.replies import data_reply, message_reply, page_reply
 from app.auth.schemas.organizations import Member, MemberChanges, MemberSearch
+from app.core.db.paging import Page, Paging
 from app.core.errors import Code
-from app.core.paging import Page, Paging
 from app.organizations import members
 from app.organizations.permissions import Permission
 

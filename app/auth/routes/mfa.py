@@ -3,7 +3,7 @@
 from typing import Any
 
 from app.accounts.factors import factors_of
-from app.accounts.tickets import Purpose
+from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
 from app.auth.contract import accepts_ticket, body, public, refuses
 from app.auth.guards import actor
@@ -20,7 +20,7 @@ from app.auth.schemas.mfa import (
 )
 from app.core.errors import Code
 from app.mfa import factors, totp
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.signin import enrolment, second_factor
 
 refuses_enrolment = refuses(

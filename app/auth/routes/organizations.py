@@ -3,7 +3,7 @@
 from typing import Any
 
 from app import models
-from app.accounts.tickets import Purpose
+from app.accounts.one_time_tokens import Purpose
 from app.audit import list_events
 from app.auth.blueprint import auth
 from app.auth.contract import accepts_ticket, body, query, refuses, requires
@@ -16,8 +16,8 @@ from app.auth.schemas.organizations import (
     OrganizationChanges,
     OrganizationName,
 )
+from app.core.db.paging import Page
 from app.core.errors import Code
-from app.core.paging import Page
 from app.organizations import administration
 from app.organizations.permissions import Permission
 from app.sessions.locks import require_organization

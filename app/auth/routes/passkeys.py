@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from app.accounts.tickets import Purpose
+from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
 from app.auth.contract import accepts_ticket, body, public, query, refuses
 from app.auth.guards import actor
@@ -19,10 +19,10 @@ from app.auth.schemas.mfa import (
     PasskeyRequest,
     WebAuthnOptions,
 )
+from app.core.db.paging import Page, Paging
 from app.core.errors import Code
-from app.core.paging import Page, Paging
 from app.mfa import passkeys
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.signin import enrolment, second_factor
 
 

@@ -1,6 +1,6 @@
 """Changing a password, and resetting a forgotten one."""
 
-from app.accounts import password_change
+from app.accounts.passwords import change
 from app.auth.blueprint import auth
 from app.auth.contract import body, public, refuses
 from app.auth.guards import actor
@@ -16,7 +16,7 @@ from app.signin import password_reset
 @refuses(Code.SECOND_FACTOR_REQUIRED, Code.RATE_LIMITED)
 def change_password(current_password: str, new_password: str) -> None:
     """Change your password. This session stays, and the others end."""
-    password_change.change_password(actor(), current_password, new_password)
+    change.change_password(actor(), current_password, new_password)
 
 
 @auth.post("/forgot-password")

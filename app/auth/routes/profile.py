@@ -8,7 +8,7 @@ from app.auth.replies import data_reply
 from app.auth.schemas.profile import Profile, ProfileChanges
 from app.auth.schemas.users import avatar_url_of
 from app.core.errors import Code
-from app.sessions.standing import Standing, load_standings, require_entry
+from app.sessions.context import Standing, load_standings, require_entry
 
 
 @auth.get("/me")

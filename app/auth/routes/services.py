@@ -7,13 +7,13 @@ from flask import Response, request
 from app.auth.blueprint import auth
 from app.auth.contract import declare, open_to_sso, public, refuses
 from app.auth.guards import caller
-from app.auth.reading import load_fields
+from app.auth.json_responses import json_response
+from app.auth.parsing import load_fields
 from app.auth.schemas.base import Reply
 from app.auth.schemas.services import KeySet, Requirements
-from app.auth.writing import json_response
 from app.core.errors import Code, Refusal
+from app.sessions.context import Standing
 from app.sessions.keys import published_keys
-from app.sessions.standing import Standing
 
 # All that an ASCII address can hold, but for the percent sign.
 _AS_THEY_ARE = "!#$&'*+-/=?@^_`{|}~."

@@ -7,8 +7,8 @@ from app.auth.guards import actor
 from app.auth.replies import message_reply, page_reply
 from app.auth.schemas.account import Session
 from app.auth.schemas.base import PageQuery
+from app.core.db.paging import Page, Paging
 from app.core.errors import Code
-from app.core.paging import Page, Paging
 
 
 @auth.get("/sessions")

@@ -6,7 +6,7 @@ from app.auth.guards import actor
 from app.auth.replies import sign_in_reply
 from app.auth.schemas.signin import Login, Registration, RegistrationReply
 from app.core.errors import Code
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.signin import registration
 from app.signin.login import log_in
 

@@ -13,8 +13,8 @@ from app.auth.routes.sso_browser import browser_route
 from app.auth.schemas.passwords import Address
 from app.auth.schemas.sso import Discovery, OidcAnswer, ParkedAnswer, SamlAnswer, SsoCode, SsoLogin
 from app.core.errors import Code, Refusal
-from app.sessions.entering import SignIn
-from app.sso import answers, attempts, saml, urls
+from app.sessions.issuing import SignIn
+from app.sso import attempts, callback, saml, urls
 from app.sso.attempts import Attempt
 from app.sso.configuration import OIDC, SAML
 
@@ -59,7 +59,7 @@ def sso_login(
 @refuses(Code.INVALID_TOKEN, Code.RATE_LIMITED)
 def exchange_code(code: str) -> SignIn:
     """Trade the code for a session that is confined to the organization. A code lasts one minute."""
-    return answers.exchange(actor(), code)
+    return callback.exchange(actor(), code)
 
 
 @auth.get("/sso/oidc/<id:organization_id>/callback")
@@ -69,8 +69,8 @@ def oidc_callback(organization_id: int) -> Response:
     """Where an OIDC provider sends the browser back."""
 
     def finish(attempt: Attempt) -> Response:
-        answers.require_same_browser(attempt, browser.cookie_of(attempt))
-        return browser.succeed(attempt, answers.identify(attempt, OIDC, organization_id, request.args))
+        callback.require_same_browser(attempt, browser.cookie_of(attempt))
+        return browser.succeed(attempt, callback.identify(attempt, OIDC, organization_id, request.args))
 
     return _continue(request.args.get("state", ""), finish)
 
@@ -85,14 +85,14 @@ def saml_acs(organization_id: int) -> Response:
         return browser.start_afresh(organization_id, attempts.destination_for_app_tile(relay_state))
 
     def finish(attempt: Attempt) -> Response:
-        identity = answers.identify(attempt, SAML, organization_id, request.form)
+        identity = callback.identify(attempt, SAML, organization_id, request.form)
         if (cookie := browser.cookie_of(attempt)) is None:
             # Browsers keep it from a cross-site POST, and send it with the GET that follows.
-            parked = answers.park(actor(), attempt, identity)
+            parked = callback.park(actor(), attempt, identity)
             return browser.go_to(
                 urls.saml_url(organization_id, "finish"), state=attempt.handle, answer=parked
             )
-        answers.require_same_browser(attempt, cookie)
+        callback.require_same_browser(attempt, cookie)
         return browser.succeed(attempt, identity)
 
     return _continue(relay_state, finish)
@@ -105,8 +105,8 @@ def saml_finish(organization_id: int) -> Response:
     """Where the browser shows that it is the one that began a SAML sign-in."""
 
     def finish(attempt: Attempt) -> Response:
-        identity = answers.unpark(attempt, request.args.get("answer", ""))
-        answers.require_same_browser(attempt, browser.cookie_of(attempt))
+        identity = callback.unpark(attempt, request.args.get("answer", ""))
+        callback.require_same_browser(attempt, browser.cookie_of(attempt))
         return browser.succeed(attempt, identity)
 
     return _continue(request.args.get("state", ""), finish)
@@ -127,7 +127,7 @@ def _continue(handle: str, finish: Callable[[Attempt], Response]) -> Response:
     try:
         attempt = attempts.read_attempt(handle)
         destination = attempt.destination
-        with answers.telling_the_admin(actor(), attempt):
+        with callback.telling_the_admin(actor(), attempt):
             return finish(attempt)
     except Refusal as refusal:
         return browser.fail(destination, refusal)

@@ -4,7 +4,7 @@ from urllib.parse import urlencode
 
 from flask import Response, request
 
-from app.accounts.tickets import LIFETIMES, Purpose
+from app.accounts.one_time_tokens import LIFETIMES, Purpose
 from app.auth.contract import View, declare, refuses
 from app.auth.cookies import set_cookie
 from app.auth.errors import render_refusal
@@ -12,8 +12,8 @@ from app.auth.guards import actor
 from app.auth.routes.pages import render_page
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest
-from app.sessions.standing import sso_login_url
-from app.sso import answers
+from app.sessions.context import sso_login_url
+from app.sso import callback
 from app.sso.attempts import Attempt, Departure, Destination
 from app.sso.provider import Identity
 
@@ -51,14 +51,14 @@ def cookie_of(attempt: Attempt) -> str | None:
 
 
 def succeed(attempt: Attempt, identity: Identity) -> Response:
-    code, (redirect_uri, state) = answers.admit(actor(), attempt, identity), attempt.destination
+    code, (redirect_uri, state) = callback.admit(actor(), attempt, identity), attempt.destination
     if redirect_uri:
         # With no state, as from an app tile, the application cannot trust the code. It can start again.
         restart = None if state else attempt.organization_id
         response = go_to(redirect_uri, code=code, state=state, organization_id=restart)
     else:
         # No refresh cookie: any link can lead here, and would swap the visitor's session for another.
-        response = render_page("sso", sign_in=answers.exchange(actor(), code))
+        response = render_page("sso", sign_in=callback.exchange(actor(), code))
     _bind(response, attempt.handle, "", 0)
     return response
 

@@ -9,8 +9,8 @@ from app.auth.guards import actor, organization_id
 from app.auth.replies import data_reply, message_reply, page_reply
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.sso import METADATA_MAX_LENGTH, Connection, ConnectionChanges, Domain, DomainClaim
+from app.core.db.paging import Page, Paging
 from app.core.errors import Code
-from app.core.paging import Page, Paging
 from app.organizations.permissions import Permission
 from app.sso import connections, domains
 

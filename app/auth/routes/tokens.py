@@ -17,7 +17,7 @@ from app.auth.guards import actor, bearer_token
 from app.auth.replies import message_reply, sign_in_reply
 from app.auth.schemas.signin import OrganizationChoice
 from app.core.errors import Code, Refusal
-from app.sessions.entering import SignIn
+from app.sessions.issuing import SignIn
 from app.sessions.revocation import log_out
 from app.sessions.rotation import refresh_with_cookie, refresh_with_token
 from app.signin.switching import switch_organization

@@ -3,7 +3,7 @@ from typing import Any
 from marshmallow import EXCLUDE, Schema, fields, post_load
 
 from app.auth.schemas.fields import Number
-from app.core.paging import Paging
+from app.core.db.paging import Paging
 
 
 class Input(Schema):

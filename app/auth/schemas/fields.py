@@ -7,11 +7,11 @@ from typing import Any
 
 from marshmallow import ValidationError, fields, validate
 
-from app.accounts.hashing import compose
-from app.accounts.password_policy import PASSWORD_MAX_LENGTH
-from app.core.addresses import EMAIL_MAX_LENGTH, normalise_email
+from app.accounts.passwords.hashing import compose
+from app.accounts.passwords.policy import PASSWORD_MAX_LENGTH
 from app.core.errors import InvalidValue
-from app.core.text import NAME_MAX_LENGTH, normalise_last_name, normalise_name, storable
+from app.core.validation.emails import EMAIL_MAX_LENGTH, normalise_email
+from app.core.validation.text import NAME_MAX_LENGTH, normalise_last_name, normalise_name, storable
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 

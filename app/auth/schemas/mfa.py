@@ -7,7 +7,7 @@ from marshmallow import INCLUDE, Schema, ValidationError, fields, post_dump, pre
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Object, Text, name, ticket
 from app.auth.schemas.signin import MaybeSignInReply
-from app.core.text import trim_pasted
+from app.core.validation.text import trim_pasted
 
 
 def _as_meant(typed: str) -> str:

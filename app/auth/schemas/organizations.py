@@ -4,7 +4,7 @@ from app.auth.schemas.base import Input, PageQuery
 from app.auth.schemas.fields import Flag, Text, name, role
 from app.auth.schemas.signin import MaybeSignInReply
 from app.auth.schemas.users import Person, avatar_url
-from app.core.addresses import EMAIL_MAX_LENGTH
+from app.core.validation.emails import EMAIL_MAX_LENGTH
 
 
 class OrganizationName(Input):

@@ -2,14 +2,14 @@ from functools import partial
 
 from marshmallow import Schema, fields
 
-from app.accounts.avatars import AVATAR_VALUE_MAX_LENGTH, INITIALS, UPLOAD
+from app.accounts.avatars.storage import AVATAR_VALUE_MAX_LENGTH, INITIALS, UPLOAD
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Text, last_name, name
 from app.auth.schemas.users import User
 from app.core.errors import InvalidValue
-from app.core.phones import PHONE_MAX_LENGTH, normalise_phone
-from app.core.text import NAME_MAX_LENGTH, single_line
-from app.core.timezones import TIMEZONE_MAX_LENGTH, normalise_timezone
+from app.core.validation.phones import PHONE_MAX_LENGTH, normalise_phone
+from app.core.validation.text import NAME_MAX_LENGTH, single_line
+from app.core.validation.timezones import TIMEZONE_MAX_LENGTH, normalise_timezone
 
 
 class OwnOrganization(Schema):

@@ -4,7 +4,7 @@ from marshmallow import Schema, ValidationError, fields, validate, validates_sch
 
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Flag, Number, Object, Text, choice, email, role, ticket
-from app.core.addresses import normalise_domain
+from app.core.validation.emails import normalise_domain
 from app.sso import domains
 from app.sso.provider import MAPPABLE
 

@@ -1,7 +1,7 @@
 from marshmallow import Schema, fields
 
 from app.core.settings import settings
-from app.sessions.standing import Standing
+from app.sessions.context import Standing
 
 
 def avatar_url_of(user: Standing) -> str:

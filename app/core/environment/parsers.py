@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from app.core.errors import InvalidValue
-from app.core.text import normalise_name, single_line
+from app.core.validation.text import normalise_name, single_line
 
 SECRET_KEY_MIN_LENGTH = 32
 SERVICE_NAME_MAX_LENGTH = 64

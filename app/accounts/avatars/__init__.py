@@ -1,0 +1,1 @@
+"""Profile pictures: an uploaded image, or the user's initials."""

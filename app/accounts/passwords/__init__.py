@@ -1,0 +1,1 @@
+"""Passwords: the policy for new ones, hashing, checking and changing them."""

@@ -1,0 +1,42 @@
+"""The database, made to behave alike on SQLite and PostgreSQL.
+
+Reads run in autocommit and hold no lock. Every write happens inside `transaction()`.
+"""
+
+from app.core.db.engine import (
+    MAX_CONNECTIONS,
+    UNAVAILABLE,
+    Model,
+    WouldWait,
+    cause_of,
+    db,
+    init_database,
+    is_in_transaction,
+    is_sqlite,
+    is_writable,
+    large_cache,
+    never_waiting,
+    overwrite_deleted_data,
+    release_connection,
+    transaction,
+    upsert,
+)
+
+__all__ = [
+    "MAX_CONNECTIONS",
+    "UNAVAILABLE",
+    "Model",
+    "WouldWait",
+    "cause_of",
+    "db",
+    "init_database",
+    "is_in_transaction",
+    "is_sqlite",
+    "is_writable",
+    "large_cache",
+    "never_waiting",
+    "overwrite_deleted_data",
+    "release_connection",
+    "transaction",
+    "upsert",
+]

@@ -1,0 +1,31 @@
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Select, func, select
+
+from app.core.db.engine import db
+
+Query = Select[*tuple[Any, ...]]
+
+
+class Paging(NamedTuple):
+    page: int
+    per_page: int
+
+
+class Page(NamedTuple):
+    data: Sequence[Any]
+    current_page: int
+    last_page: int
+    per_page: int
+    total: int
+
+
+def paginate(query: Query, paging: Paging, *, as_many_as: Query | None = None) -> Page:
+    """Two statements, whatever the page holds. `as_many_as` has as many rows, and is cheaper to count."""
+    counted = query if as_many_as is None else as_many_as
+    page, per_page = paging
+    total = db.session.scalars(select(func.count()).select_from(counted.order_by(None).subquery())).one()
+    rows = db.session.execute(query.limit(per_page).offset((page - 1) * per_page))
+    data = rows.scalars().all() if len(query.column_descriptions) == 1 else rows.all()
+    return Page(data, page, max(1, -(-total // per_page)), per_page, total)

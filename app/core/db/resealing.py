@@ -1,0 +1,58 @@
+"""Moving stored secrets from a fallback key to SECRET_KEY, so that the fallback can be dropped.
+
+Any column whose name starts with `sealed_` is included.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from sqlalchemy import Column, Row, select, tuple_, update
+
+from app.core.db.engine import Model, db, transaction
+from app.core.secrets import seal, sealing_key_index, unseal
+from app.core.settings import settings
+
+BATCH_SIZE = 200
+
+log = logging.getLogger(__name__)
+
+
+class Survey(NamedTuple):
+    current: int
+    on_fallback: int
+    unreadable: int
+
+
+def survey_secrets() -> Survey:
+    indexes = Counter(sealing_key_index(sealed) for _, batch in _batches() for sealed, *_ in batch)
+    return Survey(indexes.pop(0, 0), sum(count for index, count in indexes.items() if index), indexes[None])
+
+
+def reseal_secrets() -> None:
+    if not settings().secret_key_fallbacks:
+        return
+    moved = 0
+    for column, batch in _batches():
+        if stale := [row for row in batch if sealing_key_index(row[0])]:
+            with transaction():
+                for sealed, *key in stale:
+                    unchanged = (tuple_(*column.table.primary_key) == tuple_(*key), column == sealed)
+                    db.session.execute(
+                        update(column.table).where(*unchanged).values({column: seal(unseal(sealed))})
+                    )
+            moved += len(stale)
+    if moved:
+        log.info("Moved %d stored secrets from a fallback key to SECRET_KEY.", moved)
+
+
+def _batches() -> Iterator[tuple[Column[str], list[Row[*tuple[Any, ...]]]]]:
+    """Rows of a sealed value and its primary key."""
+    for table in Model.metadata.sorted_tables:
+        for column in (column for column in table.columns if column.name.startswith("sealed_")):
+            first = select(column, *table.primary_key).where(column.is_not(None)).order_by(*table.primary_key)
+            query = first
+            while batch := list(db.session.execute(query.limit(BATCH_SIZE))):
+                yield column, batch
+                query = first.where(tuple_(*table.primary_key) > tuple_(*batch[-1][1:]))

@@ -1,0 +1,1 @@
+"""A user's life across organizations: listing, disabling, erasure, export and import."""

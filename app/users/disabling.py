@@ -1,0 +1,26 @@
+"""Shutting an account out of every organization, and letting it back."""
+
+from app import audit
+from app.accounts.one_time_tokens import void_tickets
+from app.accounts.users import lock_user_by_email
+from app.core.actor import Actor
+from app.core.db import transaction
+from app.organizations.invitations import withdraw_invitations_from
+from app.sessions.revocation import end_sessions
+
+
+def disable_user(actor: Actor, email: str) -> None:
+    with transaction():
+        user = lock_user_by_email(email)
+        user.disabled = True
+        end_sessions(user.id)
+        void_tickets(user.id)
+        withdraw_invitations_from(user.id)
+        audit.record(audit.Action.USER_DISABLED, actor, target_id=user.id)
+
+
+def enable_user(actor: Actor, email: str) -> None:
+    with transaction():
+        user = lock_user_by_email(email)
+        user.disabled = False
+        audit.record(audit.Action.USER_ENABLED, actor, target_id=user.id)

@@ -1,0 +1,110 @@
+"""Everything that is held about one user, for them to take away. Secrets are left out."""
+
+import base64
+import heapq
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import Any
+
+from sqlalchemy import Select, case, or_, select
+
+from app import audit
+from app.accounts.one_time_tokens import Purpose
+from app.core.actor import Actor
+from app.core.db import db, transaction
+from app.core.db.batches import rows_in_order
+from app.models import (
+    AuditEvent,
+    Avatar,
+    Deactivation,
+    Invitation,
+    KnownSource,
+    Membership,
+    Organization,
+    Passkey,
+    Session,
+    Ticket,
+    TotpFactor,
+    User,
+)
+from app.sessions.locks import lock_own_account
+from app.throttle import EXPORTS
+
+
+def export_own_data(actor: Actor) -> dict[str, object]:
+    """The audit events, which may be very many, are read only as the caller iterates over them."""
+    with transaction():
+        user = lock_own_account(actor)
+        EXPORTS.count(actor.ip, str(user.id))
+        audit.record(audit.Action.DATA_EXPORTED, actor, target_id=user.id)
+    avatar = db.session.get(Avatar, user.id)
+    changes = select(Ticket.details).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
+    return {
+        "user": {name: getattr(user, name) for name in _USER_FIELDS},
+        "avatar": avatar
+        and {"content_type": avatar.content_type, "base64": base64.b64encode(avatar.image).decode()},
+        "pending_email": next((details["email"] for details in db.session.scalars(changes)), None),
+        **{
+            name: [row._asdict() for row in db.session.execute(query)] for name, query in _lists(user).items()
+        },
+        "audit_events": _audit_events(user.id),
+    }
+
+
+_USER_FIELDS = (
+    *("id", "email", "email_verified", "first_name", "last_name", "phone", "timezone", "title"),
+    *("avatar_type", "avatar_value", "created_at"),
+)
+
+
+def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
+    invitations = select(
+        Organization.name.label("organization"), Invitation.email, Invitation.role, Invitation.created_at
+    ).join_from(Invitation, Organization)
+    return {
+        "organizations": select(
+            *(Organization.id, Organization.name, Membership.role, Membership.active),
+            *(Membership.sso_subject, Membership.last_login_at, Membership.created_at.label("joined_at")),
+        )
+        .join_from(Membership, Organization)
+        .where(Membership.user_id == user.id),
+        "sessions": select(
+            Session.id,
+            Session.method,
+            Session.ip,
+            Session.user_agent,
+            Session.created_at,
+            Session.last_used_at,
+        ).filter_by(user_id=user.id),
+        "authenticator_apps": select(TotpFactor.created_at).filter_by(user_id=user.id),
+        "passkeys": select(Passkey.name, Passkey.created_at, Passkey.last_used_at).filter_by(user_id=user.id),
+        "known_sources": select(KnownSource.source, KnownSource.expires_at).filter_by(user_id=user.id),
+        "invitations_sent": invitations.where(Invitation.inviter_id == user.id),
+        # Until the address is proven, these may be meant for someone else.
+        "invitations_received": invitations.where(
+            Invitation.email == (user.email if user.email_verified else None)
+        ),
+        "deactivations": select(
+            Deactivation.organization_id, Deactivation.kind, Deactivation.created_at
+        ).filter_by(user_id=user.id),
+    }
+
+
+def _audit_events(user_id: int) -> Iterator[dict[str, Any]]:
+    """Oldest first. Two queries, each in the order of an index, since one with OR would sort them all."""
+    by_them = AuditEvent.actor_id == user_id
+    events = select(
+        *(
+            AuditEvent.id,
+            AuditEvent.action,
+            AuditEvent.organization_id,
+            AuditEvent.details,
+            AuditEvent.created_at,
+        ),
+        # An admin's address is the admin's own data.
+        case((or_(by_them, AuditEvent.actor_id.is_(None)), AuditEvent.ip)).label("ip"),
+    )
+    by_others = events.where(AuditEvent.target_id == user_id, AuditEvent.actor_id.is_distinct_from(user_id))
+    streams = (rows_in_order(query, AuditEvent.id) for query in (events.where(by_them), by_others))
+    for row in heapq.merge(*streams, key=attrgetter("id")):
+        yield {name: value for name, value in row._asdict().items() if name != "id"}

@@ -1,0 +1,111 @@
+"""The columns of a file: the headers that they go by, and the rules for their values."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from app.accounts.passwords.hashing import normalise_hash
+from app.core.settings import settings
+from app.core.validation.emails import normalise_email
+from app.core.validation.phones import normalise_phone
+from app.core.validation.text import normalise_name, single_line, storable, trim_pasted
+from app.core.validation.timezones import normalise_timezone
+from app.models import USER
+from app.organizations.roles import normalise_role
+from app.users.transfer.fields.status import NOTHING, STATUS_HEADERS
+
+
+class Person(NamedTuple):
+    """One row. The defaults stand for blank cells."""
+
+    email: str
+    first_name: str
+    last_name: str
+    role: str | None = None
+    password_hash: str | None = None
+    phone: str | None = None
+    title: str | None = None
+    timezone: str | None = None
+    email_verified: bool = True
+    disabled: bool = False
+    active: bool = True
+
+
+NAMES = ("first_name", "last_name", "name")
+VALUE_HEADERS = {
+    "email": "email address, mail, mail address, user email, work email, primary email, e-mail-adresse",
+    "first_name": "first, given name, forename, fname, vorname, prénom",
+    "last_name": "last, family name, surname, lname, nachname, nom de famille",
+    "name": "full name, display name, real name",
+    "role": "user role",
+    "password_hash": "password, hash, hashed password, encrypted password, password digest",
+    "phone": "phone number, phone no, telephone, telephone number, tel, work phone, mobile, mobile phone",
+    "title": "job title, position",
+    "timezone": "tz, zoneinfo",
+}
+COLUMNS = (*VALUE_HEADERS, *STATUS_HEADERS)
+
+_VALUE_MAX_LENGTH = 1000
+_STATUS_AFFIXES = re.compile("(?:is|has)?(?:user|account)?(?:is)?(.+?)(?:at|on|date|time|timestamp)?")
+
+
+@lru_cache(maxsize=4096)
+def fold_header(header: str) -> str:
+    """Drop a header's case, accents, punctuation and any note in brackets."""
+    without_note = re.sub(r"\([^()]*\)|\[[^][]*\]", "", header[:_VALUE_MAX_LENGTH])
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", without_note).casefold())
+
+
+_COLUMNS = {
+    fold_header(header): column
+    for column, others in (VALUE_HEADERS | STATUS_HEADERS).items()
+    for header in (column, *others.split(", "))
+    if header
+}
+
+
+@lru_cache(maxsize=4096)
+def column_for(header: str) -> str | None:
+    folded = fold_header(header)
+    if folded in _COLUMNS:
+        return _COLUMNS[folded]
+    found = _STATUS_AFFIXES.fullmatch(folded)
+    column = _COLUMNS.get(found[1]) if found else None
+    # "Status date" holds no status.
+    is_dated_word = column in ("status", "state") and not folded.endswith(column)
+    return column if column in STATUS_HEADERS and not is_dated_word else None
+
+
+def read_value(column: str, text: str) -> str | None:
+    """Return None for a blank."""
+    trimmed = trim_pasted(storable(text, _VALUE_MAX_LENGTH))
+    if column == "title":
+        # Any other word for nothing might be someone's title.
+        return None if trimmed in {"NULL", "\\N"} else single_line(text) or None
+    if not trimmed:
+        return None
+    if column == "email":
+        return normalise_email(text)
+    if column in NAMES:
+        return single_line(text, _VALUE_MAX_LENGTH) if column == "name" else normalise_name(text)
+    return None if trimmed.lower() in NOTHING else _OPTIONAL[column](trimmed)
+
+
+def _role(text: str) -> str:
+    # Supabase gives every user this PostgreSQL role.
+    return USER if text == "authenticated" and text not in settings().roles else normalise_role(text)
+
+
+def _password_hash(text: str) -> str | None:
+    is_djangos_mark_for_none = re.fullmatch("!(?:[A-Za-z0-9]{40})?", text)
+    return None if is_djangos_mark_for_none else normalise_hash(text)
+
+
+_OPTIONAL: dict[str, Callable[[str], str | None]] = {
+    "role": _role,
+    "password_hash": _password_hash,
+    "phone": normalise_phone,
+    "timezone": normalise_timezone,
+}

@@ -1,0 +1,1 @@
+"""Reading and writing CSV and JSON files, whatever their columns mean."""
