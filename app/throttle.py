@@ -19,13 +19,13 @@ from app.core.errors import Code, Refusal
 from app.core.metrics import THROTTLED
 from app.core.secrets import digest
 from app.core.settings import settings
-from app.models import KnownSource, ThrottleCounter, User
+from app.models import KnownIp, ThrottleCounter, User
 
 QUARTER_HOUR = timedelta(minutes=15)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
-KNOWN_SOURCE_LIFETIME = timedelta(days=90)
-MAX_KNOWN_SOURCES = 200
+KNOWN_IP_LIFETIME = timedelta(days=90)
+MAX_KNOWN_IPS = 200
 
 
 class Limit(NamedTuple):
@@ -42,11 +42,11 @@ class _Counter(NamedTuple):
 @dataclass(frozen=True)
 class Throttle:
     activity: str
-    per_source: Limit | None = None
-    per_account_and_source: Limit | None = None
+    per_ip: Limit | None = None
+    per_account_and_ip: Limit | None = None
     per_account: Limit | None = None
     # Keeps strangers who fill the account's limit from locking its owner out.
-    spares_known_sources: bool = False
+    exempts_known_ips: bool = False
 
     def check(self, ip: str | None, account: str = "") -> None:
         """Refuse if a limit has been reached. Counts nothing."""
@@ -87,12 +87,12 @@ class Throttle:
             return False
         return True
 
-    def forgive(self, ip: str | None, account: str) -> None:
+    def reset_for_ip(self, ip: str | None, account: str) -> None:
         """Forget the slips that one source made on one account."""
         slips = {"account": digest(account), "source": _source(ip), "activity": self.activity}
         db.session.execute(delete(ThrottleCounter).filter_by(**slips))
 
-    def lift(self, account: str) -> None:
+    def reset(self, account: str) -> None:
         """Forget what every source tried on one account."""
         db.session.execute(delete(ThrottleCounter).filter_by(account=digest(account), activity=self.activity))
 
@@ -118,11 +118,11 @@ class Throttle:
         if not settings().rate_limits_enabled:
             return []
         source = _source(ip)
-        is_spared = self.spares_known_sources and _is_known(source, account)
+        is_spared = self.exempts_known_ips and _is_known(source, account)
         candidates = [
-            ("", source, self.per_source),
+            ("", source, self.per_ip),
             (digest(account), "", None if is_spared else self.per_account),
-            (digest(account), source, self.per_account_and_source),
+            (digest(account), source, self.per_account_and_ip),
         ]
         return [_Counter(who, where, limit) for who, where, limit in candidates if limit]
 
@@ -130,24 +130,24 @@ class Throttle:
 # Only wrong passwords count, so an office behind one address can all sign in, typos included.
 WRONG_PASSWORDS = Throttle(
     "password",
-    per_source=Limit(300, QUARTER_HOUR),
-    per_account_and_source=Limit(10, QUARTER_HOUR),
+    per_ip=Limit(300, QUARTER_HOUR),
+    per_account_and_ip=Limit(10, QUARTER_HOUR),
     per_account=Limit(50, HOUR),
-    spares_known_sources=True,
+    exempts_known_ips=True,
 )
 RESET_MAILS = Throttle(
     "reset_mail",
-    per_source=Limit(60, QUARTER_HOUR),
-    per_account_and_source=Limit(5, HOUR),
+    per_ip=Limit(60, QUARTER_HOUR),
+    per_account_and_ip=Limit(5, HOUR),
     per_account=Limit(10, HOUR),
-    spares_known_sources=True,
+    exempts_known_ips=True,
 )
-REGISTRATIONS = Throttle("registration", per_source=Limit(30, HOUR))
-ADDRESS_MAILS = Throttle("address_mail", per_source=Limit(60, QUARTER_HOUR), per_account=Limit(5, HOUR))
-INVITATIONS = Throttle("invitation", per_source=Limit(1000, DAY), per_account=Limit(500, DAY))
+REGISTRATIONS = Throttle("registration", per_ip=Limit(30, HOUR))
+VERIFICATION_MAILS = Throttle("address_mail", per_ip=Limit(60, QUARTER_HOUR), per_account=Limit(5, HOUR))
+INVITATIONS = Throttle("invitation", per_ip=Limit(1000, DAY), per_account=Limit(500, DAY))
 # Anyone can register and name an organization, so this is the easy way to send spam.
-INVITATIONS_WHILE_UNPROVEN = Throttle(
-    "unproven_invitation", per_source=Limit(50, DAY), per_account=Limit(10, DAY)
+INVITATIONS_WHILE_UNVERIFIED = Throttle(
+    "unproven_invitation", per_ip=Limit(50, DAY), per_account=Limit(10, DAY)
 )
 
 # With RESET_MAILS, these keep what one stranger can send to an address to 20 mails an hour: 6 + 5 + 8 from
@@ -157,15 +157,15 @@ MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail", per_account=Limit(6, HOUR))
 ALL_MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail_and_resets", per_account=Limit(15, HOUR))
 # Counted for each sender of an invitation, so that nobody can use up another's.
 INVITATIONS_TO_ONE_ADDRESS = Throttle("invitation_again", per_account=Limit(5, HOUR))
-INVITATIONS_FROM_ONE_SOURCE = Throttle("invitation_from_source", per_account_and_source=Limit(8, HOUR))
+INVITATIONS_FROM_ONE_IP = Throttle("invitation_from_source", per_account_and_ip=Limit(8, HOUR))
 VOIDED_RESET_LINKS = Throttle("voided_reset_link", per_account=Limit(3, HOUR))
 NOTICES = Throttle("notice", per_account=Limit(30, HOUR))
 
-SSO_ATTEMPTS = Throttle("sso", per_source=Limit(2000, QUARTER_HOUR))
+SSO_ATTEMPTS = Throttle("sso", per_ip=Limit(2000, QUARTER_HOUR))
 WRONG_CODES = Throttle("code", per_account=Limit(10, QUARTER_HOUR))
 # Each guess has three chances in a million, so patience alone would get through the limit above.
 WRONG_CODES_IN_A_DAY = Throttle("code_in_a_day", per_account=Limit(30, DAY))
-PASSKEY_CHALLENGES = Throttle("passkey", per_source=Limit(2000, QUARTER_HOUR))
+PASSKEY_CHALLENGES = Throttle("passkey", per_ip=Limit(2000, QUARTER_HOUR))
 EXPORTS = Throttle("export", per_account=Limit(10, HOUR))
 # For each kind of action apart, so that using one up does not block logging out, leaving or deleting.
 AUDITED_ACTIONS = Throttle("action", per_account=Limit(10_000, HOUR))
@@ -180,26 +180,26 @@ def check_all(throttles: Iterable[Throttle], ip: str | None, account: str) -> No
         raise reached[until]._refusal(until)
 
 
-def forget_account(email: str) -> None:
+def clear_account_counters(email: str) -> None:
     db.session.execute(delete(ThrottleCounter).filter_by(account=digest(email)))
 
 
-def remember_source(user_id: int, ip: str | None) -> None:
-    expiry = {"expires_at": clock.now() + KNOWN_SOURCE_LIFETIME}
-    known = upsert(KnownSource).values(user_id=user_id, source=_source(ip), **expiry)
+def remember_ip(user_id: int, ip: str | None) -> None:
+    expiry = {"expires_at": clock.now() + KNOWN_IP_LIFETIME}
+    known = upsert(KnownIp).values(user_id=user_id, source=_source(ip), **expiry)
     db.session.execute(known.on_conflict_do_update(index_elements=["user_id", "source"], set_=expiry))
-    keep_newest(MAX_KNOWN_SOURCES, KnownSource, KnownSource.expires_at, KnownSource.user_id == user_id)
+    keep_newest(MAX_KNOWN_IPS, KnownIp, KnownIp.expires_at, KnownIp.user_id == user_id)
 
 
-def forget_sources(user_id: int) -> None:
-    db.session.execute(delete(KnownSource).filter_by(user_id=user_id))
+def forget_known_ips(user_id: int) -> None:
+    db.session.execute(delete(KnownIp).filter_by(user_id=user_id))
 
 
 def _is_known(source: str, email: str) -> bool:
     known = (
-        select(KnownSource.user_id)
+        select(KnownIp.user_id)
         .join(User)
-        .where(User.email == email, KnownSource.source == source, KnownSource.expires_at > clock.now())
+        .where(User.email == email, KnownIp.source == source, KnownIp.expires_at > clock.now())
     )
     return db.session.scalar(known) is not None
 

@@ -17,7 +17,7 @@ import psycopg
 
 from benchmarks import chart
 from benchmarks.parts import burst, footprint, growth, logins, peers, scale, storm, workers
-from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, announce
+from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, audit_and_notify
 from benchmarks.processes import CORES
 from benchmarks.report import Row, describe_machine, print_row, write_json
 
@@ -80,17 +80,17 @@ def main() -> int:
     started = time.monotonic()
     results: dict[str, list[Row]] = {}
     for part in options.only:
-        announce(f"[{time.monotonic() - started:.0f} s] {part}")
+        audit_and_notify(f"[{time.monotonic() - started:.0f} s] {part}")
         try:
             results[part] = PARTS[part](plan)
         except BenchmarkError as error:
-            announce(f"Error in {part}: {error}")
+            audit_and_notify(f"Error in {part}: {error}")
         for row in results.get(part, []):
             print_row(row)
         write_json(options.json, plan, results)
     if options.chart and "peers" in results:
         options.chart.write_text(chart.draw(peers.chart_rates(results["peers"])))
-    announce(f"[{time.monotonic() - started:.0f} s] The results are in {options.json}")
+    audit_and_notify(f"[{time.monotonic() - started:.0f} s] The results are in {options.json}")
     return 0 if results.keys() == set(options.only) else 1
 
 

@@ -16,7 +16,7 @@ from sqlalchemy import make_url
 
 from app import create_app
 from app.core.db import db
-from benchmarks.plan import CACHE, ROOT, announce
+from benchmarks.plan import CACHE, ROOT, audit_and_notify
 from benchmarks.seeding import seed
 
 # Well short of a session's idle limit, past which the server would set about pruning them all.
@@ -73,11 +73,11 @@ def postgresql_copy(users: int, server_url: str) -> Iterator[str]:
 
 
 def _build(url: str, users: int) -> None:
-    announce(f"  Seeding {users:,} users in {make_url(url).drivername}")
+    audit_and_notify(f"  Seeding {users:,} users in {make_url(url).drivername}")
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as folder, application({"DATA_DIR": folder, "DATABASE_URL": url}):
         seed(users)
-    announce(f"  Seeded in {time.monotonic() - started:.0f} s")
+    audit_and_notify(f"  Seeded in {time.monotonic() - started:.0f} s")
 
 
 def _family(users: int) -> str:

@@ -13,10 +13,10 @@ from sqlalchemy import func, select, update
 from app.accounts.passwords.hashing import hash_password
 from app.core import clock
 from app.core.db import db, transaction
-from app.models import Session, TokenLine, User
-from app.sessions.context import load_standings
-from app.sessions.issuing import line_of
-from app.sessions.tokens import write_token
+from app.models import Session, TokenFamily, User
+from app.sessions.context import load_contexts
+from app.sessions.issuing import get_or_create_family
+from app.sessions.tokens import encode_token
 from benchmarks.databases import application, postgresql_copy, sqlite_copy
 from benchmarks.plan import CACHE, ROOT, SQLITE, Plan
 from benchmarks.population import PASSWORD, SMALL, address_of, choose_callers
@@ -48,16 +48,16 @@ class Installation:
                 oldest = select(Session).filter_by(user_id=user).order_by(Session.created_at).limit(1)
                 session = db.session.scalars(oldest).one()
                 session.last_used_at = clock.now()
-                (standing,) = load_standings(
-                    user, session.id, organization_id or session.last_organization_id
-                )
-                tokens.append((user, write_token(standing, line_of(standing).generation)))
+                (context,) = load_contexts(user, session.id, organization_id or session.last_organization_id)
+                tokens.append((user, encode_token(context, get_or_create_family(context).generation)))
         return tokens
 
     def rotations(self) -> int:
         """How often the callers' tokens have been replaced."""
         theirs = (
-            select(func.sum(TokenLine.generation - 1)).join(Session).where(Session.user_id.in_(self.callers))
+            select(func.sum(TokenFamily.generation - 1))
+            .join(Session)
+            .where(Session.user_id.in_(self.callers))
         )
         with application(self.environ):
             return int(db.session.scalars(theirs).one())

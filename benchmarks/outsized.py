@@ -7,9 +7,9 @@ from sqlalchemy import insert, literal, select, true
 from app.audit import Action
 from app.core.db import db, transaction, upsert
 from app.core.secrets import new_id
-from app.models import ADMIN, AuditEvent, Membership, Organization, Session, TokenLine, User
+from app.models import ADMIN, AuditEvent, Membership, Organization, Session, TokenFamily, User
 from app.models.sessions import SSO
-from app.sessions.limits import MAX_SESSIONS, MAX_TOKEN_LINES
+from app.sessions.limits import MAX_SESSIONS, MAX_TOKEN_FAMILIES
 from benchmarks.databases import application
 from benchmarks.population import address_of
 
@@ -37,13 +37,13 @@ def add_sessions(environ: Environ, user_id: int) -> None:
     """As many sessions as an account may have, which have entered as many organizations as they may."""
     session = {"user_id": user_id, "method": "password", "user_agent": ""}
     lines = select(Session.id, Membership.organization_id).join(Membership, true())
-    lines = lines.where(Session.user_id == user_id, Membership.user_id == user_id).limit(MAX_TOKEN_LINES)
+    lines = lines.where(Session.user_id == user_id, Membership.user_id == user_id).limit(MAX_TOKEN_FAMILIES)
     with application(environ), transaction():
         db.session.execute(
             insert(Session), [{**session, "cookie_digest": new_id()} for _ in range(MAX_SESSIONS - 1)]
         )
         db.session.execute(
-            upsert(TokenLine).from_select(["session_id", "organization_id"], lines).on_conflict_do_nothing()
+            upsert(TokenFamily).from_select(["session_id", "organization_id"], lines).on_conflict_do_nothing()
         )
 
 
@@ -65,7 +65,7 @@ def add_organization_of_everyone(environ: Environ) -> int:
             insert(Session), [{**session, "user_id": each, "cookie_digest": new_id()} for each in user_ids]
         )
         lines = select(Session.id, Session.sso_organization_id).filter_by(sso_organization_id=new)
-        db.session.execute(insert(TokenLine).from_select(["session_id", "organization_id"], lines))
+        db.session.execute(insert(TokenFamily).from_select(["session_id", "organization_id"], lines))
         return new
 
 

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.plan import CACHE, announce
+from benchmarks.plan import CACHE, audit_and_notify
 from benchmarks.population import SMALL, choose_callers
 from benchmarks.processes import CLIENT_CORE, SERVER_CORE, Command, free_port, on_core, run, serving
 from benchmarks.wrk import Load
@@ -91,7 +91,7 @@ def _install(source: Path, pins: Path, *steps: Command) -> None:
     environment = _environment_of(source)
     done = environment / f"installed-{hashlib.sha256(pins.read_bytes()).hexdigest()[:8]}"
     if not done.exists():
-        announce(f"  Installing {source.name}")
+        audit_and_notify(f"  Installing {source.name}")
         environment.mkdir(parents=True, exist_ok=True)
         for outdated in environment.glob("installed-*"):
             outdated.unlink()

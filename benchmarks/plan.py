@@ -39,5 +39,5 @@ class Plan:
         return results
 
 
-def announce(progress: str) -> None:
+def audit_and_notify(progress: str) -> None:
     print(progress, file=sys.stderr, flush=True)

@@ -25,7 +25,7 @@ from app.accounts.passwords.hashing import hash_password
 from app.audit import Action
 from app.core.db import Model, db, is_sqlite
 from app.core.db.migrations import migrate
-from app.models import ADMIN, USER, AuditEvent, Membership, Organization, Session, TokenLine, User
+from app.models import ADMIN, USER, AuditEvent, Membership, Organization, Session, TokenFamily, User
 from benchmarks import population
 from benchmarks.population import GIANT_STRIDE, LARGE, ORGANIZATION_SIZE
 
@@ -109,7 +109,7 @@ def _add_sessions(connection: Connection) -> None:
         ip=_IP,
         user_agent=_BROWSER,
     )
-    _add(connection, TokenLine, true(), session_id=Session.id, organization_id=Session.last_organization_id)
+    _add(connection, TokenFamily, true(), session_id=Session.id, organization_id=Session.last_organization_id)
 
 
 def _add(connection: Connection, model: type[Model], where: ColumnElement[bool], **values: Any) -> None:

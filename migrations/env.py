@@ -7,8 +7,8 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from app.core.db import Model, db, is_sqlite
-from app.core.db.drivers import waiting_up_to
-from app.core.db.migrations import read_revisions, unusable
+from app.core.db.drivers import statement_timeout
+from app.core.db.migrations import database_not_usable, read_revisions
 from app.models.columns import UtcDateTime
 
 POSTGRESQL_LOCK_ID = int.from_bytes(b"doorward")
@@ -55,7 +55,7 @@ def run_migrations(connection: Connection) -> None:
 
 try:
     # Under some WSGI servers the first request migrates, and a request's deadline would be too short.
-    with waiting_up_to(None), db.engine.connect() as connection:
+    with statement_timeout(None), db.engine.connect() as connection:
         run_migrations(connection)
 except OperationalError as error:
-    raise unusable(error) from None
+    raise database_not_usable(error) from None

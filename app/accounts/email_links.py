@@ -12,9 +12,9 @@ from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import field_error
 from app.mail.outbox import queue_mail
-from app.models import Ticket, User
+from app.models import OneTimeToken, User
 from app.sessions.locks import lock_own_account
-from app.throttle import ADDRESS_MAILS
+from app.throttle import VERIFICATION_MAILS
 
 
 def send_verification(user: User) -> None:
@@ -25,7 +25,7 @@ def resend_verification(actor: Actor) -> None:
     with transaction():
         user = lock_own_account(actor)
         if not user.email_verified:
-            ADDRESS_MAILS.count(actor.ip, str(user.id))
+            VERIFICATION_MAILS.count(actor.ip, str(user.id))
             count_mail_to_unverified(user.email)
             send_verification(user)
             audit.record(audit.Action.EMAIL_VERIFICATION_REQUESTED, actor, target_id=user.id)
@@ -36,13 +36,13 @@ def request_email_change(actor: Actor, email: str, current_password: str) -> Non
         email = resolve_email(email)
         if email == user.email:
             raise field_error("email", "This is your address already.")
-        ADDRESS_MAILS.count(actor.ip, str(user.id))
+        VERIFICATION_MAILS.count(actor.ip, str(user.id))
         if find_user(email):
             raise email_taken()
         count_mail_to_unverified(email)
         # A second request usually mends a typo, whose link went to a stranger.
-        pending = delete(Ticket).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
-        db.session.execute(pending.where(Ticket.details["email"].as_string() != email))
+        pending = delete(OneTimeToken).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
+        db.session.execute(pending.where(OneTimeToken.details["email"].as_string() != email))
         queue_mail(
             email,
             "change_email",

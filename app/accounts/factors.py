@@ -33,12 +33,12 @@ def factors_of(user_id: int | None) -> Factors:
     return Factors._make(db.session.execute(select(*counts)).one())
 
 
-def require_passed(actor: Actor) -> None:
+def require_second_factor(actor: Actor) -> None:
     if not actor.passed_second_factor:
         raise Refusal(Code.SECOND_FACTOR_REQUIRED)
 
 
-def require_passed_if_enrolled(actor: Actor) -> None:
+def require_second_factor_if_enrolled(actor: Actor) -> None:
     """A session from before the enrolment may be that of whoever had got hold of the password."""
     if factors_of(actor.user_id).enabled:
-        require_passed(actor)
+        require_second_factor(actor)

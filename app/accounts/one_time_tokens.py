@@ -13,7 +13,7 @@ from app.core.db.batches import keep_newest
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest, new_token
 from app.core.settings import settings
-from app.models import Ticket, User
+from app.models import OneTimeToken, User
 
 
 class Purpose(StrEnum):
@@ -24,13 +24,14 @@ class Purpose(StrEnum):
     ACCEPT_INVITATION = auto()
     SETUP = auto()
     SSO_ATTEMPT = auto()
-    SSO_ANSWER = auto()
     SSO_CODE = auto()
-    PASS_FACTOR = auto()
-    ENROL_FACTOR = auto()
     CONFIRM_TOTP = auto()
     CREATE_PASSKEY = auto()
     USE_PASSKEY = auto()
+    # The values are stored with each token, so they stay as they are when a name changes.
+    SAML_IDENTITY = "sso_answer"
+    MFA_CHALLENGE = "pass_factor"
+    MFA_ENROLLMENT = "enrol_factor"
 
 
 LIFETIMES = {
@@ -41,29 +42,33 @@ LIFETIMES = {
     Purpose.ACCEPT_INVITATION: timedelta(days=7),
     Purpose.SETUP: timedelta(minutes=10),
     Purpose.SSO_ATTEMPT: timedelta(minutes=10),
-    Purpose.SSO_ANSWER: timedelta(minutes=1),
+    Purpose.SAML_IDENTITY: timedelta(minutes=1),
     Purpose.SSO_CODE: timedelta(minutes=1),
-    Purpose.PASS_FACTOR: timedelta(minutes=5),
-    Purpose.ENROL_FACTOR: timedelta(minutes=30),
+    Purpose.MFA_CHALLENGE: timedelta(minutes=5),
+    Purpose.MFA_ENROLLMENT: timedelta(minutes=30),
     Purpose.CONFIRM_TOTP: timedelta(minutes=15),
     Purpose.CREATE_PASSKEY: timedelta(minutes=5),
     Purpose.USE_PASSKEY: timedelta(minutes=5),
 }
 # For one user and purpose. A further ticket voids the oldest.
-MAX_TICKETS = 100
+MAX_ONE_TIME_TOKENS = 100
 # These stand for a sign-in that is under way, and end when sessions do.
-SIGN_IN_STEPS = (Purpose.SETUP, Purpose.SSO_CODE, Purpose.PASS_FACTOR, Purpose.ENROL_FACTOR)
+SIGN_IN_STEPS = (Purpose.SETUP, Purpose.SSO_CODE, Purpose.MFA_CHALLENGE, Purpose.MFA_ENROLLMENT)
 
 
-def issue_ticket(purpose: Purpose, user_id: int | None, *, token: str = "", **details: object) -> str:
+def issue_one_time_token(purpose: Purpose, user_id: int | None, *, token: str = "", **details: object) -> str:
     if user_id is not None:
         keep_newest(
-            MAX_TICKETS - 1, Ticket, Ticket.expires_at, Ticket.user_id == user_id, Ticket.purpose == purpose
+            MAX_ONE_TIME_TOKENS - 1,
+            OneTimeToken,
+            OneTimeToken.expires_at,
+            OneTimeToken.user_id == user_id,
+            OneTimeToken.purpose == purpose,
         )
     token = token or new_token()
     expires_at = clock.now() + LIFETIMES[purpose]
     db.session.add(
-        Ticket(
+        OneTimeToken(
             token_digest=digest(token),
             purpose=purpose,
             user_id=user_id,
@@ -83,59 +88,67 @@ def issue_link(purpose: Purpose, user_id: int | None, **details: Any) -> str:
         Purpose.CHANGE_EMAIL: current.verify_email_url,
         Purpose.ACCEPT_INVITATION: current.accept_invitation_url,
     }[purpose]
-    return template.replace("{token}", issue_ticket(purpose, user_id, **details))
+    return template.replace("{token}", issue_one_time_token(purpose, user_id, **details))
 
 
-def ticket_owner(token: str, *purposes: Purpose) -> User:
-    owner = db.session.scalar(select(User).join(Ticket).where(_is_valid(token, purposes)))
+def one_time_token_owner(token: str, *purposes: Purpose) -> User:
+    owner = db.session.scalar(select(User).join(OneTimeToken).where(_is_valid(token, purposes)))
     if owner is None:
         raise Refusal(Code.INVALID_TOKEN)
     return owner
 
 
-def read_ticket(token: str, *purposes: Purpose) -> Ticket:
+def read_one_time_token(token: str, *purposes: Purpose) -> OneTimeToken:
     """Look at a ticket without using it up."""
-    return _found(db.session.scalar(select(Ticket).where(_is_valid(token, purposes))))
+    return _found(db.session.scalar(select(OneTimeToken).where(_is_valid(token, purposes))))
 
 
-def find_ticket(user_id: int, purpose: Purpose) -> Ticket | None:
-    return db.session.scalar(_live_tickets(user_id, purpose))
+def find_one_time_token(user_id: int, purpose: Purpose) -> OneTimeToken | None:
+    return db.session.scalar(_unexpired(user_id, purpose))
 
 
-def count_tickets(user_id: int, purpose: Purpose) -> int:
-    return db.session.scalars(
-        select(func.count()).select_from(_live_tickets(user_id, purpose).subquery())
-    ).one()
+def count_one_time_tokens(user_id: int, purpose: Purpose) -> int:
+    return db.session.scalars(select(func.count()).select_from(_unexpired(user_id, purpose).subquery())).one()
 
 
-def ticket_of(actor: Actor) -> Ticket | None:
+def one_time_token_of(actor: Actor) -> OneTimeToken | None:
     """The ticket that an actor showed in place of a session, if they did."""
-    return db.session.get(Ticket, actor.ticket_digest) if actor.ticket_digest else None
+    return db.session.get(OneTimeToken, actor.one_time_token_digest) if actor.one_time_token_digest else None
 
 
-def use_ticket(token: str, *purposes: Purpose) -> Ticket:
+def consume_one_time_token(token: str, *purposes: Purpose) -> OneTimeToken:
     """Use a ticket up. Of any number of parallel calls, one succeeds. Lock its user first."""
-    return _found(db.session.scalar(delete(Ticket).where(_is_valid(token, purposes)).returning(Ticket)))
-
-
-def void_tickets(user_id: int, *purposes: Purpose) -> None:
-    """Void a user's tickets for the given purposes, or else all of them."""
-    db.session.execute(
-        delete(Ticket).where(Ticket.user_id == user_id, Ticket.purpose.in_(purposes or Purpose))
+    return _found(
+        db.session.scalar(delete(OneTimeToken).where(_is_valid(token, purposes)).returning(OneTimeToken))
     )
 
 
-def _live_tickets(user_id: int, purpose: Purpose) -> Select[Ticket]:
-    return select(Ticket).filter_by(user_id=user_id, purpose=purpose).where(Ticket.expires_at > clock.now())
+def revoke_one_time_tokens(user_id: int, *purposes: Purpose) -> None:
+    """Void a user's tickets for the given purposes, or else all of them."""
+    db.session.execute(
+        delete(OneTimeToken).where(
+            OneTimeToken.user_id == user_id, OneTimeToken.purpose.in_(purposes or Purpose)
+        )
+    )
+
+
+def _unexpired(user_id: int, purpose: Purpose) -> Select[OneTimeToken]:
+    return (
+        select(OneTimeToken)
+        .filter_by(user_id=user_id, purpose=purpose)
+        .where(OneTimeToken.expires_at > clock.now())
+    )
 
 
 def _is_valid(token: str, purposes: tuple[Purpose, ...]) -> ColumnElement[bool]:
     return and_(
-        Ticket.token_digest == digest(token), Ticket.purpose.in_(purposes), Ticket.expires_at > clock.now()
+        OneTimeToken.token_digest == digest(token),
+        OneTimeToken.purpose.in_(purposes),
+        OneTimeToken.expires_at > clock.now(),
     )
 
 
-def _found(ticket: Ticket | None) -> Ticket:
-    if ticket is None:
+def _found(one_time_token: OneTimeToken | None) -> OneTimeToken:
+    if one_time_token is None:
         raise Refusal(Code.INVALID_TOKEN)
-    return ticket
+    return one_time_token

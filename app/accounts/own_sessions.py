@@ -3,7 +3,7 @@
 from sqlalchemy import Select, delete, select
 
 from app import audit
-from app.accounts.one_time_tokens import SIGN_IN_STEPS, void_tickets
+from app.accounts.one_time_tokens import SIGN_IN_STEPS, revoke_one_time_tokens
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.db import db, transaction
@@ -33,7 +33,7 @@ def end_other_sessions(actor: Actor) -> None:
         others = _within_reach(actor).with_only_columns(Session.id).where(Session.id != actor.session_id)
         ended = db.session.scalars(delete(Session).where(Session.id.in_(others)).returning(Session.id)).all()
         if actor.sso_organization_id is None:
-            void_tickets(user.id, *SIGN_IN_STEPS)
+            revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         # Or a thief could repeat this until its limit kept the owner from ending the thief's session.
         if ended:
             audit.record(audit.Action.OTHER_SESSIONS_REVOKED, actor, target_id=user.id)
@@ -43,7 +43,7 @@ def sign_out_everywhere(actor: Actor, email: str) -> None:
     with transaction():
         user = lock_user_by_email(email)
         end_sessions(user.id)
-        void_tickets(user.id, *SIGN_IN_STEPS)
+        revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         audit.record(audit.Action.USER_SIGNED_OUT, actor, target_id=user.id)
 
 

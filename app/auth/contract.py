@@ -27,7 +27,7 @@ class Contract:
     is_navigated: bool = False
     is_open_to_sso: bool = False
     reads_token: bool = False
-    tickets: tuple[Purpose, ...] = ()
+    one_time_token_purposes: tuple[Purpose, ...] = ()
     permission: Permission | None = None
     check: Check = Check.ENTRY
     max_body_bytes: int = JSON_MAX_BYTES
@@ -73,9 +73,9 @@ needs_only_account = declare(check=Check.ACCOUNT)
 needs_only_session = declare(check=Check.SESSION)
 
 
-def accepts_ticket(*purposes: Purpose) -> Decorator:
+def accepts_one_time_token(*purposes: Purpose) -> Decorator:
     """Such a ticket, sent as the bearer token, does as well as a session."""
-    return declare(tickets=purposes)
+    return declare(one_time_token_purposes=purposes)
 
 
 def requires(permission: Permission) -> Decorator:

@@ -7,7 +7,7 @@ from sqlalchemy import exc
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from app.auth.json_responses import json_response
-from app.core.db import UNAVAILABLE, cause_of
+from app.core.db import UNAVAILABLE, describe_database_error
 from app.core.db.postgresql.failures import FOREIGN_KEY_VIOLATION, sqlstate_of
 from app.core.errors import Code, Refusal
 
@@ -66,7 +66,7 @@ def _render_http_error(error: HTTPException) -> Response:
 
 
 def _render_database_failure(error: Exception) -> Response:
-    log.error("The database is not available: %s", cause_of(error))
+    log.error("The database is not available: %s", describe_database_error(error))
     return render_refusal(Refusal(Code.SERVICE_UNAVAILABLE))
 
 

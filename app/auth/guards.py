@@ -2,7 +2,7 @@
 
 from flask import Request, current_app, g, request
 
-from app.accounts.one_time_tokens import read_ticket
+from app.accounts.one_time_tokens import read_one_time_token
 from app.auth.contract import Contract, contract_of
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
@@ -60,7 +60,7 @@ def caller() -> Caller:
 
 
 def organization_id() -> int:
-    return caller().here.organization_id
+    return caller().context.organization_id
 
 
 def actor() -> Actor:
@@ -68,19 +68,19 @@ def actor() -> Actor:
     visitor = Actor(ip=request.remote_addr, user_agent=user_agent)
     if "ticket" in g:
         return visitor._replace(
-            user_id=g.ticket.user_id,
-            ticket_digest=g.ticket.token_digest,
-            passed_second_factor=g.ticket.details.get("passed_second_factor", False),
+            user_id=g.one_time_token.user_id,
+            one_time_token_digest=g.one_time_token.token_digest,
+            passed_second_factor=g.one_time_token.details.get("passed_second_factor", False),
         )
     if "caller" not in g:
         return visitor
-    here = caller().here
+    context = caller().context
     return visitor._replace(
-        user_id=here.user_id,
-        organization_id=here.organization_id if here.is_visible else None,
-        session_id=here.session_id,
-        passed_second_factor=here.passed_second_factor,
-        sso_organization_id=here.sso_organization_id,
+        user_id=context.user_id,
+        organization_id=context.organization_id if context.is_visible else None,
+        session_id=context.session_id,
+        passed_second_factor=context.passed_second_factor,
+        sso_organization_id=context.sso_organization_id,
     )
 
 
@@ -94,15 +94,15 @@ def actor_unless_password(password: str | None) -> Actor:
 def _identify(token: str, contract: Contract) -> int | None:
     """Note the caller in `g`, and return their user id."""
     # A JWT has dots, and a ticket has none.
-    if contract.tickets and "." not in token:
+    if contract.one_time_token_purposes and "." not in token:
         try:
-            ticket = g.ticket = read_ticket(token, *contract.tickets)
+            one_time_token = g.one_time_token = read_one_time_token(token, *contract.one_time_token_purposes)
         except Refusal:
             raise Refusal(Code.TOKEN_INVALID) from None
-        return ticket.user_id
+        return one_time_token.user_id
     holder = g.caller = authenticate(token, contract.check)
-    if holder.here.sso_organization_id and not contract.is_open_to_sso:
+    if holder.context.sso_organization_id and not contract.is_open_to_sso:
         raise Refusal(Code.SSO_SESSION_CONFINED)
     if contract.permission:
-        require_permission(holder.here.role, contract.permission)
-    return holder.here.user_id
+        require_permission(holder.context.role, contract.permission)
+    return holder.context.user_id

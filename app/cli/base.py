@@ -8,7 +8,7 @@ import click
 from flask.cli import AppGroup
 from sqlalchemy.exc import OperationalError
 
-from app.core.db.migrations import DatabaseNotUsable, migrate, unusable
+from app.core.db.migrations import DatabaseNotUsable, database_not_usable, migrate
 from app.core.errors import Refusal
 
 
@@ -54,4 +54,4 @@ def _failing_in_one_line() -> Iterator[None]:
     except DatabaseNotUsable as error:
         raise click.ClickException(str(error)) from None
     except OperationalError as error:
-        raise click.ClickException(str(unusable(error))) from None
+        raise click.ClickException(str(database_not_usable(error))) from None

@@ -8,7 +8,7 @@ import click
 
 from app.core.errors import InvalidValue
 from app.core.validation.emails import normalise_email
-from app.core.validation.text import normalise_last_name, normalise_name, storable
+from app.core.validation.text import normalise_last_name, normalise_name, require_storable
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 
@@ -59,7 +59,7 @@ def read_password(*, from_stdin: bool) -> str:
             )
         else:
             typed = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
-        return storable(typed, len(typed))
+        return require_storable(typed, len(typed))
     except click.Abort:
         raise click.ClickException("No password was typed. In a script, use --password-stdin.") from None
     except (UnicodeDecodeError, InvalidValue):

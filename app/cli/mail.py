@@ -4,8 +4,8 @@ from app.cli.base import Command, Group
 from app.cli.inputs import EMAIL, ID
 from app.cli.output import json_option, print_outcome, print_record, print_records
 from app.core.settings import settings
-from app.mail.backlog import measure_backlog, retry_failed, troubled_mails
-from app.mail.content import write_letter
+from app.mail.backlog import mails_with_errors, measure_backlog, retry_failed
+from app.mail.content import render_mail
 from app.mail.errors import MailNotSent
 from app.mail.transport import send_now
 
@@ -20,7 +20,7 @@ def send_test(address: str) -> None:
     """Send a mail now, and report the mail server's answer."""
     current = settings()
     try:
-        send_now(address, write_letter("test", public_url=current.public_url))
+        send_now(address, render_mail("test", public_url=current.public_url))
     except MailNotSent as failure:
         raise click.ClickException(str(failure)) from None
     if current.mail_server:
@@ -37,7 +37,7 @@ def send_test(address: str) -> None:
 def status(limit: int, as_json: bool) -> None:
     """Count the mails in the outbox, and list the newest that have had trouble, with the remedy."""
     counts = measure_backlog()._asdict()
-    mails = troubled_mails(limit)
+    mails = mails_with_errors(limit)
     rows = [{name: getattr(each, name) for name in _COLUMNS} | {"last_error": each.reason} for each in mails]
     if as_json:
         troubled = [row | {"remedy": each.remedy} for row, each in zip(rows, mails, strict=True)]

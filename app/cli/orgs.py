@@ -20,7 +20,7 @@ from app.organizations.listing import list_organizations
 from app.organizations.roles import has_active_admin
 from app.sessions.locks import require_organization
 from app.sso.connections import delete_connection
-from app.sso.domains import vouch_for_domain
+from app.sso.domains import mark_domain_verified
 
 orgs = Group("orgs", help="Manage organizations.")
 
@@ -95,7 +95,7 @@ def remove_member(organization_id: int, email: str) -> None:
 @click.option("--take-over", is_flag=True, help="Take the domain from an organization that has proven it.")
 def verify_domain(organization_id: int, domain: str, take_over: bool) -> None:
     """Count an email domain as proven for an organization, with no DNS record."""
-    vouch_for_domain(OPERATOR, organization_id, domain, take_over=take_over)
+    mark_domain_verified(OPERATOR, organization_id, domain, take_over=take_over)
     click.echo(f"Organization {organization_id} holds {domain}.")
 
 

@@ -6,7 +6,7 @@ import click
 from flask import current_app
 
 from app.cli.base import DatabaseCommand
-from app.core.cpu import keep_to_one_core, share_one_heap
+from app.core.cpu import limit_malloc_arenas, pin_to_core
 from app.core.db import db
 from app.core.settings import settings
 from app.server import listener
@@ -35,7 +35,7 @@ def serve() -> None:
     def work(number: int, stop: threading.Event) -> None:
         if settings().pin_workers:
             # Counted from the port, so that two servers on one machine do not begin at the same core.
-            keep_to_one_core(port + number)
+            pin_to_core(port + number)
         start(app, is_migrated=True)
         listener.serve(app, socket, stop)
         finish(app)
@@ -44,7 +44,7 @@ def serve() -> None:
     db.engine.dispose()
     # What is loaded by now stays, so the collector need not walk it, or copy it into each worker.
     gc.freeze()
-    share_one_heap()
+    limit_malloc_arenas()
     raise_open_file_limit()
     log.info("Doorward is serving. Try it at %s/auth/docs", settings().public_url)
     with metrics_shared_by_workers():

@@ -21,7 +21,7 @@ from app.cli.output import json_option, print_outcome, print_record, print_recor
 from app.core.actor import OPERATOR
 from app.mfa.factors import reset_factors
 from app.organizations.creation import create_member
-from app.organizations.roles import organizations_resting_on
+from app.organizations.roles import organizations_with_sole_admin
 from app.users.disabling import disable_user, enable_user
 from app.users.erasure import delete_account
 from app.users.listing import describe_user, list_users
@@ -129,5 +129,5 @@ def delete(email: str, yes: bool) -> None:
 
 
 def _warn_of_last_admin(email: str) -> None:
-    for organization_id in organizations_resting_on(require_user(email).id):
+    for organization_id in organizations_with_sole_admin(require_user(email).id):
         warn(f"This leaves organization {organization_id} with no active admin.")

@@ -13,7 +13,7 @@ class Actor(NamedTuple):
     # Set if the session came through this organization's provider.
     sso_organization_id: int | None = None
     # In place of a session, for someone who is part of the way through signing in.
-    ticket_digest: str | None = None
+    one_time_token_digest: str | None = None
     is_operator: bool = False
 
     @property

@@ -9,25 +9,25 @@ from app.core.db import release_connection
 from app.core.errors import Code, Refusal
 
 
-class Gate:
+class ConcurrencyLimit:
     """Admits so many threads at once, and fewer for any one party. The rest get a 503 at once."""
 
-    def __init__(self, places: int, message: str, *, places_for_one: int | None = None) -> None:
-        self.places = places
-        self._places_for_one = places_for_one or places
+    def __init__(self, slots: int, message: str, *, slots_per_key: int | None = None) -> None:
+        self.slots = slots
+        self._slots_per_key = slots_per_key or slots
         self._message = message
         self._inside: Counter[Hashable] = Counter()
         self._counting = threading.Lock()
 
     @contextmanager
-    def admit(self, party: Hashable = None) -> Iterator[None]:
+    def slot(self, key: Hashable = None) -> Iterator[None]:
         release_connection()
         with self._counting:
-            if self._inside.total() >= self.places or self._inside[party] >= self._places_for_one:
+            if self._inside.total() >= self.slots or self._inside[key] >= self._slots_per_key:
                 raise Refusal(Code.SERVICE_UNAVAILABLE, self._message)
-            self._inside += Counter([party])
+            self._inside += Counter([key])
         try:
             yield
         finally:
             with self._counting:
-                self._inside -= Counter([party])
+                self._inside -= Counter([key])

@@ -13,19 +13,19 @@ CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else
 _M_ARENA_MAX = -8
 
 
-def keep_to_one_core(number: int) -> None:
+def pin_to_core(number: int) -> None:
     """For this thread and those that it starts. Passing the interpreter's lock between cores is slow."""
     with suppress(AttributeError, OSError):
         os.sched_setaffinity(0, {CORES[number % len(CORES)]})
 
 
-def share_one_heap() -> None:
+def limit_malloc_arenas() -> None:
     """glibc would give busy threads heaps of their own, a waste of memory under one interpreter lock."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def move_to_background(niceness: int) -> None:
+def lower_thread_priority(niceness: int) -> None:
     """Let this thread use any core, at a lower priority than requests."""
     # Elsewhere a priority belongs to the whole process.
     if sys.platform == "linux":

@@ -26,7 +26,7 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def keys_for(purpose: str) -> list[bytes]:
+def derive_keys(purpose: str) -> list[bytes]:
     """One purpose's own keys: the current one, then one for each of SECRET_KEY_FALLBACKS."""
     current = settings()
     return [_derive(secret, purpose) for secret in (current.secret_key, *current.secret_key_fallbacks)]
@@ -52,7 +52,7 @@ def sealing_key_index(sealed: str) -> int | None:
 
 
 def _ciphers() -> list[Fernet]:
-    return [Fernet(base64.urlsafe_b64encode(key)) for key in keys_for("stored secrets")]
+    return [Fernet(base64.urlsafe_b64encode(key)) for key in derive_keys("stored secrets")]
 
 
 @lru_cache(maxsize=64)

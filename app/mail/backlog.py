@@ -26,7 +26,7 @@ def measure_backlog() -> Backlog:
     return Backlog(counts.get("queued", 0), counts.get("failed", 0), counts.get("sent", 0), oldest)
 
 
-def troubled_mails(limit: int) -> Sequence[OutboxMail]:
+def mails_with_errors(limit: int) -> Sequence[OutboxMail]:
     """Those whose last attempt failed, newest first."""
     troubled = select(OutboxMail).where(OutboxMail.last_error.is_not(None))
     return db.session.scalars(troubled.order_by(OutboxMail.id.desc()).limit(limit)).all()

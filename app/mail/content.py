@@ -25,7 +25,7 @@ _jinja = Environment(
 
 
 @dataclass(frozen=True)
-class Letter:
+class MailContent:
     subject: str
     paragraphs: list[str]
     button: str = ""
@@ -49,7 +49,7 @@ class Letter:
         return cls(**json.loads(unseal(sealed)))
 
 
-def write_letter(template: str, **context: object) -> Letter:
+def render_mail(template: str, **context: object) -> MailContent:
     """Fill in `templates/<template>.toml`. A paragraph that comes out empty is left out."""
 
     def fill(wording: str) -> str:
@@ -58,7 +58,7 @@ def write_letter(template: str, **context: object) -> Letter:
 
     parts = _parts_of(template)
     button = fill(parts.get("button", ""))
-    return Letter(
+    return MailContent(
         subject=fill(parts["subject"]),
         paragraphs=[paragraph for paragraph in map(fill, parts["paragraphs"]) if paragraph],
         button=button,

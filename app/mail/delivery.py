@@ -15,7 +15,7 @@ from sqlalchemy import select, update
 from app.core import clock
 from app.core.db import UNAVAILABLE, db, release_connection, transaction
 from app.core.errors import InvalidValue
-from app.mail.content import Letter
+from app.mail.content import MailContent
 from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
 from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
 from app.mail.leases import claim, is_due, keeping_claim, update_claimed
@@ -83,7 +83,7 @@ def _deliver_batch(mail_ids: Iterable[int], attempt: int) -> int:
 def _attempt(mail: OutboxMail, send: Send) -> MailNotSent | None:
     try:
         with keeping_claim(mail):
-            send(mail.recipient, Letter.unsealed(mail.sealed_content or ""), mail.created_at)
+            send(mail.recipient, MailContent.unsealed(mail.sealed_content or ""), mail.created_at)
     except MailNotSent as failure:
         return failure
     except InvalidToken:

@@ -14,7 +14,7 @@ from app.core.errors import InvalidValue
 from app.core.settings import settings
 from app.core.validation.emails import deliverable_form
 from app.mail import remedies
-from app.mail.content import Letter
+from app.mail.content import MailContent
 from app.mail.errors import MailNotSent
 
 SMTP_LINE_MAX_LENGTH = 998
@@ -37,16 +37,16 @@ def sender_address() -> str:
         raise MailNotSent("MAIL_DEFAULT_SENDER is not a valid email address.", remedies.SENDER) from None
 
 
-def compose(recipient: str, letter: Letter, written_at: datetime) -> Envelope:
+def compose(recipient: str, content: MailContent, written_at: datetime) -> Envelope:
     sender_name, _ = settings().mail_default_sender
     sender = sender_address()
     recipient = deliverable_form(recipient)
     headers = {
         "From": f"{_display_name(sender_name)} <{sender}>" if sender_name else sender,
         "To": recipient,
-        "Subject": letter.subject if _is_plain(letter.subject) else _encoded(letter.subject, "Subject"),
+        "Subject": content.subject if _is_plain(content.subject) else _encoded(content.subject, "Subject"),
         "Date": format_datetime(written_at),
-        "Message-ID": f"<{letter.id}@{sender.rpartition('@')[2]}>",
+        "Message-ID": f"<{content.id}@{sender.rpartition('@')[2]}>",
         "Auto-Submitted": "auto-generated",
     }
     needs_utf8 = not (sender + recipient).isascii()
@@ -54,7 +54,7 @@ def compose(recipient: str, letter: Letter, written_at: datetime) -> Envelope:
     for name, value in headers.items():
         # Assigning would decode a name that looks like `=?utf-8?q?=0A?=`, line breaks and all.
         message.set_raw(name, value)
-    text, html = letter.as_text(), letter.as_html()
+    text, html = content.as_text(), content.as_html()
     message.set_content(text, cte=_transfer_encoding(text))
     message.add_alternative(html, subtype="html", cte=_transfer_encoding(html))
     return Envelope(sender, recipient, message.as_bytes())

@@ -1,5 +1,5 @@
 from app.core.db import db
-from app.mail.content import write_letter
+from app.mail.content import render_mail
 from app.models.mail import OutboxMail
 
 
@@ -15,7 +15,7 @@ def queue_mail(
 
     The mail is deleted along with the user or the invitation that it is about.
     """
-    sealed = write_letter(template, **context).sealed()
+    sealed = render_mail(template, **context).sealed()
     db.session.add(
         OutboxMail(recipient=recipient, user_id=user_id, invitation_id=invitation_id, sealed_content=sealed)
     )

@@ -6,9 +6,14 @@ from contextlib import contextmanager
 from sqlalchemy import delete, update
 
 from app import audit
-from app.accounts.factors import FACTOR_TABLES, factors_of, require_passed, require_passed_if_enrolled
+from app.accounts.factors import (
+    FACTOR_TABLES,
+    factors_of,
+    require_second_factor,
+    require_second_factor_if_enrolled,
+)
 from app.accounts.notices import send_notice
-from app.accounts.one_time_tokens import SIGN_IN_STEPS, Purpose, void_tickets
+from app.accounts.one_time_tokens import SIGN_IN_STEPS, Purpose, revoke_one_time_tokens
 from app.accounts.passwords.check import transaction_with_password
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
@@ -25,12 +30,12 @@ def require_may_enrol(actor: Actor, user: User) -> None:
     if not user.email_verified:
         raise Refusal(Code.EMAIL_NOT_VERIFIED)
     # Enrolling counts as passing, so it must not be a way round the factor that is there.
-    require_passed_if_enrolled(actor)
+    require_second_factor_if_enrolled(actor)
 
 
 @contextmanager
 def transaction_with_both_factors(actor: Actor, current_password: str) -> Iterator[User]:
-    require_passed(actor)
+    require_second_factor(actor)
     with transaction_with_password(actor, current_password) as user:
         yield user
 
@@ -43,8 +48,10 @@ def add_factor(
     codes = None if factors_of(user.id).enabled else issue_codes(user.id)
     db.session.add(factor)
     db.session.execute(update(Session).filter_by(id=actor.session_id).values(passed_second_factor=True))
-    void_tickets(user.id, Purpose.SETUP, Purpose.ENROL_FACTOR, Purpose.CONFIRM_TOTP, Purpose.CHANGE_EMAIL)
-    announce(actor, user, action)
+    revoke_one_time_tokens(
+        user.id, Purpose.SETUP, Purpose.MFA_ENROLLMENT, Purpose.CONFIRM_TOTP, Purpose.CHANGE_EMAIL
+    )
+    audit_and_notify(actor, user, action)
     return codes
 
 
@@ -56,14 +63,14 @@ def remove_factor(
     db.session.delete(factor)
     if not factors_of(user.id).enabled:
         drop_codes(user.id)
-        void_tickets(user.id, *SIGN_IN_STEPS)
+        revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         db.session.execute(update(Session).filter_by(user_id=user.id).values(passed_second_factor=False))
-    announce(actor, user, action)
+    audit_and_notify(actor, user, action)
 
 
 def renew_recovery_codes(actor: Actor, current_password: str) -> list[str]:
     with transaction_with_both_factors(actor, current_password) as user:
-        announce(actor, user, audit.Action.RECOVERY_CODES_RENEWED)
+        audit_and_notify(actor, user, audit.Action.RECOVERY_CODES_RENEWED)
         return issue_codes(user.id)
 
 
@@ -74,12 +81,12 @@ def reset_factors(actor: Actor, email: str) -> None:
         for table in FACTOR_TABLES:
             db.session.execute(delete(table).filter_by(user_id=user.id))
         end_sessions(user.id)
-        void_tickets(user.id, *SIGN_IN_STEPS)
+        revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         for throttle in (WRONG_CODES, WRONG_CODES_IN_A_DAY):
-            throttle.lift(str(user.id))
-        announce(actor, user, audit.Action.MFA_RESET)
+            throttle.reset(str(user.id))
+        audit_and_notify(actor, user, audit.Action.MFA_RESET)
 
 
-def announce(actor: Actor, user: User, action: audit.Action) -> None:
+def audit_and_notify(actor: Actor, user: User, action: audit.Action) -> None:
     audit.record(action, actor, target_id=user.id)
     send_notice(actor, user, "factors_changed", change=action)

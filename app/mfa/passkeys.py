@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.exc import IntegrityError
 
 from app import audit
-from app.accounts.one_time_tokens import Purpose, issue_ticket, use_ticket
+from app.accounts.one_time_tokens import Purpose, consume_one_time_token, issue_one_time_token
 from app.accounts.passwords.check import transaction_with_password
 from app.core import clock
 from app.core.actor import Actor
@@ -18,7 +18,7 @@ from app.core.secrets import new_id
 from app.mfa import ceremonies
 from app.mfa.ceremonies import Credential
 from app.mfa.factors import add_factor, remove_factor, require_may_enrol, transaction_with_both_factors
-from app.models import Passkey, Ticket, User
+from app.models import OneTimeToken, Passkey, User
 from app.throttle import PASSKEY_CHALLENGES
 
 MAX_PASSKEYS = 20
@@ -33,7 +33,7 @@ def begin_passkey(actor: Actor, current_password: str) -> dict[str, Any]:
         require_may_enrol(actor, user)
         existing = _with_room_for_another(user)
         user_handle = existing[0].user_handle if existing else new_id()
-        challenge = issue_ticket(Purpose.CREATE_PASSKEY, user.id, user_handle=user_handle)
+        challenge = issue_one_time_token(Purpose.CREATE_PASSKEY, user.id, user_handle=user_handle)
     return ceremonies.creation_options(challenge, user, user_handle, existing)
 
 
@@ -44,13 +44,13 @@ def add_passkey(
     _with_room_for_another(user)
     try:
         challenge, _ = ceremonies.read_challenge_and_id(credential)
-        ticket = _use_challenge(challenge, Purpose.CREATE_PASSKEY)
-        if ticket.user_id != user.id:
+        one_time_token = _use_challenge(challenge, Purpose.CREATE_PASSKEY)
+        if one_time_token.user_id != user.id:
             raise InvalidValue("The challenge was made for another account.")
         passkey = ceremonies.verify_creation(credential, challenge)
     except InvalidValue as error:
         raise RecordedRefusal(Code.VALIDATION_FAILED, errors={"credential": str(error)}) from None
-    passkey.user_id, passkey.name, passkey.user_handle = user.id, name, ticket.details["user_handle"]
+    passkey.user_id, passkey.name, passkey.user_handle = user.id, name, one_time_token.details["user_handle"]
     try:
         codes = add_factor(actor, user, passkey, audit.Action.PASSKEY_ADDED)
         db.session.flush()
@@ -65,11 +65,11 @@ def remove_passkey(actor: Actor, passkey_id: int, current_password: str) -> None
         remove_factor(actor, user, passkey, audit.Action.PASSKEY_REMOVED)
 
 
-def ask_for_passkey(actor: Actor, user_id: int | None) -> dict[str, Any]:
+def create_passkey_challenge(actor: Actor, user_id: int | None) -> dict[str, Any]:
     """With no user, any passkey may answer, and the options show nobody's."""
     with transaction():
         PASSKEY_CHALLENGES.count(actor.ip)
-        challenge = issue_ticket(Purpose.USE_PASSKEY, None)
+        challenge = issue_one_time_token(Purpose.USE_PASSKEY, None)
     return ceremonies.request_options(challenge, db.session.scalars(_owned_by(user_id)).all())
 
 
@@ -101,8 +101,8 @@ def _with_room_for_another(user: User) -> Sequence[Passkey]:
     return existing
 
 
-def _use_challenge(challenge: str, purpose: Purpose) -> Ticket:
+def _use_challenge(challenge: str, purpose: Purpose) -> OneTimeToken:
     try:
-        return use_ticket(challenge, purpose)
+        return consume_one_time_token(challenge, purpose)
     except Refusal:
         raise InvalidValue("The challenge has expired or has been used. Ask for new options.") from None

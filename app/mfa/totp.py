@@ -8,7 +8,12 @@ import pyotp
 from cryptography.fernet import InvalidToken
 
 from app import audit
-from app.accounts.one_time_tokens import Purpose, find_ticket, issue_ticket, void_tickets
+from app.accounts.one_time_tokens import (
+    Purpose,
+    find_one_time_token,
+    issue_one_time_token,
+    revoke_one_time_tokens,
+)
 from app.accounts.passwords.check import transaction_with_password
 from app.core.actor import Actor
 from app.core.db import db
@@ -35,8 +40,8 @@ def begin_totp(actor: Actor, current_password: str) -> dict[str, str]:
         require_may_enrol(actor, user)
         if db.session.get(TotpFactor, user.id):
             raise Refusal(Code.ALREADY_ENROLLED)
-        void_tickets(user.id, Purpose.CONFIRM_TOTP)
-        issue_ticket(Purpose.CONFIRM_TOTP, user.id, sealed_secret=seal(secret))
+        revoke_one_time_tokens(user.id, Purpose.CONFIRM_TOTP)
+        issue_one_time_token(Purpose.CONFIRM_TOTP, user.id, sealed_secret=seal(secret))
     uri = pyotp.TOTP(secret).provisioning_uri(user.email, issuer_name=settings().service_name)
     picture = segno.make_qr(uri).svg_inline(scale=4, light="#fff")
     # With its namespace it also works as the source of an <img>.
@@ -46,7 +51,7 @@ def begin_totp(actor: Actor, current_password: str) -> dict[str, str]:
 
 def confirm_totp(actor: Actor, user: User, code: str) -> list[str] | None:
     """Needs the user's lock."""
-    waiting = find_ticket(user.id, Purpose.CONFIRM_TOTP)
+    waiting = find_one_time_token(user.id, Purpose.CONFIRM_TOTP)
     if waiting is None:
         raise field_error("code", "No authenticator app is waiting to be confirmed. Begin again.")
     WRONG_CODES.check(actor.ip, str(user.id))

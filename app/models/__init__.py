@@ -5,10 +5,10 @@ from app.models.factors import Passkey, RecoveryCode, TotpFactor
 from app.models.keys import SigningKey
 from app.models.mail import OutboxMail
 from app.models.organizations import ADMIN, USER, Deactivation, Invitation, Membership, Organization
-from app.models.sessions import Session, TokenLine
+from app.models.sessions import Session, TokenFamily
 from app.models.sso import Domain, SsoConnection
-from app.models.throttle import KnownSource, ThrottleCounter
-from app.models.users import Avatar, Ticket, User
+from app.models.throttle import KnownIp, ThrottleCounter
+from app.models.users import Avatar, OneTimeToken, User
 
 __all__ = [
     "ADMIN",
@@ -19,8 +19,9 @@ __all__ = [
     "Deactivation",
     "Domain",
     "Invitation",
-    "KnownSource",
+    "KnownIp",
     "Membership",
+    "OneTimeToken",
     "Organization",
     "OutboxMail",
     "Passkey",
@@ -29,8 +30,7 @@ __all__ = [
     "SigningKey",
     "SsoConnection",
     "ThrottleCounter",
-    "Ticket",
-    "TokenLine",
+    "TokenFamily",
     "TotpFactor",
     "User",
 ]

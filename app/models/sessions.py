@@ -28,7 +28,7 @@ class Session(Model):
     last_used_at: Mapped[TimeNow] = mapped_column(index=True)
 
 
-class TokenLine(Model):
+class TokenFamily(Model):
     """The succession of one session's tokens for one organization. Each refresh begins a generation."""
 
     __tablename__ = "token_lines"
@@ -41,6 +41,6 @@ class TokenLine(Model):
     # When the generations just before this one were replaced, as Unix times, newest first.
     replaced_at: Mapped[list[float]] = mapped_column(JSON, default=list)
     # The organization has shut this session out for good, even if its user joins again.
-    barred: Mapped[bool] = mapped_column(default=False)
+    revoked: Mapped[bool] = mapped_column("barred", default=False)
     # When the audit log last recorded that this session switched to this organization.
     switch_audited_at: Mapped[Time | None]

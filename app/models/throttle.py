@@ -17,7 +17,7 @@ class ThrottleCounter(Model):
     expires_at: Mapped[Time] = mapped_column(index=True)
 
 
-class KnownSource(Model):
+class KnownIp(Model):
     """A network address from which an account's owner has signed in."""
 
     __tablename__ = "known_sources"

@@ -71,7 +71,7 @@ class Avatar(Model):
     image: Mapped[bytes]
 
 
-class Ticket(Model):
+class OneTimeToken(Model):
     """A short-lived secret that is good for one thing, once: a reset link, say."""
 
     __tablename__ = "tickets"

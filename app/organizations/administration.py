@@ -12,7 +12,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.models import Membership, Organization
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.permissions import Permission, lock_with_permission
-from app.sessions.bulk_revocation import ends_sso_sessions, require_few_sso_sessions
+from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
 from app.sessions.locks import lock_members
 
 
@@ -38,7 +38,7 @@ def update_organization(
         return organization
 
 
-@ends_sso_sessions
+@ends_sso_sessions_in_batches
 def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
     """`name` confirms which one is meant."""
     with transaction():
@@ -57,7 +57,8 @@ def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
 def erase_organizations(organization_ids: Sequence[int]) -> None:
     """Delete a batch of organizations with their memberships and invitations. Members keep their accounts.
 
-    The caller must hold their locks, have `@ends_sso_sessions`, and call `schedule_cleanup` for their logs.
+    The caller must hold their locks, have `@ends_sso_sessions_in_batches`, and call `schedule_cleanup`
+    for their audit logs.
     """
     require_few_sso_sessions(organization_ids)
     lock_members(*organization_ids)

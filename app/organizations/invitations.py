@@ -6,7 +6,7 @@ from sqlalchemy import delete, select
 
 from app import audit
 from app.accounts.email_spellings import resolve_email
-from app.accounts.one_time_tokens import LIFETIMES, Purpose, issue_link, read_ticket
+from app.accounts.one_time_tokens import LIFETIMES, Purpose, issue_link, read_one_time_token
 from app.accounts.users import find_user
 from app.core import clock
 from app.core.actor import Actor
@@ -19,9 +19,9 @@ from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.locks import lock_own_account
 from app.throttle import (
     INVITATIONS,
-    INVITATIONS_FROM_ONE_SOURCE,
+    INVITATIONS_FROM_ONE_IP,
     INVITATIONS_TO_ONE_ADDRESS,
-    INVITATIONS_WHILE_UNPROVEN,
+    INVITATIONS_WHILE_UNVERIFIED,
 )
 
 
@@ -38,7 +38,7 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
         invitee = find_user(email)
         if invitee and db.session.get(Membership, (organization_id, invitee.id)):
             raise Refusal(Code.ALREADY_MEMBER)
-        (INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNPROVEN).count(
+        (INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNVERIFIED).count(
             actor.ip, actor.throttle_key
         )
         INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"user {inviter.id} {email}")
@@ -59,7 +59,7 @@ def send_invitation(
 ) -> Invitation:
     """Invite, or invite again: the earlier links then stay good. Needs the organization's lock."""
     INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"{organization.id} {email}")
-    INVITATIONS_FROM_ONE_SOURCE.count(actor.ip, email)
+    INVITATIONS_FROM_ONE_IP.count(actor.ip, email)
     key = {"organization_id": organization.id, "email": email}
     invitation = db.session.scalar(select(Invitation).filter_by(**key)) or Invitation(**key)
     invitation.role, invitation.inviter = role, inviter
@@ -96,7 +96,7 @@ def revoke_invitation(actor: Actor, organization_id: int, invitation_id: int) ->
 
 def read_invitation(token: str) -> Invitation:
     """The invitation that a link stands for. All its links die with it."""
-    invitation_id = read_ticket(token, Purpose.ACCEPT_INVITATION).details["invitation_id"]
+    invitation_id = read_one_time_token(token, Purpose.ACCEPT_INVITATION).details["invitation_id"]
     invitation = db.session.get(Invitation, invitation_id)
     if invitation is None:
         raise Refusal(Code.INVALID_TOKEN)

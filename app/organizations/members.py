@@ -16,7 +16,7 @@ from app.organizations.invitations import withdraw_invitations_from, withdraw_in
 from app.organizations.permissions import Permission, lock_with_permission
 from app.organizations.roles import has_active_admin
 from app.sessions.locks import lock_user
-from app.sessions.revocation import bar_sessions
+from app.sessions.revocation import revoke_token_families
 
 
 def list_members(organization_id: int, paging: Paging, search: str | None) -> Page:
@@ -43,7 +43,7 @@ def change_member(
             require_other_admin(actor, membership)
             withdraw_invitations_from(user_id, organization_id)
         if role is not None and role != membership.role:
-            record_about(
+            audit_member_event(
                 audit.Action.MEMBER_ROLE_CHANGED, actor, membership, role=role, earlier_role=membership.role
             )
             membership.role = role
@@ -51,7 +51,7 @@ def change_member(
             (_reactivate if active else _deactivate)(actor, membership)
         if sso_exempt is not None and sso_exempt != membership.sso_exempt:
             membership.sso_exempt = sso_exempt
-            record_about(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
+            audit_member_event(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
         return db.session.execute(_members(organization_id).where(User.id == user_id)).one()
 
 
@@ -68,19 +68,19 @@ def end_membership(actor: Actor, membership: Membership) -> None:
     """Take a member out of an organization. The caller must hold its lock and the member's."""
     user_id, organization_id = membership.user_id, membership.organization_id
     remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
-    bar_sessions(user_id, organization_id)
+    revoke_token_families(user_id, organization_id)
     withdraw_invitations_from(user_id, organization_id)
     withdraw_invitations_to(db.session.get_one(User, user_id).email, organization_id)
     action = audit.Action.MEMBER_LEFT if user_id == actor.user_id else audit.Action.MEMBER_REMOVED
-    record_about(action, actor, membership)
+    audit_member_event(action, actor, membership)
     db.session.delete(membership)
 
 
 def sign_member_out(actor: Actor, organization_id: int, user_id: int) -> None:
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
-        bar_sessions(user_id, organization_id)
-        record_about(audit.Action.MEMBER_SIGNED_OUT, actor, membership)
+        revoke_token_families(user_id, organization_id)
+        audit_member_event(audit.Action.MEMBER_SIGNED_OUT, actor, membership)
 
 
 def lock_member(actor: Actor, organization_id: int, user_id: int, permission: Permission) -> Membership:
@@ -91,7 +91,7 @@ def lock_member(actor: Actor, organization_id: int, user_id: int, permission: Pe
     return membership
 
 
-def record_about(action: audit.Action, actor: Actor, membership: Membership, **details: Any) -> None:
+def audit_member_event(action: audit.Action, actor: Actor, membership: Membership, **details: Any) -> None:
     audit.record(
         action, actor, target_id=membership.user_id, organization_id=membership.organization_id, **details
     )
@@ -109,14 +109,14 @@ def _deactivate(actor: Actor, membership: Membership) -> None:
     user_id, organization_id = membership.user_id, membership.organization_id
     membership.active = False
     remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
-    bar_sessions(user_id, organization_id)
-    record_about(audit.Action.MEMBER_DEACTIVATED, actor, membership)
+    revoke_token_families(user_id, organization_id)
+    audit_member_event(audit.Action.MEMBER_DEACTIVATED, actor, membership)
 
 
 def _reactivate(actor: Actor, membership: Membership) -> None:
     membership.active = True
     lift_deactivation(membership.organization_id, db.session.get_one(User, membership.user_id))
-    record_about(audit.Action.MEMBER_ACTIVATED, actor, membership)
+    audit_member_event(audit.Action.MEMBER_ACTIVATED, actor, membership)
 
 
 def _matches(search: str) -> ColumnElement[bool]:

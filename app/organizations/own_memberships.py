@@ -9,7 +9,7 @@ from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
 from app.models import Membership, Organization
 from app.organizations.members import end_membership, require_other_admin
-from app.sessions.context import entry_refusal, load_standings
+from app.sessions.context import entry_refusal, load_contexts
 from app.sessions.locks import lock_organizations, lock_own_account
 
 
@@ -42,7 +42,7 @@ def organizations_open_to(user_id: int, only_organization_id: int | None = None)
     """
     has_factor = factors_of(user_id).enabled
     return {
-        standing.organization_id
-        for standing in load_standings(user_id, None, only_organization_id)
-        if not entry_refusal(standing._replace(passed_second_factor=has_factor))
+        context.organization_id
+        for context in load_contexts(user_id, None, only_organization_id)
+        if not entry_refusal(context._replace(passed_second_factor=has_factor))
     }

@@ -5,7 +5,7 @@ from enum import Enum, auto
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.models import ADMIN, Organization
-from app.sessions.context import load_standings, require_entry
+from app.sessions.context import load_contexts, require_entry
 from app.sessions.locks import lock_organization
 
 
@@ -33,6 +33,6 @@ def lock_with_permission(actor: Actor, organization_id: int, permission: Permiss
     """Lock an organization, provided that the actor has not lost the permission since the request began."""
     organization = lock_organization(organization_id)
     if not actor.is_operator:
-        standings = load_standings(actor.user_id, actor.session_id, organization_id)
-        require_permission(require_entry(standings, organization_id).role, permission)
+        contexts = load_contexts(actor.user_id, actor.session_id, organization_id)
+        require_permission(require_entry(contexts, organization_id).role, permission)
     return organization

@@ -21,7 +21,7 @@ def has_active_admin(organization_id: int, *, other_than: int | None = None) -> 
     return db.session.scalar(admins.limit(1)) is not None
 
 
-def organizations_resting_on(user_id: int) -> list[int]:
+def organizations_with_sole_admin(user_id: int) -> list[int]:
     """The ids of the organizations that would have no active admin without this user."""
     own = select(Membership.organization_id).filter_by(user_id=user_id, role=ADMIN, active=True)
     other_admins = _active_members(Membership.organization_id, user_id).where(_Member.role == ADMIN)

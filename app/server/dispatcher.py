@@ -7,22 +7,24 @@ from typing import Any
 
 from waitress.task import ThreadedTaskDispatcher
 
-from app.accounts.avatars.uploads import UPLOADING
-from app.accounts.passwords.hashing_pool import HASHING
-from app.core.db import WouldWait, is_sqlite, never_waiting
-from app.core.db.prepared import keep_own_connection
-from app.sso.provider import SETTING_UP, SIGNING_IN
+from app.accounts.avatars.uploads import UPLOAD_LIMIT
+from app.accounts.passwords.hashing_pool import HASHING_LIMIT
+from app.core.db import WouldBlock, is_sqlite, non_blocking
+from app.core.db.prepared import reserve_connection
+from app.sso.provider import SSO_SETUP_LIMIT, SSO_SIGN_IN_LIMIT
 
 QUICK_THREADS = 4
 # How long a busy thread may keep the interpreter from a check. The usual 5 ms is ten checks' worth.
 SWITCH_SECONDS = 0.0005
 # Each gate can be full, and there are still some left.
-OTHER_THREADS = sum(gate.places for gate in (HASHING, UPLOADING, SETTING_UP, SIGNING_IN)) + 8
+OTHER_THREADS = (
+    sum(limit.slots for limit in (HASHING_LIMIT, UPLOAD_LIMIT, SSO_SETUP_LIMIT, SSO_SIGN_IN_LIMIT)) + 8
+)
 
 log = logging.getLogger(__name__)
 
 
-class Lanes:
+class Dispatcher:
     """Takes the place of waitress's one dispatcher.
 
     Token checks have threads of their own. With SQLite they have nothing to wait for, so the thread that
@@ -34,7 +36,7 @@ class Lanes:
         sys.setswitchinterval(SWITCH_SECONDS)
         self._database_is_local = is_sqlite()
         if self._database_is_local:
-            keep_own_connection()
+            reserve_connection()
         self._unanswered: deque[Any] = deque()
         self._quick, self._other = ThreadedTaskDispatcher(), ThreadedTaskDispatcher()
         self._quick.set_thread_count(0 if self._database_is_local else QUICK_THREADS)
@@ -53,7 +55,7 @@ class Lanes:
 
     def answer_checks(self) -> None:
         """For the thread that reads the sockets, after each round."""
-        with never_waiting():
+        with non_blocking():
             while self._unanswered:
                 channel = self._unanswered.popleft()
                 # Answers to a client that sends ahead may have to wait until it reads them.
@@ -62,7 +64,7 @@ class Lanes:
                     continue
                 try:
                     channel.service_in_one_write()
-                except WouldWait:
+                except WouldBlock:
                     # A token's first use, say. Nothing has been written or sent, so a thread starts over.
                     self._other.add_task(channel)
                 except Exception:

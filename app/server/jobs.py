@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from flask import Flask
 
-from app.core.db import UNAVAILABLE, cause_of
+from app.core.db import UNAVAILABLE, describe_database_error
 from app.core.db.resealing import reseal_secrets
 from app.mail.delivery import deliver_due
 from app.organizations.audit_cleanup import finish_cleanups
 from app.server.pruning import prune
 from app.sessions.keys import load_verifying_keys
-from app.sessions.last_used import write_waiting_uses
+from app.sessions.last_used import flush_pending_uses
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ class Job(NamedTuple):
 def all_jobs(stopping: threading.Event) -> list[Job]:
     return [
         Job("mail", partial(deliver_due, stopping), pause_seconds=0.5),
-        Job("uses", write_waiting_uses, pause_seconds=1),
+        Job("uses", flush_pending_uses, pause_seconds=1),
         Job("pruning", prune, pause_seconds=60),
         Job("cleanup", finish_cleanups, pause_seconds=30),
         Job("keys", load_verifying_keys, pause_seconds=60),
@@ -69,7 +69,7 @@ class Jobs:
 
 def _log_failure(job: Job, error: Exception) -> None:
     if isinstance(error, UNAVAILABLE):
-        log.error("The %s job failed, and will keep trying: %s", job.name, cause_of(error))
+        log.error("The %s job failed, and will keep trying: %s", job.name, describe_database_error(error))
     else:
         log.error("The %s job failed, and will keep trying.", job.name, exc_info=error)
 

@@ -16,7 +16,7 @@ from waitress.server import create_server
 from waitress.task import ErrorTask, WSGITask
 
 from app.auth.errors import envelope, refusal_for_status
-from app.server.dispatcher import Lanes
+from app.server.dispatcher import Dispatcher
 from app.server.open_files import connection_limit, room_for_connections
 
 BACKLOG = 1024
@@ -110,18 +110,18 @@ def listen(host: str, port: int) -> socket.socket:
 def serve(app: Flask, listener: socket.socket, stop: threading.Event) -> None:
     """Serve until `stop` is set, then finish the requests in flight. waitress alone would drop them."""
     with app.app_context():
-        lanes = Lanes()
+        dispatcher = Dispatcher()
     dispatchers: dict[int, Any] = {}
     server: Any = create_server(
         app,
         map=dispatchers,
         sockets=[listener],
-        _dispatcher=lanes,  # type: ignore[arg-type]
+        _dispatcher=dispatcher,  # type: ignore[arg-type]
         connection_limit=connection_limit(),
         max_request_body_size=MAX_BODY_BYTES,
         max_request_header_size=64 * 1024,
         asyncore_use_poll=True,
-        # `FrontDoor` decides whom to believe, since waitress cannot match a range of proxies.
+        # `ProxyMiddleware` decides whom to believe, since waitress cannot match a range of proxies.
         clear_untrusted_proxy_headers=False,
         ident="doorward",
     )
@@ -134,7 +134,7 @@ def serve(app: Flask, listener: socket.socket, stop: threading.Event) -> None:
 
     def poll(timeout: float) -> None:
         wasyncore.loop(timeout, use_poll=True, map=dispatchers, count=1)
-        lanes.answer_checks()
+        dispatcher.answer_checks()
 
     while not stop.is_set():
         server.accepting = not (acceptor.is_paused or _has_had_its_turn(server))

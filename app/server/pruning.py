@@ -11,12 +11,12 @@ from app.core.settings import settings
 from app.models import (
     AuditEvent,
     Invitation,
-    KnownSource,
+    KnownIp,
+    OneTimeToken,
     OutboxMail,
     Session,
     SigningKey,
     ThrottleCounter,
-    Ticket,
 )
 from app.sessions.revocation import is_expired
 from config import DAY
@@ -36,7 +36,7 @@ def prune() -> None:
 
 
 def _stale_rows() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
-    for expiring in (Invitation, KnownSource, ThrottleCounter, Ticket):
+    for expiring in (Invitation, KnownIp, ThrottleCounter, OneTimeToken):
         yield expiring, expiring.expires_at <= clock.now()
     yield Session, is_expired()
     # By then no session is left that could hold one of its tokens.

@@ -39,7 +39,7 @@ def finish(app: Flask) -> None:
         app.extensions["jobs"].stop(timeout=EXIT_GRACE_SECONDS)
 
 
-def start_in_foreign_server(app: Flask, *, at_once: bool) -> None:
+def start_under_wsgi_server(app: Flask, *, at_once: bool) -> None:
     """Migrate when loaded, and run the jobs in each process that serves, even before its first request.
 
     A `flask` command loads the application too, and must not start anything by that alone.

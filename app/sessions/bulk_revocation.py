@@ -27,13 +27,13 @@ class _ManySessions(Exception):
 
 
 def require_few_sso_sessions(organization_ids: Sequence[int]) -> None:
-    """Call inside an action that has `@ends_sso_sessions`, once it has passed all its checks."""
+    """Call inside an action that has `@ends_sso_sessions_in_batches`, once it has passed all its checks."""
     theirs = select(Session.id).where(Session.sso_organization_id.in_(organization_ids))
     if db.session.scalar(theirs.offset(MAX_IN_ONE_TRANSACTION).limit(1)):
         raise _ManySessions(organization_ids)
 
 
-def ends_sso_sessions(action: Action[P]) -> Action[P]:
+def ends_sso_sessions_in_batches(action: Action[P]) -> Action[P]:
     """If the action meets too many sessions it is rolled back, they are ended, and it runs again."""
 
     @wraps(action)

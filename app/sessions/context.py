@@ -9,16 +9,16 @@ from app.core import clock
 from app.core.db.prepared import PreparedRead
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
-from app.models import Membership, Organization, Session, TokenLine, User
+from app.models import Membership, Organization, Session, TokenFamily, User
 
 # A missing factor comes before a missing SSO session, which would lead to no other organization.
 _REMEDIES_FIRST = (None, Code.MFA_REQUIRED, Code.SSO_REQUIRED, Code.SESSION_REVOKED, Code.MEMBERSHIP_INACTIVE)
 
 
-class Standing(NamedTuple):
+class AuthContext(NamedTuple):
     """One user, in one session, in one organization.
 
-    A group of fields is all None where its row is missing. `require_live` and `entry_refusal`
+    A group of fields is all None where its row is missing. `require_live_session` and `entry_refusal`
     rule that out for the session and the membership.
     """
 
@@ -51,7 +51,7 @@ class Standing(NamedTuple):
 
     generation: int | None
     used_generation: int | None
-    barred: bool | None
+    revoked: bool | None
 
     @property
     def is_visible(self) -> bool:
@@ -68,14 +68,15 @@ def _query(membership_filter: ColumnElement[bool]) -> Select[*tuple[object, ...]
             Session.passed_second_factor,
             *(Organization.id, Organization.name, Membership.role, Membership.active),
             *(Organization.require_mfa, Organization.sso_enforced, Membership.sso_exempt),
-            *(TokenLine.generation, TokenLine.used_generation, TokenLine.barred),
+            *(TokenFamily.generation, TokenFamily.used_generation, TokenFamily.revoked),
         )
         .select_from(User)
         .outerjoin(Session, and_(Session.id == bindparam("session_id"), Session.user_id == User.id))
         .outerjoin(Membership, and_(Membership.user_id == User.id, membership_filter))
         .outerjoin(Organization, Organization.id == Membership.organization_id)
         .outerjoin(
-            TokenLine, and_(TokenLine.session_id == Session.id, TokenLine.organization_id == Organization.id)
+            TokenFamily,
+            and_(TokenFamily.session_id == Session.id, TokenFamily.organization_id == Organization.id),
         )
         .where(User.id == bindparam("user_id"))
     )
@@ -85,39 +86,39 @@ _IN_ONE_ORGANIZATION = PreparedRead(_query(Membership.organization_id == bindpar
 _IN_ALL_ORGANIZATIONS = PreparedRead(_query(true()))
 
 
-def load_standings(
+def load_contexts(
     user_id: int | None, session_id: str | None, only_organization_id: int | None = None
-) -> list[Standing]:
+) -> list[AuthContext]:
     """One statement, giving a row for each membership, or one without any. The session may have ended."""
     query = _IN_ALL_ORGANIZATIONS if only_organization_id is None else _IN_ONE_ORGANIZATION
     values = {"user_id": user_id, "session_id": session_id, "organization_id": only_organization_id}
-    standings = [*map(Standing._make, query.rows(values))]
-    if not standings:
+    contexts = [*map(AuthContext._make, query.rows(values))]
+    if not contexts:
         raise Refusal(Code.SESSION_REVOKED)
-    return sorted(standings, key=lambda standing: standing.organization_id)
+    return sorted(contexts, key=lambda context: context.organization_id)
 
 
-def require_live(standing: Standing) -> None:
+def require_live_session(context: AuthContext) -> None:
     """Refuse a session that may enter no organization at all."""
-    if standing.disabled:
+    if context.disabled:
         raise Refusal(Code.ACCOUNT_DISABLED)
-    if standing.session_id is None:
+    if context.session_id is None:
         raise Refusal(Code.SESSION_REVOKED)
     now, limits = clock.now(), settings()
-    is_idle = (now - standing.last_used_at).total_seconds() >= limits.session_idle_seconds
-    if is_idle or (now - standing.signed_in_at).total_seconds() >= limits.session_max_seconds:
+    is_idle = (now - context.last_used_at).total_seconds() >= limits.session_idle_seconds
+    if is_idle or (now - context.signed_in_at).total_seconds() >= limits.session_max_seconds:
         raise Refusal(Code.SESSION_EXPIRED)
 
 
-def entry_refusal(standing: Standing) -> Refusal | None:
+def entry_refusal(context: AuthContext) -> Refusal | None:
     """Why this session may not enter this organization, if it may not. Every way in asks here."""
-    if not standing.is_visible:
+    if not context.is_visible:
         return Refusal(Code.MEMBERSHIP_INACTIVE)
-    if standing.barred:
+    if context.revoked:
         return Refusal(Code.SESSION_REVOKED)
-    if standing.sso_enforced and not (standing.sso_organization_id or standing.sso_exempt):
-        return Refusal(Code.SSO_REQUIRED, extra={"login_url": sso_login_url(standing.organization_id)})
-    if standing.require_mfa and not (standing.passed_second_factor or standing.sso_organization_id):
+    if context.sso_enforced and not (context.sso_organization_id or context.sso_exempt):
+        return Refusal(Code.SSO_REQUIRED, extra={"login_url": sso_login_url(context.organization_id)})
+    if context.require_mfa and not (context.passed_second_factor or context.sso_organization_id):
         return Refusal(Code.MFA_REQUIRED, "This organization requires a second factor. Sign in again.")
     return None
 
@@ -127,22 +128,22 @@ def sso_login_url(organization_id: int) -> str:
 
 
 def require_entry(
-    standings: list[Standing], organization_id: int, excused: tuple[Code, ...] = ()
-) -> Standing:
-    require_live(standings[0])
-    for standing in standings:
-        if standing.organization_id == organization_id:
-            if (refusal := entry_refusal(standing)) and refusal.code not in excused:
+    contexts: list[AuthContext], organization_id: int, excused: tuple[Code, ...] = ()
+) -> AuthContext:
+    require_live_session(contexts[0])
+    for context in contexts:
+        if context.organization_id == organization_id:
+            if (refusal := entry_refusal(context)) and refusal.code not in excused:
                 raise refusal
-            return standing
+            return context
     raise Refusal(Code.MEMBERSHIP_INACTIVE)
 
 
-def choose_entry(standings: list[Standing], preferred_id: int | None) -> Standing:
+def choose_organization(contexts: list[AuthContext], preferred_id: int | None) -> AuthContext:
     """The preferred organization if it admits the session, else any that does, else the nearest miss."""
 
-    def distance(standing: Standing) -> tuple[int, bool]:
-        refusal = entry_refusal(standing)
-        return _REMEDIES_FIRST.index(refusal and refusal.code), standing.organization_id != preferred_id
+    def distance(context: AuthContext) -> tuple[int, bool]:
+        refusal = entry_refusal(context)
+        return _REMEDIES_FIRST.index(refusal and refusal.code), context.organization_id != preferred_id
 
-    return min(standings, key=distance)
+    return min(contexts, key=distance)

@@ -6,38 +6,38 @@ from sqlalchemy import update
 
 from app.core import clock
 from app.core.db import db
-from app.models import Membership, Session, TokenLine, User
-from app.sessions.context import Standing
-from app.sessions.tokens import write_token
+from app.models import Membership, Session, TokenFamily, User
+from app.sessions.context import AuthContext
+from app.sessions.tokens import encode_token
 
 
 @dataclass(frozen=True)
 class SignIn:
     token: str
-    user: Standing
+    user: AuthContext
     # Present when a session has just begun.
     cookie: str | None = None
 
 
-def enter(standing: Standing) -> str:
+def issue_access_token(context: AuthContext) -> str:
     """Make an admitted organization the one last used, and return a current token of its line."""
-    last_used = {"last_organization_id": standing.organization_id}
-    db.session.execute(update(User).filter_by(id=standing.user_id).values(last_used))
-    db.session.execute(update(Session).filter_by(id=standing.session_id).values(last_used))
+    last_used = {"last_organization_id": context.organization_id}
+    db.session.execute(update(User).filter_by(id=context.user_id).values(last_used))
+    db.session.execute(update(Session).filter_by(id=context.session_id).values(last_used))
     db.session.execute(
         update(Membership)
-        .filter_by(user_id=standing.user_id, organization_id=standing.organization_id)
+        .filter_by(user_id=context.user_id, organization_id=context.organization_id)
         .values(last_login_at=clock.now())
     )
-    return write_token(standing, line_of(standing).generation)
+    return encode_token(context, get_or_create_family(context).generation)
 
 
-def line_of(standing: Standing) -> TokenLine:
+def get_or_create_family(context: AuthContext) -> TokenFamily:
     """The session's one line in this organization, begun if need be. Needs the user's lock."""
-    key = {"session_id": standing.session_id, "organization_id": standing.organization_id}
-    line = db.session.get(TokenLine, key, with_for_update=True)
-    if line is None:
-        line = TokenLine(**key)
-        db.session.add(line)
+    key = {"session_id": context.session_id, "organization_id": context.organization_id}
+    family = db.session.get(TokenFamily, key, with_for_update=True)
+    if family is None:
+        family = TokenFamily(**key)
+        db.session.add(family)
         db.session.flush()
-    return line
+    return family

@@ -19,7 +19,7 @@ from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
-from app.core.secrets import digest, keys_for, seal, sealing_key_index, unseal
+from app.core.secrets import derive_keys, digest, seal, sealing_key_index, unseal
 from app.core.settings import settings
 from app.models import SigningKey
 
@@ -103,7 +103,7 @@ def rotate_key(actor: Actor, *, revoke: bool = False) -> str:
 
 def derived_keys() -> list[Key]:
     """The current one first."""
-    return [Key(digest(secret.hex())[:12], "HS256", secret) for secret in keys_for("access tokens")]
+    return [Key(digest(secret.hex())[:12], "HS256", secret) for secret in derive_keys("access tokens")]
 
 
 def stored_pairs() -> Sequence[SigningKey]:

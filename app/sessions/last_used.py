@@ -7,10 +7,10 @@ from flask import current_app
 from sqlalchemy import select, update
 
 from app.core import clock
-from app.core.db import UNAVAILABLE, cause_of, db, transaction
+from app.core.db import UNAVAILABLE, db, describe_database_error, transaction
 from app.core.settings import settings
-from app.models import Session, TokenLine
-from app.sessions.context import Standing
+from app.models import Session, TokenFamily
+from app.sessions.context import AuthContext
 from app.sessions.tokens import Claims
 
 PRECISION_SECONDS = 60
@@ -19,16 +19,16 @@ BATCH_SIZE = 500
 log = logging.getLogger(__name__)
 
 
-def note_use(claims: Claims, standing: Standing) -> None:
-    lag = (clock.now() - standing.last_used_at).total_seconds()
+def record_use(claims: Claims, context: AuthContext) -> None:
+    lag = (clock.now() - context.last_used_at).total_seconds()
     # A token's first use is what tells theft from a lost reply, and a long lag could let the session lapse.
-    if claims.generation > (standing.used_generation or 0) or lag > settings().session_idle_seconds / 20:
+    if claims.generation > (context.used_generation or 0) or lag > settings().session_idle_seconds / 20:
         _write_now(claims)
     elif lag > PRECISION_SECONDS:
         _waiting().add(claims.session_id)
 
 
-def write_waiting_uses() -> bool:
+def flush_pending_uses() -> bool:
     """A background job. Says whether more are waiting."""
     waiting = _waiting()
     if batch := [waiting.pop() for _ in range(min(len(waiting), BATCH_SIZE))]:
@@ -47,18 +47,20 @@ def _waiting() -> set[str]:
 
 
 def _write_now(claims: Claims) -> None:
-    line = update(TokenLine).filter_by(session_id=claims.session_id, organization_id=claims.organization_id)
+    family = update(TokenFamily).filter_by(
+        session_id=claims.session_id, organization_id=claims.organization_id
+    )
     try:
         with transaction():
             _touch([claims.session_id])
             db.session.execute(
-                line.where(TokenLine.used_generation < claims.generation).values(
+                family.where(TokenFamily.used_generation < claims.generation).values(
                     used_generation=claims.generation
                 )
             )
     except UNAVAILABLE as error:
         # The check has passed, and a full disk or a read-only database is no reason to turn everyone away.
-        log.warning("Could not note a session's use: %s", cause_of(error))
+        log.warning("Could not note a session's use: %s", describe_database_error(error))
 
 
 def _touch(session_ids: Collection[str]) -> None:

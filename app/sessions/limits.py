@@ -7,11 +7,11 @@ from sqlalchemy import delete, func, select
 
 from app.core.db import db
 from app.core.db.batches import keep_newest
-from app.models import Session, TokenLine
+from app.models import Session, TokenFamily
 
 MAX_SESSIONS = 1000
 # A session has a line in each organization that it has entered, or has been shut out of.
-MAX_TOKEN_LINES = 10_000
+MAX_TOKEN_FAMILIES = 10_000
 
 
 def limit_sessions(newest: Session) -> None:
@@ -20,15 +20,15 @@ def limit_sessions(newest: Session) -> None:
     keep_newest(MAX_SESSIONS - 1, Session, Session.last_used_at, *alike, Session.id != newest.id)
 
 
-def limit_token_lines(user_id: int, *, keep: str | None = None) -> None:
+def limit_token_families(user_id: int, *, keep: str | None = None) -> None:
     """Whole sessions end, since one that lost a barred line could enter that organization again."""
     running_total = func.sum(func.count()).over(order_by=(Session.last_used_at.desc(), Session.id))
     sessions = (
         select(Session.id, running_total.label("lines"))
-        .join(TokenLine)
+        .join(TokenFamily)
         .where(Session.user_id == user_id)
         .group_by(Session.id)
         .subquery()
     )
-    surplus = select(sessions.c.id).where(sessions.c.lines > MAX_TOKEN_LINES, sessions.c.id != keep)
+    surplus = select(sessions.c.id).where(sessions.c.families > MAX_TOKEN_FAMILIES, sessions.c.id != keep)
     db.session.execute(delete(Session).where(Session.id.in_(surplus)))

@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement, Select, func, select
 from app.core.actor import Actor
 from app.core.db import db, is_sqlite
 from app.core.errors import Code, Refusal
-from app.models import Membership, Organization, Session, Ticket, User
+from app.models import Membership, OneTimeToken, Organization, Session, User
 
 # PostgreSQL's FOR NO KEY UPDATE, which lets others go on inserting rows that refer to the locked one.
 _LOCK = {"key_share": True}
@@ -44,8 +44,8 @@ def lock_own_account(actor: Actor) -> User:
     """Lock the actor's account, provided that their session or ticket has lasted since the request began."""
     user = lock_user(actor.user_id)
     credential = (
-        select(Ticket.token_digest).filter_by(token_digest=actor.ticket_digest)
-        if actor.ticket_digest
+        select(OneTimeToken.token_digest).filter_by(token_digest=actor.one_time_token_digest)
+        if actor.one_time_token_digest
         else select(Session.id).filter_by(id=actor.session_id)
     )
     if user is None or not db.session.scalar(credential):

@@ -7,9 +7,9 @@ from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction, upsert
 from app.core.settings import settings
-from app.models import Session, TokenLine
+from app.models import Session, TokenFamily
 from app.models.columns import BigId
-from app.sessions.limits import limit_token_lines
+from app.sessions.limits import limit_token_families
 from app.sessions.locks import lock_own_account
 
 
@@ -28,18 +28,20 @@ def end_sessions(user_id: int, *, keep: str | None = None) -> None:
     db.session.execute(delete(Session).where(Session.user_id == user_id, Session.id != keep))
 
 
-def bar_sessions(user_id: int, organization_id: int) -> None:
+def revoke_token_families(user_id: int, organization_id: int) -> None:
     """Shut a user's present sessions out of one organization for good. Needs the user's lock."""
     sessions = select(Session.id, literal(organization_id, BigId), true()).filter_by(user_id=user_id)
     # Those from another organization's provider could never enter anyway.
     sessions = sessions.where(
         or_(Session.sso_organization_id.is_(None), Session.sso_organization_id == organization_id)
     )
-    lines = upsert(TokenLine).from_select(["session_id", "organization_id", "barred"], sessions)
+    families = upsert(TokenFamily).from_select(["session_id", "organization_id", "barred"], sessions)
     db.session.execute(
-        lines.on_conflict_do_update(index_elements=["session_id", "organization_id"], set_={"barred": True})
+        families.on_conflict_do_update(
+            index_elements=["session_id", "organization_id"], set_={"barred": True}
+        )
     )
-    limit_token_lines(user_id)
+    limit_token_families(user_id)
 
 
 def is_expired() -> ColumnElement[bool]:

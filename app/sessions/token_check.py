@@ -10,11 +10,17 @@ from flask_jwt_extended.internal_utils import verify_token_not_blocklisted
 
 from app.core.db import db
 from app.core.errors import Code, Refusal
-from app.models import TokenLine
-from app.sessions.context import Standing, entry_refusal, load_standings, require_entry, require_live
-from app.sessions.last_used import note_use
+from app.models import TokenFamily
+from app.sessions.context import (
+    AuthContext,
+    entry_refusal,
+    load_contexts,
+    require_entry,
+    require_live_session,
+)
+from app.sessions.last_used import record_use
 from app.sessions.rotation import is_within_grace
-from app.sessions.tokens import Claims, jwt, read_token
+from app.sessions.tokens import Claims, jwt, verify_token
 
 UNMET_RULES = (Code.SSO_REQUIRED, Code.MFA_REQUIRED)
 
@@ -37,14 +43,14 @@ _IGNORING_THE_ORGANIZATION = (Check.ACCOUNT, Check.SESSION)
 
 
 class Caller(NamedTuple):
-    here: Standing
-    # Every membership if they were asked for; else just `here`.
-    standings: list[Standing]
+    context: AuthContext
+    # Every membership if they were asked for; else just `context`.
+    contexts: list[AuthContext]
 
 
 def authenticate(token: str, check: Check) -> Caller:
     """Say who holds this token, or raise the 401 that says why it does not count."""
-    payload = read_token(token)
+    payload = verify_token(token)
     if payload["exp"] <= time.time():
         raise Refusal(Code.TOKEN_EXPIRED)
     g.token_check = check
@@ -69,18 +75,18 @@ def _is_revoked(_header: dict[str, Any], payload: dict[str, Any]) -> bool:
 
 def _check(claims: Claims, check: Check) -> Caller:
     only_organization_id = None if check is Check.ENTRY_AND_ORGANIZATIONS else claims.organization_id
-    standings = load_standings(claims.user_id, claims.session_id, only_organization_id)
-    if check in _IGNORING_THE_ORGANIZATION and (refusal := entry_refusal(standings[0])):
-        require_live(standings[0])
+    contexts = load_contexts(claims.user_id, claims.session_id, only_organization_id)
+    if check in _IGNORING_THE_ORGANIZATION and (refusal := entry_refusal(contexts[0])):
+        require_live_session(contexts[0])
         if check is Check.ACCOUNT:
             _require_trustworthy(claims, refusal)
-        return Caller(standings[0], standings)
+        return Caller(contexts[0], contexts)
     excused = UNMET_RULES if check is Check.MEMBERSHIP else ()
-    here = require_entry(standings, claims.organization_id, excused)
-    if claims.generation != here.generation:
-        _require_current(claims, _line_of(claims))
-    note_use(claims, here)
-    return Caller(here, standings)
+    context = require_entry(contexts, claims.organization_id, excused)
+    if claims.generation != context.generation:
+        _require_current(claims, _find_family(claims))
+    record_use(claims, context)
+    return Caller(context, contexts)
 
 
 def _require_trustworthy(claims: Claims, refusal: Refusal) -> None:
@@ -88,14 +94,16 @@ def _require_trustworthy(claims: Claims, refusal: Refusal) -> None:
     if refusal.code is Code.SESSION_REVOKED:
         raise refusal
     # A deleted organization has taken its line along, so there is nothing to compare the token with.
-    if line := _line_of(claims):
-        _require_current(claims, line)
+    if family := _find_family(claims):
+        _require_current(claims, family)
 
 
-def _line_of(claims: Claims) -> TokenLine | None:
-    return db.session.get(TokenLine, (claims.session_id, claims.organization_id))
+def _find_family(claims: Claims) -> TokenFamily | None:
+    return db.session.get(TokenFamily, (claims.session_id, claims.organization_id))
 
 
-def _require_current(claims: Claims, line: TokenLine | None) -> None:
-    if line is None or not (line.generation == claims.generation or is_within_grace(line, claims.generation)):
+def _require_current(claims: Claims, family: TokenFamily | None) -> None:
+    if family is None or not (
+        family.generation == claims.generation or is_within_grace(family, claims.generation)
+    ):
         raise Refusal(Code.TOKEN_REPLACED)

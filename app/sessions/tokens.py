@@ -11,7 +11,7 @@ from jwt import InvalidTokenError, PyJWTError
 
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
-from app.sessions.context import Standing
+from app.sessions.context import AuthContext
 from app.sessions.keys import ALGORITHMS, CLOCK_SKEW_SECONDS, init_keys, signing_key, verifying_key
 
 # Not PUBLIC_URL, so that moving the service signs nobody out. The key is what tells installations apart.
@@ -45,37 +45,37 @@ def init_tokens(app: Flask) -> None:
         JWT_DECODE_AUDIENCE=AUDIENCE,
         JWT_ENCODE_NBF=False,
         JWT_COOKIE_CSRF_PROTECT=False,
-        # For the `iat` of another machine. Expiry is checked exactly, by `read_token`'s callers.
+        # For the `iat` of another machine. Expiry is checked exactly, by `verify_token`'s callers.
         JWT_DECODE_LEEWAY=CLOCK_SKEW_SECONDS,
     )
     jwt.init_app(app)
     init_keys(app)
-    app.extensions["read_token"] = lru_cache(REMEMBERED_TOKENS)(_verify)
+    app.extensions["verify_token"] = lru_cache(REMEMBERED_TOKENS)(_verify)
 
 
-def write_token(standing: Standing, generation: int) -> str:
+def encode_token(context: AuthContext, generation: int) -> str:
     claims = {
-        "org": standing.organization_id,
-        "role": standing.role,
-        "sid": standing.session_id,
+        "org": context.organization_id,
+        "role": context.role,
+        "sid": context.session_id,
         "gen": generation,
     }
     # Read once, so that a rotation cannot come between the `kid` and the signature.
     g.signing_key = signing_key()
     token: str = create_access_token(
-        str(standing.user_id), additional_claims=claims, additional_headers={"kid": g.signing_key.id}
+        str(context.user_id), additional_claims=claims, additional_headers={"kid": g.signing_key.id}
     )
     return token
 
 
-def read_token(token: str) -> dict[str, Any]:
+def verify_token(token: str) -> dict[str, Any]:
     """Return the claims of a token that we signed, expired or not.
 
     That a signature is good is remembered for as long as its key is accepted. It says nothing of the session.
     """
     if len(token) > TOKEN_MAX_LENGTH or not token.isascii():
         raise Refusal(Code.TOKEN_INVALID)
-    key_id, claims = current_app.extensions["read_token"](token)
+    key_id, claims = current_app.extensions["verify_token"](token)
     if verifying_key(key_id) is None:
         raise Refusal(Code.TOKEN_INVALID)
     return claims  # type: ignore[no-any-return]

@@ -6,11 +6,11 @@ They are recorded, so what came before, such as joining by invitation, stands al
 from typing import NamedTuple
 
 from app.accounts.factors import Factors
-from app.accounts.one_time_tokens import Purpose, issue_ticket
+from app.accounts.one_time_tokens import Purpose, issue_one_time_token
 from app.core.errors import Code, RecordedRefusal, Refusal
 
 
-class Unfinished(NamedTuple):
+class PendingSignIn(NamedTuple):
     """A sign-in that is waiting for a second factor. It is kept in the ticket's details."""
 
     method: str
@@ -21,15 +21,15 @@ class Unfinished(NamedTuple):
     by_bearer_token: bool = False
 
 
-def ask_for_second_factor(user_id: int, factors: Factors, unfinished: Unfinished) -> RecordedRefusal:
+def second_factor_refusal(user_id: int, factors: Factors, unfinished: PendingSignIn) -> RecordedRefusal:
     if factors.enabled:
-        token = issue_ticket(Purpose.PASS_FACTOR, user_id, unfinished=unfinished._asdict())
+        token = issue_one_time_token(Purpose.MFA_CHALLENGE, user_id, unfinished=unfinished._asdict())
         return RecordedRefusal(Code.MFA_REQUIRED, extra={"mfa_token": token, "methods": factors.methods})
-    token = issue_ticket(Purpose.ENROL_FACTOR, user_id, unfinished=unfinished._asdict())
+    token = issue_one_time_token(Purpose.MFA_ENROLLMENT, user_id, unfinished=unfinished._asdict())
     return RecordedRefusal(Code.MFA_ENROLLMENT_REQUIRED, extra={"enrollment_token": token})
 
 
-def send_to_provider(refusal: Refusal) -> RecordedRefusal:
+def sso_required_refusal(refusal: Refusal) -> RecordedRefusal:
     return RecordedRefusal(Code.SSO_REQUIRED, status=403, extra=refusal.extra)
 
 
@@ -38,5 +38,5 @@ def add_setup_token(refusal: Refusal, user_id: int, *, passed_second_factor: boo
 
     The caller must have just checked the account's password or passkey, and any second factor.
     """
-    token = issue_ticket(Purpose.SETUP, user_id, passed_second_factor=passed_second_factor)
+    token = issue_one_time_token(Purpose.SETUP, user_id, passed_second_factor=passed_second_factor)
     refusal.extra = {**refusal.extra, "setup_token": token}

@@ -9,11 +9,11 @@ from app.core.metrics import SIGN_INS
 from app.core.secrets import digest, new_token
 from app.models import Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
-from app.sessions.context import choose_entry, entry_refusal, load_standings
-from app.sessions.issuing import SignIn, enter
+from app.sessions.context import choose_organization, entry_refusal, load_contexts
+from app.sessions.issuing import SignIn, issue_access_token
 from app.sessions.limits import limit_sessions
-from app.signin.challenges import Unfinished, add_setup_token, ask_for_second_factor, send_to_provider
-from app.throttle import remember_source
+from app.signin.challenges import PendingSignIn, add_setup_token, second_factor_refusal, sso_required_refusal
+from app.throttle import remember_ip
 
 
 def complete_sign_in(
@@ -28,10 +28,10 @@ def complete_sign_in(
     if user.disabled:
         raise Refusal(Code.ACCOUNT_DISABLED)
     factors = factors_of(user.id)
-    unfinished = Unfinished(method, organization_id, by_bearer_token=by_bearer_token)
+    unfinished = PendingSignIn(method, organization_id, by_bearer_token=by_bearer_token)
     # A provider has its own factors, and its session reaches nothing beyond its organization.
     if factors.enabled and not (actor.passed_second_factor or method == SSO):
-        raise ask_for_second_factor(user.id, factors, unfinished)
+        raise second_factor_refusal(user.id, factors, unfinished)
 
     cookie = new_token()
     session = Session(
@@ -46,10 +46,12 @@ def complete_sign_in(
     db.session.add(session)
     db.session.flush()
 
-    standing = choose_entry(load_standings(user.id, session.id, organization_id), user.last_organization_id)
-    if refusal := entry_refusal(standing):
+    context = choose_organization(
+        load_contexts(user.id, session.id, organization_id), user.last_organization_id
+    )
+    if refusal := entry_refusal(context):
         db.session.delete(session)
-        nearest = unfinished._replace(organization_id=standing.organization_id)
+        nearest = unfinished._replace(organization_id=context.organization_id)
         next_step = _next_step(refusal, user, factors, nearest)
         # A provider or a stolen token must not gain what only the account's own credential may do.
         if method != SSO and not by_bearer_token:
@@ -59,10 +61,10 @@ def complete_sign_in(
     limit_sessions(session)
     # A provider's word must not earn its admin more guesses at a member's password.
     if method != SSO:
-        remember_source(user.id, actor.ip)
+        remember_ip(user.id, actor.ip)
     signed_in = actor._replace(
         user_id=user.id,
-        organization_id=standing.organization_id,
+        organization_id=context.organization_id,
         sso_organization_id=session.sso_organization_id,
     )
     audit.record(
@@ -73,13 +75,13 @@ def complete_sign_in(
         second_factor=actor.passed_second_factor,
     )
     SIGN_INS.labels(method, "success").inc()
-    return SignIn(enter(standing), standing, cookie)
+    return SignIn(issue_access_token(context), context, cookie)
 
 
-def _next_step(refusal: Refusal, user: User, factors: Factors, unfinished: Unfinished) -> RecordedRefusal:
+def _next_step(refusal: Refusal, user: User, factors: Factors, unfinished: PendingSignIn) -> RecordedRefusal:
     """What to tell someone who is who they say, but whom no organization lets in."""
     if refusal.code is Code.SSO_REQUIRED:
-        return send_to_provider(refusal)
+        return sso_required_refusal(refusal)
     if refusal.code is Code.MFA_REQUIRED:
-        return ask_for_second_factor(user.id, factors, unfinished)
+        return second_factor_refusal(user.id, factors, unfinished)
     return RecordedRefusal(Code.NO_ORGANIZATION)

@@ -3,17 +3,17 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from app.accounts.one_time_tokens import ticket_of
+from app.accounts.one_time_tokens import one_time_token_of
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.core.errors import Refusal
 from app.mfa import passkeys, totp
 from app.mfa.ceremonies import Credential
-from app.models import Passkey, Ticket, User
+from app.models import OneTimeToken, Passkey, User
 from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_own_account
-from app.signin.challenges import Unfinished
-from app.signin.second_factor import resume
+from app.signin.challenges import PendingSignIn
+from app.signin.second_factor import resume_sign_in
 
 
 class Enrolment(NamedTuple):
@@ -23,20 +23,24 @@ class Enrolment(NamedTuple):
 
 def confirm_totp(actor: Actor, code: str) -> Enrolment:
     with transaction():
-        user, ticket = lock_own_account(actor), ticket_of(actor)
+        user, one_time_token = lock_own_account(actor), one_time_token_of(actor)
         codes = totp.confirm_totp(actor, user, code)
-        return Enrolment(codes, _sign_in(actor, user, ticket))
+        return Enrolment(codes, _sign_in(actor, user, one_time_token))
 
 
 def add_passkey(actor: Actor, credential: Credential, name: str) -> tuple[Passkey, Enrolment]:
     with transaction():
-        user, ticket = lock_own_account(actor), ticket_of(actor)
+        user, one_time_token = lock_own_account(actor), one_time_token_of(actor)
         passkey, codes = passkeys.add_passkey(actor, user, credential, name)
-        return passkey, Enrolment(codes, _sign_in(actor, user, ticket))
+        return passkey, Enrolment(codes, _sign_in(actor, user, one_time_token))
 
 
-def _sign_in(actor: Actor, user: User, ticket: Ticket | None) -> SignIn | None:
+def _sign_in(actor: Actor, user: User, one_time_token: OneTimeToken | None) -> SignIn | None:
     # If the organization has shut them out meanwhile, they must still get their recovery codes.
     with suppress(Refusal):
-        return resume(actor, user, Unfinished(**ticket.details["unfinished"])) if ticket else None
+        return (
+            resume_sign_in(actor, user, PendingSignIn(**one_time_token.details["unfinished"]))
+            if one_time_token
+            else None
+        )
     return None

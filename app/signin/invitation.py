@@ -40,7 +40,7 @@ def accept_invitation(
         check = OwnershipCheck(actor, account, password)
         with transaction():
             invitation = _lock(invitation, token)
-            return _join(actor, check.settle(), invitation, by_bearer_token=password is None)
+            return _join(actor, check.confirm(), invitation, by_bearer_token=password is None)
 
     if first_name is None or last_name is None or not password:
         given = {"first_name": first_name, "last_name": last_name, "password": password or None}

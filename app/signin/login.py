@@ -9,4 +9,4 @@ from app.signin.completion import complete_sign_in
 def log_in(actor: Actor, email: str, password: str) -> SignIn:
     check = PasswordCheck(actor, resolve_own_email(email), password)
     with transaction():
-        return complete_sign_in(actor, check.settle(), "password")
+        return complete_sign_in(actor, check.confirm(), "password")

@@ -25,5 +25,5 @@ class OwnershipCheck:
                 Code.FORBIDDEN, "This link is for another account than the one you are signed in to."
             )
 
-    def settle(self) -> User:
-        return self._password_check.settle() if self._password_check else lock_own_account(self._actor)
+    def confirm(self) -> User:
+        return self._password_check.confirm() if self._password_check else lock_own_account(self._actor)

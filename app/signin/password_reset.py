@@ -4,7 +4,7 @@ import time
 
 from app import audit
 from app.accounts.email_spellings import resolve_own_email
-from app.accounts.one_time_tokens import Purpose, issue_link, ticket_owner, use_ticket
+from app.accounts.one_time_tokens import Purpose, consume_one_time_token, issue_link, one_time_token_owner
 from app.accounts.passwords.change import replace_password
 from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import find_user
@@ -15,7 +15,7 @@ from app.mail.outbox import queue_mail
 from app.models import User
 from app.organizations.invitations import withdraw_invitations_from
 from app.sessions.locks import lock_user
-from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_source
+from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_ip
 
 # Well above the time it takes to queue a mail, which would otherwise show who has an account.
 REQUEST_SECONDS = 0.1
@@ -43,20 +43,20 @@ def request_password_reset(actor: Actor, email: str) -> None:
 
 
 def reset_password(actor: Actor, token: str, password: str) -> None:
-    owner = ticket_owner(token, *_PURPOSES)
+    owner = one_time_token_owner(token, *_PURPOSES)
     password_hash = hash_new_password(password, email=owner.email)
     with transaction():
         user = lock_user(owner.id)
         if user is None:
             raise Refusal(Code.INVALID_TOKEN)
-        use_ticket(token, *_PURPOSES)
+        consume_one_time_token(token, *_PURPOSES)
         if not user.email_verified:
             # Whoever registered the address may have been a stranger.
             withdraw_invitations_from(user.id)
         # Before the address counts as verified, so that the notice omits a name that a stranger chose.
         replace_password(actor, user, password_hash)
         user.email_verified = True
-        remember_source(user.id, actor.ip)
+        remember_ip(user.id, actor.ip)
         audit.record(audit.Action.PASSWORD_RESET, actor._replace(user_id=user.id), target_id=user.id)
 
 

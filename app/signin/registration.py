@@ -2,7 +2,7 @@ from app import audit
 from app.accounts.email_links import send_verification
 from app.accounts.email_spellings import resolve_email
 from app.accounts.notices import may_mail_unverified
-from app.accounts.one_time_tokens import Purpose, void_tickets
+from app.accounts.one_time_tokens import Purpose, revoke_one_time_tokens
 from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import add_user
 from app.core.actor import Actor
@@ -38,7 +38,7 @@ def register(
         return complete_sign_in(actor, user, "password")
 
 
-def found_organization(actor: Actor, name: str) -> tuple[Organization, SignIn | None]:
+def create_own_organization(actor: Actor, name: str) -> tuple[Organization, SignIn | None]:
     """Make a further organization. Someone who holds only a setup ticket is signed in to it."""
     _require_open(actor)
     with transaction():
@@ -48,7 +48,7 @@ def found_organization(actor: Actor, name: str) -> tuple[Organization, SignIn | 
         add_membership(actor, organization.id, user, ADMIN)
         if actor.session_id:
             return organization, None
-        void_tickets(user.id, Purpose.SETUP)
+        revoke_one_time_tokens(user.id, Purpose.SETUP)
         return organization, complete_sign_in(actor, user, "password", organization.id)
 
 

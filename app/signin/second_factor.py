@@ -5,19 +5,19 @@ from typing import Any
 from sqlalchemy import update
 
 from app import audit
-from app.accounts.one_time_tokens import Purpose, read_ticket, use_ticket
+from app.accounts.one_time_tokens import Purpose, consume_one_time_token, read_one_time_token
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, InvalidValue, RecordedRefusal, Refusal
 from app.core.metrics import SIGN_INS
 from app.mfa import passkeys, recovery_codes
 from app.mfa.ceremonies import Credential
-from app.mfa.factors import announce
+from app.mfa.factors import audit_and_notify
 from app.mfa.totp import use_totp_code
-from app.models import Session, Ticket, User
+from app.models import OneTimeToken, Session, User
 from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_user
-from app.signin.challenges import Unfinished
+from app.signin.challenges import PendingSignIn
 from app.signin.completion import complete_sign_in
 from app.signin.switching import complete_switch
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY, check_all
@@ -25,13 +25,13 @@ from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY, check_all
 _THROTTLES = (WRONG_CODES, WRONG_CODES_IN_A_DAY)
 
 
-def answer_with_code(actor: Actor, mfa_token: str, code: str) -> SignIn:
+def sign_in_with_code(actor: Actor, mfa_token: str, code: str) -> SignIn:
     """Guesses are counted for the account, so a fresh `mfa_token` buys no more of them."""
     with transaction():
         user = _lock_challenged_user(mfa_token)
         # A recovery code is too long to guess, so someone else's guesses at the app's code do not block it.
         if recovery_codes.use_code(user.id, code):
-            announce(actor._replace(user_id=user.id), user, audit.Action.RECOVERY_CODE_USED)
+            audit_and_notify(actor._replace(user_id=user.id), user, audit.Action.RECOVERY_CODE_USED)
             return _finish(actor, user, mfa_token)
         check_all(_THROTTLES, actor.ip, str(user.id))
         if use_totp_code(user.id, code):
@@ -42,10 +42,12 @@ def answer_with_code(actor: Actor, mfa_token: str, code: str) -> SignIn:
 
 
 def passkey_options(actor: Actor, mfa_token: str | None) -> dict[str, Any]:
-    return passkeys.ask_for_passkey(actor, None if mfa_token is None else _challenge(mfa_token).user_id)
+    return passkeys.create_passkey_challenge(
+        actor, None if mfa_token is None else _challenge(mfa_token).user_id
+    )
 
 
-def answer_with_passkey(actor: Actor, credential: Credential, mfa_token: str | None) -> SignIn:
+def sign_in_with_passkey(actor: Actor, credential: Credential, mfa_token: str | None) -> SignIn:
     """A passkey verifies its user, so by itself it counts as two factors."""
     with transaction():
         user = None if mfa_token is None else _lock_challenged_user(mfa_token)
@@ -57,11 +59,11 @@ def answer_with_passkey(actor: Actor, credential: Credential, mfa_token: str | N
         except InvalidValue as error:
             raise _failure(actor, user, "passkey", Code.INVALID_PASSKEY, str(error)) from None
         if mfa_token is None:
-            return resume(actor, user, Unfinished("passkey", None))
+            return resume_sign_in(actor, user, PendingSignIn("passkey", None))
         return _finish(actor, user, mfa_token)
 
 
-def resume(actor: Actor, user: User, unfinished: Unfinished) -> SignIn:
+def resume_sign_in(actor: Actor, user: User, unfinished: PendingSignIn) -> SignIn:
     """Go on from where a second factor was asked for, now that one has been passed."""
     passed = actor.as_visitor()._replace(passed_second_factor=True)
     if unfinished.session_id is None:
@@ -77,9 +79,9 @@ def resume(actor: Actor, user: User, unfinished: Unfinished) -> SignIn:
     return complete_switch(switcher, unfinished.organization_id)
 
 
-def _challenge(mfa_token: str) -> Ticket:
+def _challenge(mfa_token: str) -> OneTimeToken:
     try:
-        return read_ticket(mfa_token, Purpose.PASS_FACTOR)
+        return read_one_time_token(mfa_token, Purpose.MFA_CHALLENGE)
     except Refusal:
         raise Refusal(
             Code.TOKEN_INVALID, "The mfa_token has expired or has been used. Sign in again."
@@ -96,7 +98,11 @@ def _lock_challenged_user(mfa_token: str) -> User:
 
 
 def _finish(actor: Actor, user: User, mfa_token: str) -> SignIn:
-    return resume(actor, user, Unfinished(**use_ticket(mfa_token, Purpose.PASS_FACTOR).details["unfinished"]))
+    return resume_sign_in(
+        actor,
+        user,
+        PendingSignIn(**consume_one_time_token(mfa_token, Purpose.MFA_CHALLENGE).details["unfinished"]),
+    )
 
 
 def _failure(actor: Actor, user: User | None, method: str, code: Code, message: str | None = None) -> Refusal:

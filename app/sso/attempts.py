@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cryptography.fernet import InvalidToken
 
-from app.accounts.one_time_tokens import Purpose, issue_ticket, read_ticket
+from app.accounts.one_time_tokens import Purpose, issue_one_time_token, read_one_time_token
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal, field_error
@@ -17,7 +17,7 @@ from app.sessions.context import sso_login_url
 from app.sso import oidc, saml
 from app.sso.configuration import OIDC, provider_of
 from app.sso.connections import find_connection
-from app.sso.domains import holder_of
+from app.sso.domains import domain_owner_id
 from app.throttle import SSO_ATTEMPTS
 
 
@@ -47,7 +47,7 @@ class Departure(NamedTuple):
 
 
 def connection_for(email: str) -> SsoConnection | None:
-    return find_connection(holder_of(email.rpartition("@")[2]))
+    return find_connection(domain_owner_id(email.rpartition("@")[2]))
 
 
 def discover(email: str) -> dict[str, object]:
@@ -82,13 +82,15 @@ def begin(
     attempt = Attempt(handle, connection.organization_id, connection.id, destination, digest(cookie), kept)
     with transaction():
         SSO_ATTEMPTS.count(actor.ip)
-        issue_ticket(Purpose.SSO_ATTEMPT, None, token=handle, sealed=seal(json.dumps(attempt._asdict())))
+        issue_one_time_token(
+            Purpose.SSO_ATTEMPT, None, token=handle, sealed=seal(json.dumps(attempt._asdict()))
+        )
     return Departure(url, handle, cookie)
 
 
 def read_attempt(handle: str) -> Attempt:
     try:
-        fields = json.loads(unseal(read_ticket(handle, Purpose.SSO_ATTEMPT).details["sealed"]))
+        fields = json.loads(unseal(read_one_time_token(handle, Purpose.SSO_ATTEMPT).details["sealed"]))
     except (Refusal, InvalidToken):
         raise Refusal(Code.SSO_ATTEMPT_EXPIRED) from None
     return Attempt(**{**fields, "destination": Destination(*fields["destination"])})

@@ -4,7 +4,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from app import audit
-from app.accounts.one_time_tokens import Purpose, issue_ticket, read_ticket, use_ticket
+from app.accounts.one_time_tokens import (
+    Purpose,
+    consume_one_time_token,
+    issue_one_time_token,
+    read_one_time_token,
+)
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
@@ -19,7 +24,7 @@ from app.sso import oidc, saml
 from app.sso.attempts import Attempt
 from app.sso.configuration import OIDC, provider_of, with_secret
 from app.sso.linking import link_identity
-from app.sso.provider import SIGNING_IN, Identity, ProviderError, SsoFailure
+from app.sso.provider import SSO_SIGN_IN_LIMIT, Identity, ProviderError, SsoFailure
 from app.throttle import SSO_ATTEMPTS
 
 
@@ -37,7 +42,7 @@ def identify(attempt: Attempt, protocol: str, organization_id: int, answer: Mapp
     try:
         if protocol != OIDC:
             return saml.identify(provider_of(connection), attempt.kept, answer)
-        with SIGNING_IN.admit(organization_id):
+        with SSO_SIGN_IN_LIMIT.slot(organization_id):
             return oidc.identify(with_secret(connection), attempt.kept, answer)
     except ProviderError as error:
         raise SsoFailure(Code.ACCESS_DENIED if error.is_denial else Code.SSO_FAILED, error.reason) from None
@@ -47,14 +52,14 @@ def park(actor: Actor, attempt: Attempt, identity: Identity) -> str:
     """Keep an identity for a moment, until its browser comes back with the attempt's cookie."""
     with transaction():
         SSO_ATTEMPTS.count(actor.ip)
-        return issue_ticket(
-            Purpose.SSO_ANSWER, None, attempt=digest(attempt.handle), identity=identity._asdict()
+        return issue_one_time_token(
+            Purpose.SAML_IDENTITY, None, attempt=digest(attempt.handle), identity=identity._asdict()
         )
 
 
 def unpark(attempt: Attempt, token: str) -> Identity:
     with transaction():
-        details = use_ticket(token, Purpose.SSO_ANSWER).details
+        details = consume_one_time_token(token, Purpose.SAML_IDENTITY).details
     if details["attempt"] != digest(attempt.handle):
         raise Refusal(Code.SSO_ATTEMPT_EXPIRED)
     return Identity(**details["identity"])
@@ -64,9 +69,9 @@ def admit(actor: Actor, attempt: Attempt, identity: Identity) -> str:
     """Use the attempt up, and return the code that stands for this member's sign-in."""
     with transaction():
         organization = lock_organization(attempt.organization_id)
-        use_ticket(attempt.handle, Purpose.SSO_ATTEMPT)
+        consume_one_time_token(attempt.handle, Purpose.SSO_ATTEMPT)
         user = link_identity(actor, organization, _connection(attempt), identity)
-        return issue_ticket(
+        return issue_one_time_token(
             Purpose.SSO_CODE,
             user.id,
             organization_id=organization.id,
@@ -76,20 +81,24 @@ def admit(actor: Actor, attempt: Attempt, identity: Identity) -> str:
 
 
 def exchange(actor: Actor, code: str) -> SignIn:
-    ticket = read_ticket(code, Purpose.SSO_CODE)
-    organization_id = ticket.details["organization_id"]
+    one_time_token = read_one_time_token(code, Purpose.SSO_CODE)
+    organization_id = one_time_token.details["organization_id"]
     with transaction():
-        user = lock_user(ticket.user_id)
-        use_ticket(code, Purpose.SSO_CODE)
-        membership = db.session.get(Membership, (organization_id, ticket.user_id))
-        is_linked = membership and membership.active and membership.sso_subject == ticket.details["subject"]
-        if not (user and is_linked and db.session.get(SsoConnection, ticket.details["connection_id"])):
+        user = lock_user(one_time_token.user_id)
+        consume_one_time_token(code, Purpose.SSO_CODE)
+        membership = db.session.get(Membership, (organization_id, one_time_token.user_id))
+        is_linked = (
+            membership and membership.active and membership.sso_subject == one_time_token.details["subject"]
+        )
+        if not (
+            user and is_linked and db.session.get(SsoConnection, one_time_token.details["connection_id"])
+        ):
             raise Refusal(Code.INVALID_TOKEN)
         return complete_sign_in(actor, user, SSO, organization_id)
 
 
 @contextmanager
-def telling_the_admin(actor: Actor, attempt: Attempt) -> Iterator[None]:
+def auditing_failures(actor: Actor, attempt: Attempt) -> Iterator[None]:
     """Write the exact reason for a failure to the organization's audit log."""
     SSO_ATTEMPTS.check(actor.ip)
     try:
@@ -101,7 +110,7 @@ def telling_the_admin(actor: Actor, attempt: Attempt) -> Iterator[None]:
             # Another browser must not be able to spoil the attempt. Any other failure ends it.
             if failure.code is not Code.SSO_WRONG_BROWSER:
                 with suppress(Refusal):
-                    use_ticket(attempt.handle, Purpose.SSO_ATTEMPT)
+                    consume_one_time_token(attempt.handle, Purpose.SSO_ATTEMPT)
             audit.record(
                 audit.Action.SSO_LOGIN_FAILED,
                 actor,

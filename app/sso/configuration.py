@@ -10,7 +10,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.core.secrets import seal, unseal
 from app.models import SsoConnection
 from app.sso import oidc, saml, urls
-from app.sso.provider import SETTING_UP, Provider, ProviderError
+from app.sso.provider import SSO_SETUP_LIMIT, Provider, ProviderError
 
 OIDC = "oidc"
 SAML = "saml"
@@ -43,7 +43,7 @@ def check_provider(actor: Actor, saved: SsoConnection | None, fields: Mapping[st
     if saved and not given:
         return None
     try:
-        with SETTING_UP.admit(actor.user_id):
+        with SSO_SETUP_LIMIT.slot(actor.user_id):
             return _check_oidc(saved, given) if protocol == OIDC else _check_saml(saved, given)
     except ProviderError as error:
         raise field_error(error.field or names[0], error.reason) from None

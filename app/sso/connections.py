@@ -12,9 +12,9 @@ from app.core.errors import Code, Refusal
 from app.models import USER, Membership, Organization, Session, SsoConnection
 from app.organizations.deactivations import forget_subjects
 from app.organizations.invitations import withdraw_provider_invitations
-from app.organizations.members import lock_member, record_about
+from app.organizations.members import audit_member_event, lock_member
 from app.organizations.permissions import Permission, lock_with_permission
-from app.sessions.bulk_revocation import ends_sso_sessions, require_few_sso_sessions
+from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
 from app.sessions.context import sso_login_url
 from app.sessions.locks import lock_members, require_organization
 from app.sso import urls
@@ -41,7 +41,7 @@ def describe_connection(organization_id: int) -> dict[str, object]:
     }
 
 
-@ends_sso_sessions
+@ends_sso_sessions_in_batches
 def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any]) -> None:
     """A field that is absent stays as it is."""
     checked = check_provider(actor, find_connection(organization_id), fields)
@@ -77,7 +77,7 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
         audit.record(audit.Action.SSO_CONFIGURED, actor, organization_id=organization_id, **policy, **details)
 
 
-@ends_sso_sessions
+@ends_sso_sessions_in_batches
 def delete_connection(actor: Actor, organization_id: int) -> None:
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
@@ -96,7 +96,7 @@ def unlink_member(actor: Actor, organization_id: int, user_id: int) -> None:
             db.session.execute(
                 delete(Session).filter_by(user_id=user_id, sso_organization_id=organization_id)
             )
-            record_about(audit.Action.SSO_UNLINKED, actor, membership)
+            audit_member_event(audit.Action.SSO_UNLINKED, actor, membership)
 
 
 def _policy(connection: SsoConnection | None, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from app.core.validation.emails import deliverable_form
 from app.models import Domain
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.permissions import Permission, lock_with_permission
-from app.sso.provider import SETTING_UP
+from app.sso.provider import SSO_SETUP_LIMIT
 
 MAX_DOMAINS = 100
 
@@ -35,18 +35,18 @@ def verify_domain(actor: Actor, organization_id: int, domain_id: int) -> Domain:
     domain = _own(organization_id, domain_id)
     if domain.verified_at:
         return domain
-    with SETTING_UP.admit(actor.user_id):
+    with SSO_SETUP_LIMIT.slot(actor.user_id):
         _require_record(domain)
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
         return _prove(actor, _own(organization_id, domain_id))
 
 
-def vouch_for_domain(actor: Actor, organization_id: int, name: str, *, take_over: bool) -> None:
+def mark_domain_verified(actor: Actor, organization_id: int, name: str, *, take_over: bool) -> None:
     """The operator's word counts as proof."""
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        holder_id = holder_of(name)
+        holder_id = domain_owner_id(name)
         if holder_id == organization_id:
             return
         if holder_id and take_over:
@@ -60,7 +60,7 @@ def remove_domain(actor: Actor, organization_id: int, domain_id: int) -> None:
         _remove(actor, organization_id, _own(organization_id, domain_id).name)
 
 
-def holder_of(name: str) -> int | None:
+def domain_owner_id(name: str) -> int | None:
     """The id of the organization that has proven this very domain. Subdomains are not included."""
     proven = select(Domain.organization_id).filter_by(name=name).where(Domain.verified_at.is_not(None))
     return db.session.scalar(proven)

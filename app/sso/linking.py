@@ -11,14 +11,14 @@ from app.core.actor import Actor
 from app.core.db import db
 from app.core.errors import Code, InvalidValue
 from app.core.validation.emails import name_from_email, normalise_asserted_email
-from app.core.validation.text import NAME_MAX_LENGTH, normalise_name, storable
+from app.core.validation.text import NAME_MAX_LENGTH, normalise_name, require_storable
 from app.models import ADMIN, Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import lift_deactivation, was_deactivated
 from app.organizations.invitations import resolve_invitee, send_invitation, sent_by_admin_at
-from app.organizations.members import record_about
+from app.organizations.members import audit_member_event
 from app.sessions.locks import lock_user
-from app.sso.domains import holder_of
+from app.sso.domains import domain_owner_id
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, SsoFailure
 from app.throttle import SSO_PROVISIONS
 
@@ -58,14 +58,14 @@ def link_identity(
         raise SsoFailure(Code.MEMBERSHIP_INACTIVE, _WAS_DEACTIVATED, target_email=email)
     membership.sso_subject = subject
     lift_deactivation(organization.id, user, subject)
-    record_about(audit.Action.SSO_LINKED, actor, membership)
+    audit_member_event(audit.Action.SSO_LINKED, actor, membership)
     return user
 
 
 def _subject(identity: Identity) -> str:
     with suppress(InvalidValue):
         if identity.subject.strip():
-            return storable(identity.subject, SUBJECT_MAX_LENGTH)
+            return require_storable(identity.subject, SUBJECT_MAX_LENGTH)
     raise SsoFailure(Code.SSO_FAILED, "The provider's subject is empty, too long or not text.")
 
 
@@ -77,7 +77,7 @@ def _address_in_proven_domain(identity: Identity, organization_id: int) -> str:
             Code.SSO_FAILED, "The provider gave no valid email address. See attribute_map."
         ) from None
     domain = email.rpartition("@")[2]
-    if holder_of(domain) != organization_id:
+    if domain_owner_id(domain) != organization_id:
         reason = f"The address is at {domain}, which this organization has not proven."
         raise SsoFailure(Code.SSO_DOMAIN_NOT_PROVEN, reason, target_email=email)
     _require_verified(identity, target_email=email)

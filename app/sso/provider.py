@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from app.core.concurrency import Gate
+from app.core.concurrency import ConcurrencyLimit
 from app.core.errors import Code, RecordedRefusal
 
 SUBJECT_MAX_LENGTH = 512
@@ -12,8 +12,8 @@ REASON_MAX_LENGTH = 500
 
 _BUSY = "Too many requests are waiting for identity providers. Try again shortly."
 # Apart, so that admins trying slow providers or DNS take nothing from those who are signing in.
-SETTING_UP = Gate(4, _BUSY, places_for_one=2)
-SIGNING_IN = Gate(20, _BUSY, places_for_one=8)
+SSO_SETUP_LIMIT = ConcurrencyLimit(4, _BUSY, slots_per_key=2)
+SSO_SIGN_IN_LIMIT = ConcurrencyLimit(20, _BUSY, slots_per_key=8)
 
 
 class Identity(NamedTuple):

@@ -1,7 +1,7 @@
 """Shutting an account out of every organization, and letting it back."""
 
 from app import audit
-from app.accounts.one_time_tokens import void_tickets
+from app.accounts.one_time_tokens import revoke_one_time_tokens
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.db import transaction
@@ -14,7 +14,7 @@ def disable_user(actor: Actor, email: str) -> None:
         user = lock_user_by_email(email)
         user.disabled = True
         end_sessions(user.id)
-        void_tickets(user.id)
+        revoke_one_time_tokens(user.id)
         withdraw_invitations_from(user.id)
         audit.record(audit.Action.USER_DISABLED, actor, target_id=user.id)
 

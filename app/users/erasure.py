@@ -18,12 +18,12 @@ from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.deactivations import remember_deactivated
 from app.organizations.invitations import withdraw_invitations_to
 from app.organizations.own_memberships import organizations_open_to
-from app.organizations.roles import organizations_resting_on, organizations_shared_by
-from app.sessions.bulk_revocation import ends_sso_sessions
+from app.organizations.roles import organizations_shared_by, organizations_with_sole_admin
+from app.sessions.bulk_revocation import ends_sso_sessions_in_batches
 from app.sessions.locks import lock_organizations, require_organization
 
 
-@ends_sso_sessions
+@ends_sso_sessions_in_batches
 def delete_own_account(actor: Actor, current_password: str) -> None:
     """An organization in which nobody else is active goes too.
 
@@ -31,7 +31,7 @@ def delete_own_account(actor: Actor, current_password: str) -> None:
     """
     lock_theirs = partial(lock_organizations, Membership.user_id == actor.user_id)
     with transaction_with_password(actor, current_password, lock_first=lock_theirs) as user:
-        only_admin_of, shared = set(organizations_resting_on(user.id)), organizations_shared_by(user.id)
+        only_admin_of, shared = set(organizations_with_sole_admin(user.id)), organizations_shared_by(user.id)
         needed = only_admin_of & shared
         if needed and (blocking := needed & organizations_open_to(user.id)):
             name = require_organization(min(blocking)).name
@@ -48,14 +48,14 @@ def delete_account(actor: Actor, email: str) -> None:
     overwrite_deleted_data()
 
 
-def release_address(user: User) -> str | None:
+def release_email(user: User) -> str | None:
     """Call before an account gives its address up. Returns it for `schedule_cleanup`, if it was verified.
 
     One that was not may be someone else's, so what was sent to it stays.
     """
     if not user.email_verified:
         return None
-    throttle.forget_account(user.email)
+    throttle.clear_account_counters(user.email)
     withdraw_invitations_to(user.email)
     return user.email
 
@@ -70,7 +70,7 @@ def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditCl
     memberships = select(Membership.organization_id, User.id).select_from(User).outerjoin(Membership)
     audit.record_deletions(audit.Action.USER_DELETED, actor, memberships.where(User.id == user.id))
     remember_deactivated(Membership.user_id == user.id)
-    email = release_address(user)
+    email = release_email(user)
     # The other tables follow by their foreign keys.
     db.session.delete(user)
     return schedule_cleanup(user_id=user.id, email=email, organization_ids=organization_ids)

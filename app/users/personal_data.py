@@ -18,12 +18,12 @@ from app.models import (
     Avatar,
     Deactivation,
     Invitation,
-    KnownSource,
+    KnownIp,
     Membership,
+    OneTimeToken,
     Organization,
     Passkey,
     Session,
-    Ticket,
     TotpFactor,
     User,
 )
@@ -38,7 +38,7 @@ def export_own_data(actor: Actor) -> dict[str, object]:
         EXPORTS.count(actor.ip, str(user.id))
         audit.record(audit.Action.DATA_EXPORTED, actor, target_id=user.id)
     avatar = db.session.get(Avatar, user.id)
-    changes = select(Ticket.details).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
+    changes = select(OneTimeToken.details).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
     return {
         "user": {name: getattr(user, name) for name in _USER_FIELDS},
         "avatar": avatar
@@ -78,7 +78,7 @@ def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
         ).filter_by(user_id=user.id),
         "authenticator_apps": select(TotpFactor.created_at).filter_by(user_id=user.id),
         "passkeys": select(Passkey.name, Passkey.created_at, Passkey.last_used_at).filter_by(user_id=user.id),
-        "known_sources": select(KnownSource.source, KnownSource.expires_at).filter_by(user_id=user.id),
+        "known_sources": select(KnownIp.source, KnownIp.expires_at).filter_by(user_id=user.id),
         "invitations_sent": invitations.where(Invitation.inviter_id == user.id),
         # Until the address is proven, these may be meant for someone else.
         "invitations_received": invitations.where(

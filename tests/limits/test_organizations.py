@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 from sqlalchemy import insert
 
-from app.core.db import WouldWait, db, never_waiting, transaction
-from app.core.db.prepared import FEW_ROWS, keep_own_connection
+from app.core.db import WouldBlock, db, non_blocking, transaction
+from app.core.db.prepared import FEW_ROWS, reserve_connection
 from app.models import Membership, Organization
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import data, in_parallel, outcome
@@ -104,8 +104,8 @@ def test_deleting_an_account_takes_the_same_statements_however_many_organization
 def test_the_thread_that_answers_everyones_checks_hands_a_long_list_on(site, ann, count):
     def is_handed_on():
         with site.app.app_context():
-            keep_own_connection()
-        with never_waiting(), suppress(WouldWait):
+            reserve_connection()
+        with non_blocking(), suppress(WouldBlock):
             return not ann.me().is_success
         return True
 

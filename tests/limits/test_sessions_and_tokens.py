@@ -31,21 +31,21 @@ def test_a_provider_cannot_push_out_the_accounts_own_sessions(make_site, oidc, m
 
 
 def test_entering_organizations_past_the_limit_ends_the_least_recently_used(site, ann, globex, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_TOKEN_LINES", 3)
+    monkeypatch.setattr(limits, "MAX_TOKEN_FAMILIES", 3)
     idle, newest = site.login(), site.login()
     assert outcome(ann.switch(globex)) == outcome(newest.switch(globex)) == 200
     assert [outcome(each.me()) for each in (ann, idle, newest)] == [REVOKED, 200, 200]
 
 
 def test_being_shut_out_of_organizations_counts_towards_that_limit(site, ann, globex, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_TOKEN_LINES", 3)
+    monkeypatch.setattr(limits, "MAX_TOKEN_FAMILIES", 3)
     newest = site.login()
     assert outcome(newest.delete(f"/auth/me/organizations/{globex}")) == 200
     assert [outcome(each.me()) for each in (ann, newest)] == [REVOKED, 200]
 
 
 def test_a_one_time_token_past_the_limit_voids_the_oldest(site, ann, monkeypatch):
-    monkeypatch.setattr(one_time_tokens, "MAX_TICKETS", 2)
+    monkeypatch.setattr(one_time_tokens, "MAX_ONE_TIME_TOKENS", 2)
     ann.delete("/auth/organization", {"name": "Acme"})
     clients = [setup_client(site, "ann@example.com") for _ in range(3)]
     assert [client.get("/auth/me/organizations").status_code for client in clients] == [401, 200, 200]
@@ -54,7 +54,7 @@ def test_a_one_time_token_past_the_limit_voids_the_oldest(site, ann, monkeypatch
 
 
 def test_only_the_latest_sources_are_remembered(site, ann, monkeypatch):
-    monkeypatch.setattr(throttle, "MAX_KNOWN_SOURCES", 2)
+    monkeypatch.setattr(throttle, "MAX_KNOWN_IPS", 2)
     for host in range(3):
         site.login(ip=f"198.51.100.{host}")
     known = data(ann.get("/auth/me/export"))["known_sources"]

@@ -1,7 +1,7 @@
 import html
 
 from app.core.db import transaction
-from app.mail.content import Letter
+from app.mail.content import MailContent
 from app.mail.outbox import queue_mail
 from app.mail.transport import send_now
 from tests.mail.steps import LINK, deliver, queue
@@ -51,7 +51,7 @@ def test_names_stay_text_in_both_parts(sender, smtp):
 def test_a_subject_cannot_add_a_header(sender, smtp):
     with sender.app.app_context():
         for subject in [*NAMES, "x\x0bBcc: eve@example.com"]:
-            send_now("ann@example.com", Letter(subject, ["Hello"]))
+            send_now("ann@example.com", MailContent(subject, ["Hello"]))
     assert [mail["Subject"] for mail in smtp.mails()[:-1]] == NAMES
     for mail in smtp.mails():
         assert mail.keys() == HEADERS

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.core import clock
-from app.mail.content import Letter
+from app.mail.content import MailContent
 from app.mail.delivery import LONGEST_PAUSE_SECONDS, MAX_ATTEMPTS
 from app.mail.errors import MailNotSent
 from app.mail.leases import LEASE_SECONDS
@@ -182,7 +182,7 @@ def test_a_claim_outlasts_a_server_slower_than_the_lease(sender, smtp, wait, mon
 
 def test_sending_at_once_reports_the_outcome_and_skips_the_outbox(sender, smtp):
     smtp.replies["RCPT"] = ["550 No such user"]
-    letter = Letter("A test", ["It works."])
+    letter = MailContent("A test", ["It works."])
     with sender.app.app_context():
         with pytest.raises(MailNotSent, match="550 No such user"):
             send_now("gone@example.com", letter)
@@ -193,6 +193,6 @@ def test_sending_at_once_reports_the_outcome_and_skips_the_outbox(sender, smtp):
 
 def test_a_line_with_only_a_dot_does_not_end_the_message(sender, smtp):
     with sender.app.app_context():
-        send_now("ann@example.com", Letter("Dots", [".", "The end."]))
+        send_now("ann@example.com", MailContent("Dots", [".", "The end."]))
     (mail,) = smtp.mails()
     assert mail.get_body(("plain",)).get_content().split() == [".", "The", "end."]

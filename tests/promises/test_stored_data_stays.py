@@ -12,7 +12,7 @@ import pytest
 import time_machine
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from app.core.db.resealing import survey_secrets
+from app.core.db.resealing import count_secrets_by_key
 from tests.mfa.conftest import log_in_with
 from tests.promises.filling import fill
 from tests.promises.storage import read_rows, write_rows
@@ -65,7 +65,7 @@ def opens_whole(site, stored):
         for row in rows:
             assert any(row.items() <= each.items() for each in upgraded[table]), (table, row)
     with site.app.app_context():
-        assert survey_secrets().unreadable == 0
+        assert count_secrets_by_key().unreadable == 0
     with time_machine.travel(datetime.fromisoformat(stored["at"]) + timedelta(minutes=5)):
         check_what_is_read(site, stored["kept"])
         check_the_ways_in(site, stored["kept"])

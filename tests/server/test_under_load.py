@@ -11,9 +11,9 @@ import bcrypt
 import pytest
 import time_machine
 
-from app.accounts.passwords.hashing_pool import HASHING
+from app.accounts.passwords.hashing_pool import HASHING_LIMIT
 from app.server import listener
-from app.sessions.last_used import write_waiting_uses
+from app.sessions.last_used import flush_pending_uses
 from tests.support.clients import data, outcome
 from tests.support.databases import POSTGRESQL_URL
 from tests.support.statements import recorded_statements
@@ -22,8 +22,8 @@ from tests.support.statements import recorded_statements
 def test_logins_beyond_the_queue_get_a_503_and_the_rest_get_in(site, ann, monkeypatch):
     go_on, check = threading.Event(), bcrypt.checkpw
     monkeypatch.setattr(bcrypt, "checkpw", lambda *arguments: go_on.wait(30) and check(*arguments))
-    with ThreadPoolExecutor(HASHING.places + 1) as pool:
-        logins = [pool.submit(site.client().login) for _ in range(HASHING.places + 1)]
+    with ThreadPoolExecutor(HASHING_LIMIT.slots + 1) as pool:
+        logins = [pool.submit(site.client().login) for _ in range(HASHING_LIMIT.slots + 1)]
         first = next(as_completed(logins)).result()
         checked = outcome(ann.me())
         go_on.set()
@@ -32,7 +32,7 @@ def test_logins_beyond_the_queue_get_a_503_and_the_rest_get_in(site, ann, monkey
         True,
         200,
     )
-    assert sum(login.result().is_success for login in logins) == HASHING.places >= 30
+    assert sum(login.result().is_success for login in logins) == HASHING_LIMIT.slots >= 30
 
 
 def test_a_use_is_noted_later_and_not_by_the_request(site, ann, wait):
@@ -42,7 +42,7 @@ def test_a_use_is_noted_later_and_not_by_the_request(site, ann, wait):
         assert outcome(ann.me()) == 200
     assert len(statements) == 1
     with site.app.app_context():
-        write_waiting_uses()
+        flush_pending_uses()
     assert site.dump()["sessions"] != before
 
 

@@ -2,7 +2,7 @@ import hmac
 
 import jwt
 
-from app.core.db.resealing import survey_secrets
+from app.core.db.resealing import count_secrets_by_key
 from app.server.pruning import prune
 from app.sessions.keys import load_verifying_keys
 from tests.support.clients import outcome
@@ -76,7 +76,7 @@ def test_rotating_the_secret_key_loses_no_session_and_no_stored_secret(make_site
 
     def unreadable():
         with finally_.app.app_context():
-            return survey_secrets().unreadable
+            return count_secrets_by_key().unreadable
 
     assert unreadable() == 3
     between = make_server(SECRET_KEY=NEW_KEY, SECRET_KEY_FALLBACKS=OLD_KEY).start().client()

@@ -13,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from app.core.concurrency import Gate
-from app.core.cpu import move_to_background
+from app.core.concurrency import ConcurrencyLimit
+from app.core.cpu import lower_thread_priority
 from app.core.errors import Code, InvalidValue, Refusal
 
 CONVERT_SECONDS = 20
@@ -26,7 +26,7 @@ _CONVERTER = Path(__file__).with_name("converter.py")
 _SIGNATURES = {b"\xff\xd8": "image/jpeg", b"\x89P": "image/png"}
 _BUSY = "Too many pictures are being uploaded at the moment. Try again shortly."
 
-UPLOADING = Gate(20, _BUSY)
+UPLOAD_LIMIT = ConcurrencyLimit(20, _BUSY)
 _converting = threading.Lock()
 
 log = logging.getLogger(__name__)
@@ -39,12 +39,12 @@ class Picture(NamedTuple):
 
 def make_avatar(upload: bytes) -> Picture:
     """Upright, square, in sRGB and with no metadata. Raises `InvalidValue` with the cause."""
-    with UPLOADING.admit():
+    with UPLOAD_LIMIT.slot():
         if not _converting.acquire(timeout=WAIT_SECONDS):
             raise Refusal(Code.SERVICE_UNAVAILABLE, _BUSY)
         try:
             # The process takes its priority from the thread that starts it.
-            with ThreadPoolExecutor(1, initializer=move_to_background, initargs=(NICENESS,)) as starter:
+            with ThreadPoolExecutor(1, initializer=lower_thread_priority, initargs=(NICENESS,)) as starter:
                 answer = starter.submit(_run_converter, upload).result()
         finally:
             _converting.release()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from app import audit
-from app.accounts.factors import require_passed_if_enrolled
+from app.accounts.factors import require_second_factor_if_enrolled
 from app.accounts.passwords.hashing import upgraded_hash, verify_password
 from app.accounts.users import find_user, own_account
 from app.core.actor import Actor
@@ -17,7 +17,7 @@ from app.throttle import WRONG_PASSWORDS
 
 
 class PasswordCheck:
-    """Does the slow comparison when made, outside any transaction; `settle` gives the verdict inside one.
+    """Does the slow comparison when made, outside any transaction; `confirm` gives the verdict inside one.
 
     A guess counts when it is settled. Once the limit is reached, guesses already under way get a 429
     whether right or wrong, so parallel guessing learns no more than patient guessing.
@@ -32,7 +32,7 @@ class PasswordCheck:
         self._is_right = verify_password(password, stored)
         self._better_hash = upgraded_hash(password, stored) if self._is_right and stored else None
 
-    def settle(self) -> User:
+    def confirm(self) -> User:
         """Return the locked account if the password is right, and still the account's."""
         user = lock_user(self._user.id if self._user else None)
         if self._is_right:
@@ -41,7 +41,7 @@ class PasswordCheck:
             WRONG_PASSWORDS.count(self._actor.ip, self._email)
         if user is None or not self._is_right or not self._is_unchanged(user):
             raise self._record_failure(user)
-        WRONG_PASSWORDS.forgive(self._actor.ip, self._email)
+        WRONG_PASSWORDS.reset_for_ip(self._actor.ip, self._email)
         user.password_hash = self._better_hash or user.password_hash
         return user
 
@@ -73,5 +73,5 @@ def transaction_with_password(
         if lock_first:
             lock_first()
         lock_own_account(actor)
-        require_passed_if_enrolled(actor)
-        yield check.settle()
+        require_second_factor_if_enrolled(actor)
+        yield check.confirm()

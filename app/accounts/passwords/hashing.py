@@ -10,7 +10,7 @@ from functools import partial
 import bcrypt
 
 from app.accounts.passwords.hashing_pool import in_hashing_pool
-from app.accounts.passwords.imported_hashes import parse_foreign_hash
+from app.accounts.passwords.imported_hashes import parse_imported_hash
 from app.core.errors import InvalidValue
 from app.core.settings import settings
 
@@ -20,7 +20,7 @@ _SALT_LENGTH = len("$2b$12$") + 22
 _latest_seconds: dict[int, float] = {}
 
 
-def compose(password: str) -> str:
+def normalise_password(password: str) -> str:
     """The one form of a password, whichever way a keyboard spells its accents."""
     return unicodedata.normalize("NFC", password)
 
@@ -58,7 +58,7 @@ def upgraded_hash(password: str, stored: str) -> str | None:
 
     Plain bcrypt vouches for only 72 bytes. Hashing the rest would make a slip in it the password.
     """
-    if not stored.startswith(SCHEME) and parse_foreign_hash(stored).may_ignore_part_of(password.encode()):
+    if not stored.startswith(SCHEME) and parse_imported_hash(stored).may_ignore_part_of(password.encode()):
         return None
     return hash_password(password) if needs_rehash(stored) else None
 
@@ -68,18 +68,18 @@ def normalise_hash(text: str) -> str:
     stored = text.strip()
     # Behind its tag, Doorward's own has the form and the cost of plain bcrypt.
     untagged = stored.removeprefix(SCHEME) if stored.startswith(f"{SCHEME}$2b$") else stored
-    if excess := parse_foreign_hash(untagged).excess:
+    if excess := parse_imported_hash(untagged).excess:
         raise InvalidValue(f"Checking this hash would stall the server: {excess}.")
     return stored
 
 
 def _comparison(password: str, stored: str) -> Callable[[], bool]:
     if not stored.startswith(SCHEME):
-        return partial(parse_foreign_hash(stored).matches, password.encode())
+        return partial(parse_imported_hash(stored).matches, password.encode())
     hashed = stored.removeprefix(SCHEME).encode()
     return partial(bcrypt.checkpw, _condense(password, hashed[:_SALT_LENGTH]), hashed)
 
 
 def _condense(password: str, salt: bytes) -> bytes:
     # bcrypt reads 72 bytes and stops at a NUL. Keying by the salt makes leaked SHA-256 lists useless here.
-    return base64.b64encode(hmac.digest(salt, compose(password).encode(), "sha256"))
+    return base64.b64encode(hmac.digest(salt, normalise_password(password).encode(), "sha256"))

@@ -10,14 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from app.core.concurrency import Gate
-from app.core.cpu import CORES, move_to_background
+from app.core.concurrency import ConcurrencyLimit
+from app.core.cpu import CORES, lower_thread_priority
 
 T = TypeVar("T")
 
 # The lowest priority there is. Hashing then gives way to requests, and still never stops.
 NICENESS = 19
-HASHING = Gate(40, "Too many people are signing in at the moment. Try again shortly.")
+HASHING_LIMIT = ConcurrencyLimit(40, "Too many people are signing in at the moment. Try again shortly.")
 
 
 def in_hashing_pool(work: Callable[[], T]) -> tuple[T, float]:
@@ -27,7 +27,7 @@ def in_hashing_pool(work: Callable[[], T]) -> tuple[T, float]:
         started = time.monotonic()
         return work(), time.monotonic() - started
 
-    with HASHING.admit():
+    with HASHING_LIMIT.slot():
         return _pool(os.getpid()).submit(timed).result()
 
 
@@ -35,5 +35,5 @@ def in_hashing_pool(work: Callable[[], T]) -> tuple[T, float]:
 def _pool(_process_id: int) -> ThreadPoolExecutor:
     """One for each process, since threads do not survive a fork."""
     return ThreadPoolExecutor(
-        min(len(CORES), 8), "hashing", initializer=move_to_background, initargs=(NICENESS,)
+        min(len(CORES), 8), "hashing", initializer=lower_thread_priority, initargs=(NICENESS,)
     )

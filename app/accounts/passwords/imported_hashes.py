@@ -66,7 +66,7 @@ _FIREBASE_SCRYPT = re.compile(
 
 
 @dataclass(frozen=True)
-class ForeignHash:
+class ImportedHash:
     matches: Callable[[bytes], bool]
     # Why a check would take too much time or memory, if it would.
     excess: str | None
@@ -76,7 +76,7 @@ class ForeignHash:
         return self.reads_at_most is not None and len(password) >= self.reads_at_most
 
 
-def parse_foreign_hash(stored: str) -> ForeignHash:
+def parse_imported_hash(stored: str) -> ImportedHash:
     """Does no hashing. Its refusals never repeat the text, which may be a password."""
     for pattern, parse in (
         (_BCRYPT, _bcrypt),
@@ -97,7 +97,7 @@ def parse_foreign_hash(stored: str) -> ForeignHash:
     )
 
 
-def _bcrypt(found: re.Match[str]) -> ForeignHash:
+def _bcrypt(found: re.Match[str]) -> ImportedHash:
     is_condensed = found["wrapper"] == "bcrypt_sha256$"
 
     def matches(password: bytes) -> bool:
@@ -105,10 +105,10 @@ def _bcrypt(found: re.Match[str]) -> ForeignHash:
         return bcrypt.checkpw(key[:BCRYPT_MAX_BYTES], found["hash"].encode())
 
     excess = _over("bcrypt's cost", int(found["cost"]), max(BCRYPT_MAX_COST, settings().bcrypt_rounds))
-    return ForeignHash(matches, excess, None if is_condensed else BCRYPT_MAX_BYTES)
+    return ImportedHash(matches, excess, None if is_condensed else BCRYPT_MAX_BYTES)
 
 
-def _argon2(found: re.Match[str]) -> ForeignHash:
+def _argon2(found: re.Match[str]) -> ImportedHash:
     costs = {cost[0]: int(cost[2:]) for cost in found["costs"].split(",")}
     if len(costs) < 3 or costs["m"] < 8 * costs["p"]:
         raise InvalidValue(_DAMAGED)
@@ -125,15 +125,15 @@ def _argon2(found: re.Match[str]) -> ForeignHash:
         except VerifyMismatchError:
             return False
 
-    return ForeignHash(matches, _memory_excess(costs["m"] * 1024, costs["t"], costs["p"]))
+    return ImportedHash(matches, _memory_excess(costs["m"] * 1024, costs["t"], costs["p"]))
 
 
-def _pbkdf2(found: re.Match[str]) -> ForeignHash:
+def _pbkdf2(found: re.Match[str]) -> ImportedHash:
     expected = _digest(found, hashlib.new(found["name"]).digest_size)
     return _pbkdf2_hash(found["name"], int(found["rounds"]), found["salt"].encode(), expected)
 
 
-def _modular_pbkdf2(found: re.Match[str]) -> ForeignHash:
+def _modular_pbkdf2(found: re.Match[str]) -> ImportedHash:
     name, expected = found["name"] or "sha1", _decode(found["digest"])
     usual_length = len(expected) if found["phc"] else hashlib.new(name).digest_size
     if len(expected) != int(found["length"] or usual_length):
@@ -141,27 +141,27 @@ def _modular_pbkdf2(found: re.Match[str]) -> ForeignHash:
     return _pbkdf2_hash(name, int(found["rounds"]), _decode(found["salt"]), expected)
 
 
-def _pbkdf2_hash(name: str, rounds: int, salt: bytes, expected: bytes) -> ForeignHash:
+def _pbkdf2_hash(name: str, rounds: int, salt: bytes, expected: bytes) -> ImportedHash:
     def matches(password: bytes) -> bool:
         return hmac.compare_digest(hashlib.pbkdf2_hmac(name, password, salt, rounds, len(expected)), expected)
 
     # Each digest-sized block of the key takes all the rounds again. Keycloak's SHA-1 keys have four.
     blocks = math.ceil(len(expected) / hashlib.new(name).digest_size)
     limit = PBKDF2_MAX_ITERATIONS * 2 // max(blocks, 2)
-    return ForeignHash(matches, _over("the number of iterations", rounds, limit))
+    return ImportedHash(matches, _over("the number of iterations", rounds, limit))
 
 
-def _scrypt(found: re.Match[str]) -> ForeignHash:
+def _scrypt(found: re.Match[str]) -> ImportedHash:
     n, r, p = (int(found[cost]) for cost in "nrp")
     return _scrypt_hash(n, r, p, found["salt"].encode(), _digest(found, 64))
 
 
-def _passlib_scrypt(found: re.Match[str]) -> ForeignHash:
+def _passlib_scrypt(found: re.Match[str]) -> ImportedHash:
     n, r, p = 2 ** int(found["ln"]), int(found["r"]), int(found["p"])
     return _scrypt_hash(n, r, p, _decode(found["salt"]), _digest(found, 32))
 
 
-def _firebase_scrypt(found: re.Match[str]) -> ForeignHash:
+def _firebase_scrypt(found: re.Match[str]) -> ImportedHash:
     """The digest is the AES-CTR keystream under the scrypt key."""
 
     def keystream(key: bytes) -> bytes:
@@ -173,7 +173,7 @@ def _firebase_scrypt(found: re.Match[str]) -> ForeignHash:
 
 def _scrypt_hash(
     n: int, r: int, p: int, salt: bytes, expected: bytes, finish: Callable[[bytes], bytes] = bytes
-) -> ForeignHash:
+) -> ImportedHash:
     if n < 2 or n.bit_count() != 1 or n.bit_length() > 16 * r:
         raise InvalidValue(_DAMAGED)
 
@@ -184,7 +184,7 @@ def _scrypt_hash(
             )
         return hmac.compare_digest(finish(key), expected)
 
-    return ForeignHash(matches, _over("the block size", r, 64) or _memory_excess(128 * n * r, p, p))
+    return ImportedHash(matches, _over("the block size", r, 64) or _memory_excess(128 * n * r, p, p))
 
 
 def _digest(found: re.Match[str], size: int) -> bytes:

@@ -4,7 +4,7 @@ import re
 from urllib.parse import urlsplit
 
 from app.accounts.passwords.common import rank_of
-from app.accounts.passwords.hashing import compose, hash_password
+from app.accounts.passwords.hashing import hash_password, normalise_password
 from app.core.errors import field_error
 from app.core.settings import settings
 
@@ -20,7 +20,7 @@ _SIGNS = re.compile(r"[\W_]")
 
 
 def hash_new_password(password: str, *, email: str, field: str = "password") -> str:
-    if reason := _weakness(compose(password), email):
+    if reason := _weakness(normalise_password(password), email):
         raise field_error(field, reason)
     return hash_password(password)
 

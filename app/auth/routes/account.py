@@ -4,7 +4,7 @@ from flask import after_this_request
 
 from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_ticket, body, needs_only_account, query, refuses
+from app.auth.contract import accepts_one_time_token, body, needs_only_account, query, refuses
 from app.auth.cookies import clear_refresh_cookie
 from app.auth.guards import actor
 from app.auth.replies import message_reply, page_reply, streamed_data_reply
@@ -20,7 +20,7 @@ from app.users.personal_data import export_own_data
 
 @auth.get("/me/organizations")
 @needs_only_account
-@accepts_ticket(Purpose.SETUP)
+@accepts_one_time_token(Purpose.SETUP)
 @query(PageQuery)
 @page_reply(OwnMembership)
 def list_own_organizations(paging: Paging) -> Page:
@@ -30,7 +30,7 @@ def list_own_organizations(paging: Paging) -> Page:
 
 @auth.delete("/me/organizations/<id:organization_id>")
 @needs_only_account
-@accepts_ticket(Purpose.SETUP)
+@accepts_one_time_token(Purpose.SETUP)
 @message_reply("You have left the organization.")
 @refuses(Code.LAST_ADMIN, Code.NOT_FOUND)
 def leave_organization(organization_id: int) -> None:
@@ -39,7 +39,7 @@ def leave_organization(organization_id: int) -> None:
 
 
 @auth.get("/me/export")
-@accepts_ticket(Purpose.SETUP)
+@accepts_one_time_token(Purpose.SETUP)
 @streamed_data_reply(PersonalData)
 @refuses(Code.RATE_LIMITED)
 def export_account() -> dict[str, object]:
@@ -48,7 +48,7 @@ def export_account() -> dict[str, object]:
 
 
 @auth.delete("/me")
-@accepts_ticket(Purpose.SETUP)
+@accepts_one_time_token(Purpose.SETUP)
 @body(CurrentPassword)
 @message_reply("Your account has been deleted.")
 @refuses(Code.LAST_ADMIN, Code.SECOND_FACTOR_REQUIRED, Code.RATE_LIMITED, Code.NOT_FOUND)

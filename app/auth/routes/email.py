@@ -3,7 +3,7 @@
 from app.accounts import email_links
 from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_ticket, body, public, reads_token, refuses
+from app.auth.contract import accepts_one_time_token, body, public, reads_token, refuses
 from app.auth.guards import actor, actor_unless_password
 from app.auth.replies import message_reply
 from app.auth.schemas.account import EmailChange, EmailVerification
@@ -14,7 +14,7 @@ from app.signin import email_verification
 @auth.post("/verify-email")
 @public
 @reads_token
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(EmailVerification)
 @message_reply("Your email address is confirmed.")
 @refuses(Code.INVALID_TOKEN, Code.INVALID_CREDENTIALS, Code.FORBIDDEN, Code.EMAIL_TAKEN, Code.RATE_LIMITED)
@@ -24,7 +24,7 @@ def verify_email(token: str, password: str | None = None) -> None:
 
 
 @auth.post("/verify-email/resend")
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @message_reply("A link is on its way, unless your address is confirmed already.")
 @refuses(Code.RATE_LIMITED)
 def resend_verification() -> None:

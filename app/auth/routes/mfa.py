@@ -5,7 +5,7 @@ from typing import Any
 from app.accounts.factors import factors_of
 from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_ticket, body, public, refuses
+from app.auth.contract import accepts_one_time_token, body, public, refuses
 from app.auth.guards import actor
 from app.auth.replies import data_reply, maybe_signed_in, message_reply, sign_in_reply
 from app.auth.routes.signin import ends_sign_in
@@ -41,12 +41,12 @@ answers_challenge = refuses(
 def login_mfa(mfa_token: str, code: str = "", credential: dict[str, Any] | None = None) -> SignIn:
     """Finish a sign-in that answered `mfa_required`, with a code or a passkey."""
     if credential is not None:
-        return second_factor.answer_with_passkey(actor(), credential, mfa_token)
-    return second_factor.answer_with_code(actor(), mfa_token, code)
+        return second_factor.sign_in_with_passkey(actor(), credential, mfa_token)
+    return second_factor.sign_in_with_code(actor(), mfa_token, code)
 
 
 @auth.get("/mfa")
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @data_reply(Factors)
 def read_factors() -> object:
     """What you have enrolled, and how many recovery codes are left."""
@@ -54,7 +54,7 @@ def read_factors() -> object:
 
 
 @auth.post("/mfa/totp")
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(CurrentPassword)
 @data_reply(TotpSecret)
 @refuses_enrolment
@@ -64,7 +64,7 @@ def begin_totp(current_password: str) -> dict[str, str]:
 
 
 @auth.post("/mfa/totp/confirm")
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(OneTimeCode)
 @sign_in_reply(TotpConfirmedReply)
 @refuses_enrolment

@@ -6,7 +6,7 @@ from app import models
 from app.accounts.one_time_tokens import Purpose
 from app.audit import list_events
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_ticket, body, query, refuses, requires
+from app.auth.contract import accepts_one_time_token, body, query, refuses, requires
 from app.auth.guards import actor, organization_id
 from app.auth.replies import data_reply, maybe_signed_in, message_reply, page_reply, sign_in_reply
 from app.auth.schemas.audit import AuditEvent, AuditFilter
@@ -21,17 +21,17 @@ from app.core.errors import Code
 from app.organizations import administration
 from app.organizations.permissions import Permission
 from app.sessions.locks import require_organization
-from app.signin.registration import found_organization
+from app.signin.registration import create_own_organization
 
 
 @auth.post("/organizations")
-@accepts_ticket(Purpose.SETUP)
+@accepts_one_time_token(Purpose.SETUP)
 @body(OrganizationName)
 @sign_in_reply(NewOrganizationReply, 201)
 @refuses(Code.REGISTRATION_DISABLED, Code.TOO_MANY_ORGANIZATIONS, Code.RATE_LIMITED)
 def create_organization(name: str) -> object:
     """Make a further organization with you as its admin. With a `setup_token`, this signs you in to it."""
-    return maybe_signed_in(*found_organization(actor(), name))
+    return maybe_signed_in(*create_own_organization(actor(), name))
 
 
 @auth.get("/organization")

@@ -4,7 +4,7 @@ from typing import Any
 
 from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_ticket, body, public, query, refuses
+from app.auth.contract import accepts_one_time_token, body, public, query, refuses
 from app.auth.guards import actor
 from app.auth.replies import data_reply, maybe_signed_in, message_reply, page_reply, sign_in_reply
 from app.auth.routes.mfa import answers_challenge, refuses_enrolment
@@ -45,11 +45,11 @@ def passkey_login_options(mfa_token: str | None = None) -> dict[str, Any]:
 @refuses(Code.RATE_LIMITED)
 def login_passkey(credential: dict[str, Any], mfa_token: str | None = None) -> SignIn:
     """Sign in with a passkey alone, which counts as two factors, or answer an `mfa_token` with it."""
-    return second_factor.answer_with_passkey(actor(), credential, mfa_token)
+    return second_factor.sign_in_with_passkey(actor(), credential, mfa_token)
 
 
 @auth.post("/passkeys/options")
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(CurrentPassword)
 @data_reply(WebAuthnOptions)
 @refuses_enrolment
@@ -59,7 +59,7 @@ def begin_passkey(current_password: str) -> dict[str, Any]:
 
 
 @auth.post("/passkeys")
-@accepts_ticket(Purpose.ENROL_FACTOR)
+@accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(NewPasskey)
 @sign_in_reply(PasskeyAddedReply, 201)
 @refuses_enrolment

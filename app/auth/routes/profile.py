@@ -8,7 +8,7 @@ from app.auth.replies import data_reply
 from app.auth.schemas.profile import Profile, ProfileChanges
 from app.auth.schemas.users import avatar_url_of
 from app.core.errors import Code
-from app.sessions.context import Standing, load_standings, require_entry
+from app.sessions.context import AuthContext, load_contexts, require_entry
 
 
 @auth.get("/me")
@@ -33,30 +33,30 @@ def update_profile(**changes: str | None) -> dict[str, object]:
 
 def changed_profile() -> dict[str, object]:
     """The caller's profile, read again after a change."""
-    before = caller().here
-    standings = load_standings(before.user_id, before.session_id)
-    return _profile(require_entry(standings, before.organization_id), standings)
+    before = caller().context
+    contexts = load_contexts(before.user_id, before.session_id)
+    return _profile(require_entry(contexts, before.organization_id), contexts)
 
 
-def _profile(here: Standing, standings: list[Standing]) -> dict[str, object]:
+def _profile(context: AuthContext, contexts: list[AuthContext]) -> dict[str, object]:
     """By hand, since dumping it through the schema would be a fifth of the cost of `/auth/me`."""
     return {
-        "id": here.user_id,
-        "first_name": here.first_name,
-        "last_name": here.last_name,
-        "email": here.email,
-        "email_verified": here.email_verified,
-        "role": here.role,
-        "organization_id": here.organization_id,
-        "avatar_type": here.avatar_type,
-        "avatar_value": here.avatar_value,
-        "avatar_url": avatar_url_of(here),
-        "phone": here.phone,
-        "timezone": here.timezone,
-        "title": here.title,
+        "id": context.user_id,
+        "first_name": context.first_name,
+        "last_name": context.last_name,
+        "email": context.email,
+        "email_verified": context.email_verified,
+        "role": context.role,
+        "organization_id": context.organization_id,
+        "avatar_type": context.avatar_type,
+        "avatar_value": context.avatar_value,
+        "avatar_url": avatar_url_of(context),
+        "phone": context.phone,
+        "timezone": context.timezone,
+        "title": context.title,
         "organizations": [
             {"id": each.organization_id, "name": each.organization_name, "role": each.role}
-            for each in standings
+            for each in contexts
             if each.is_visible
         ],
     }

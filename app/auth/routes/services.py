@@ -12,7 +12,7 @@ from app.auth.parsing import load_fields
 from app.auth.schemas.base import Reply
 from app.auth.schemas.services import KeySet, Requirements
 from app.core.errors import Code, Refusal
-from app.sessions.context import Standing
+from app.sessions.context import AuthContext
 from app.sessions.keys import published_keys
 
 # All that an ASCII address can hold, but for the percent sign.
@@ -30,15 +30,15 @@ def verify() -> Response:
 
     `X-User-Email` is percent-encoded UTF-8.
     """
-    here = caller().here
+    context = caller().context
     if request.query_string:
-        _require(here)
+        _require(context)
     identity = {
-        "X-User-Id": str(here.user_id),
-        "X-User-Email": quote(here.email, safe=_AS_THEY_ARE),
-        "X-User-Email-Verified": "true" if here.email_verified else "false",
-        "X-Organization-Id": str(here.organization_id),
-        "X-User-Role": here.role,
+        "X-User-Id": str(context.user_id),
+        "X-User-Email": quote(context.email, safe=_AS_THEY_ARE),
+        "X-User-Email-Verified": "true" if context.email_verified else "false",
+        "X-Organization-Id": str(context.organization_id),
+        "X-User-Role": context.role,
     }
     return Response(b'{"success":true}\n', headers=identity, content_type="application/json")
 
@@ -53,7 +53,7 @@ def public_keys() -> Response:
     return response
 
 
-def _require(here: Standing) -> None:
+def _require(context: AuthContext) -> None:
     """Whatever is unclear shuts the door, with a 403: nginx would turn a 422 into a 500."""
     # A repeated parameter stays a list, which no field accepts.
     given = {name: values[0] if len(values) == 1 else values for name, values in request.args.lists()}
@@ -61,6 +61,6 @@ def _require(here: Standing) -> None:
         required = load_fields(_REQUIREMENTS, given)
     except Refusal as malformed:
         raise Refusal(Code.FORBIDDEN, "A parameter is not valid.", errors=malformed.errors) from None
-    is_elsewhere = required.get("organization_id", here.organization_id) != here.organization_id
-    if is_elsewhere or here.role not in required.get("role", here.role).split(","):
+    is_elsewhere = required.get("organization_id", context.organization_id) != context.organization_id
+    if is_elsewhere or context.role not in required.get("role", context.role).split(","):
         raise Refusal(Code.FORBIDDEN)

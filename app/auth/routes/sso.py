@@ -127,7 +127,7 @@ def _continue(handle: str, finish: Callable[[Attempt], Response]) -> Response:
     try:
         attempt = attempts.read_attempt(handle)
         destination = attempt.destination
-        with callback.telling_the_admin(actor(), attempt):
+        with callback.auditing_failures(actor(), attempt):
             return finish(attempt)
     except Refusal as refusal:
         return browser.fail(destination, refusal)

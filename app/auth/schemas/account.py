@@ -3,7 +3,7 @@ from marshmallow import Schema, fields
 from app import models
 from app.auth.guards import caller
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Password, email, ticket
+from app.auth.schemas.fields import Password, email, one_time_token
 from app.core.lazy import LazyModule
 
 ua_parser = LazyModule("ua_parser")
@@ -18,7 +18,7 @@ class EmailChange(CurrentPassword):
 
 
 class EmailVerification(Input):
-    token = ticket(required=True)
+    token = one_time_token(required=True)
     password = Password()
 
 
@@ -28,7 +28,7 @@ def _device(session: models.Session) -> str:
 
 
 def _is_current(session: models.Session) -> bool:
-    return session.id == caller().here.session_id
+    return session.id == caller().context.session_id
 
 
 class Session(Schema):

@@ -5,14 +5,14 @@ from marshmallow import Schema, fields, pre_dump
 from app import models
 from app.audit import Action
 from app.auth.schemas.base import PageQuery
-from app.auth.schemas.fields import Moment, Number, Text
+from app.auth.schemas.fields import Number, Text, Timestamp
 
 
 class AuditFilter(PageQuery):
     action = Text(48, metadata={"example": Action.LOGIN.value})
     user_id = Number()
-    since = Moment(time.min)
-    until = Moment(time.max)
+    since = Timestamp(time.min)
+    until = Timestamp(time.max)
 
 
 class Party(Schema):

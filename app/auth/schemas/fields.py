@@ -7,11 +7,11 @@ from typing import Any
 
 from marshmallow import ValidationError, fields, validate
 
-from app.accounts.passwords.hashing import compose
+from app.accounts.passwords.hashing import normalise_password
 from app.accounts.passwords.policy import PASSWORD_MAX_LENGTH
 from app.core.errors import InvalidValue
 from app.core.validation.emails import EMAIL_MAX_LENGTH, normalise_email
-from app.core.validation.text import NAME_MAX_LENGTH, normalise_last_name, normalise_name, storable
+from app.core.validation.text import NAME_MAX_LENGTH, normalise_last_name, normalise_name, require_storable
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 
@@ -42,8 +42,8 @@ class Text(fields.String):
             return None
         try:
             if self.normalise and len(text) <= self.max_length * _SLACK:
-                text = self.normalise(storable(text, len(text)))
-            return storable(text, self.max_length)
+                text = self.normalise(require_storable(text, len(text)))
+            return require_storable(text, self.max_length)
         except InvalidValue as error:
             raise ValidationError(str(error)) from None
 
@@ -85,7 +85,7 @@ class Object(fields.Dict):
         return super()._deserialize(value, *args, **kwargs)  # type: ignore[no-untyped-call]
 
 
-class Moment(fields.DateTime):
+class Timestamp(fields.DateTime):
     """An ISO 8601 time, in UTC unless it says otherwise. A bare date means that date at `time_of_day`."""
 
     def __init__(self, time_of_day: time) -> None:
@@ -110,7 +110,7 @@ class Password(Text):
     """Passed on exactly as typed. Its length is that of its NFC form, which is what gets hashed."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(PASSWORD_MAX_LENGTH, compose, metadata={"format": "password"}, **options)
+        super().__init__(PASSWORD_MAX_LENGTH, normalise_password, metadata={"format": "password"}, **options)
 
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> Any:
         super()._deserialize(value, *args, **kwargs)
@@ -131,7 +131,7 @@ def last_name(**options: Any) -> Text:
     return Text(NAME_MAX_LENGTH, normalise_last_name, metadata=metadata, **options)
 
 
-def ticket(**options: Any) -> Text:
+def one_time_token(**options: Any) -> Text:
     return Text(512, str.strip, **options)
 
 

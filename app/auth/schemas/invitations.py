@@ -1,7 +1,7 @@
 from marshmallow import Schema, fields
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Password, email, last_name, name, role, ticket
+from app.auth.schemas.fields import Password, email, last_name, name, one_time_token, role
 from app.auth.schemas.users import Person
 from app.models import USER
 
@@ -12,7 +12,7 @@ class NewInvitation(Input):
 
 
 class InvitationToken(Input):
-    token = ticket(required=True)
+    token = one_time_token(required=True)
 
 
 class Acceptance(InvitationToken):

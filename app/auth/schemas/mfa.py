@@ -5,7 +5,7 @@ from typing import Any
 from marshmallow import INCLUDE, Schema, ValidationError, fields, post_dump, pre_load, validates_schema
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Object, Text, name, ticket
+from app.auth.schemas.fields import Object, Text, name, one_time_token
 from app.auth.schemas.signin import MaybeSignInReply
 from app.core.validation.text import trim_pasted
 
@@ -27,7 +27,7 @@ class OneTimeCode(Input):
 
 
 class PasskeyRequest(Input):
-    mfa_token = ticket()
+    mfa_token = one_time_token()
 
 
 class _TakesCredential(Input):
@@ -41,7 +41,7 @@ class PasskeyAnswer(_TakesCredential, PasskeyRequest):
 
 
 class SecondFactor(_TakesCredential):
-    mfa_token = ticket(required=True)
+    mfa_token = one_time_token(required=True)
     code = Text(64, _as_meant, metadata={"description": "From the authenticator app, or a recovery code."})
     credential = _credential()
 

@@ -1,5 +1,5 @@
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Password, email, ticket
+from app.auth.schemas.fields import Password, email, one_time_token
 
 
 class Address(Input):
@@ -7,7 +7,7 @@ class Address(Input):
 
 
 class PasswordReset(Input):
-    token = ticket(required=True)
+    token = one_time_token(required=True)
     password = Password(required=True)
 
 

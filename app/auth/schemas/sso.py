@@ -3,7 +3,7 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Flag, Number, Object, Text, choice, email, role, ticket
+from app.auth.schemas.fields import Flag, Number, Object, Text, choice, email, one_time_token, role
 from app.core.validation.emails import normalise_domain
 from app.sso import domains
 from app.sso.provider import MAPPABLE
@@ -109,4 +109,4 @@ class SamlAnswer(Input):
 
 
 class SsoCode(Input):
-    code = ticket(required=True)
+    code = one_time_token(required=True)

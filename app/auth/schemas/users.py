@@ -1,10 +1,10 @@
 from marshmallow import Schema, fields
 
 from app.core.settings import settings
-from app.sessions.context import Standing
+from app.sessions.context import AuthContext
 
 
-def avatar_url_of(user: Standing) -> str:
+def avatar_url_of(user: AuthContext) -> str:
     return f"{settings().public_url}/auth/avatars/{user.avatar_key}"
 
 
@@ -20,7 +20,7 @@ class Person(Schema):
 
 
 class User(Person):
-    """Dumped from a `Standing`."""
+    """Dumped from a `AuthContext`."""
 
     id = fields.Integer(required=True, attribute="user_id")
     role = fields.String(required=True, metadata={"description": "The role in the token's organization."})

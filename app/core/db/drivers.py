@@ -75,7 +75,7 @@ def statement_deadline(*, is_writing: bool) -> float | None:
 
 
 @contextmanager
-def waiting_up_to(seconds: float | None) -> Iterator[None]:
+def statement_timeout(seconds: float | None) -> Iterator[None]:
     """Give the block's statements another deadline, or with None no deadline."""
     token = _deadline.set(seconds)
     try:

@@ -54,8 +54,8 @@ is_in_transaction = _is_writing.get
 _must_not_wait = ContextVar("must_not_wait", default=False)
 
 
-class WouldWait(BaseException):
-    """Not an error, so no handler on the way out to `never_waiting` takes it for one."""
+class WouldBlock(BaseException):
+    """Not an error, so no handler on the way out to `non_blocking` takes it for one."""
 
 
 def init_database(app: Flask) -> None:
@@ -91,7 +91,7 @@ def transaction() -> Iterator[None]:
     on PostgreSQL the block locks the rows it depends on, an organization before a user.
     """
     if _must_not_wait.get():
-        raise WouldWait
+        raise WouldBlock
     release_connection()
     with _writers_turn(), _begun():
         yield
@@ -108,7 +108,7 @@ def is_writable() -> bool:
         return False
 
 
-def cause_of(error: Exception) -> str:
+def describe_database_error(error: Exception) -> str:
     """The first line of a database error. The others may quote a row's values."""
     return str(getattr(error, "orig", error)).partition("\n")[0]
 
@@ -130,8 +130,8 @@ def retry_if_dropped(action: Callable[[], T]) -> T:
 
 
 @contextmanager
-def never_waiting() -> Iterator[None]:
-    """Makes whatever could wait for the write lock, or for a pooled connection, raise `WouldWait`."""
+def non_blocking() -> Iterator[None]:
+    """Makes whatever could wait for the write lock, or for a pooled connection, raise `WouldBlock`."""
     _must_not_wait.set(True)
     try:
         yield
@@ -219,7 +219,7 @@ def _require_transaction(*_: Any) -> None:
 @event.listens_for(db.session, "do_orm_execute")
 def _run_statement(state: ORMExecuteState) -> Result[*tuple[Any, ...]] | None:
     if _must_not_wait.get():
-        raise WouldWait
+        raise WouldBlock
     if state.is_insert or state.is_update or state.is_delete:
         _require_transaction()
     if state.is_select and not is_in_transaction() and not is_sqlite():

@@ -13,7 +13,7 @@ from flask_migrate import Migrate
 from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import DBAPIError
 
-from app.core.db.engine import Model, cause_of, db, is_sqlite, retry_if_dropped
+from app.core.db.engine import Model, db, describe_database_error, is_sqlite, retry_if_dropped
 from app.core.db.postgresql.failures import (
     INSUFFICIENT_PRIVILEGE,
     UNDEFINED_COLUMN,
@@ -52,7 +52,7 @@ def migrate() -> None:
         if problem := encoding_problem():
             log.warning("%s %s", problem, USE_UTF8)
     except DBAPIError as error:
-        raise unusable(error) from None
+        raise database_not_usable(error) from None
 
 
 def is_migrated() -> bool:
@@ -124,8 +124,8 @@ def database_location() -> str:
     return hide_password(str(url.set(query=hosts)))
 
 
-def unusable(error: DBAPIError) -> DatabaseNotUsable:
-    cause = cause_of(error).rstrip(".")
+def database_not_usable(error: DBAPIError) -> DatabaseNotUsable:
+    cause = describe_database_error(error).rstrip(".")
     return DatabaseNotUsable(
         f"The database at {database_location()} cannot be used: {cause}.", remedy_for(cause)
     )

@@ -12,7 +12,7 @@ from flask import current_app
 from sqlalchemy import Engine, Select
 from sqlalchemy.exc import DBAPIError, OperationalError
 
-from app.core.db.engine import WouldWait, db, is_in_transaction
+from app.core.db.engine import WouldBlock, db, is_in_transaction
 from app.core.db.postgresql.failures import is_dropped_connection
 
 FEW_ROWS = 50
@@ -20,7 +20,7 @@ FEW_ROWS = 50
 _own_connection: ContextVar[Any] = ContextVar("own_connection", default=None)
 
 
-def keep_own_connection() -> None:
+def reserve_connection() -> None:
     """Give this thread a connection for good, so that its reads never wait for the pool. For SQLite."""
     connection = db.engine.raw_connection()
     connection.detach()
@@ -95,5 +95,5 @@ def _fetch_few(cursor: Any) -> Any:
     rows = cursor.fetchmany(FEW_ROWS + 1)
     if len(rows) > FEW_ROWS:
         cursor.close()
-        raise WouldWait
+        raise WouldBlock
     return rows

@@ -25,7 +25,7 @@ class Survey(NamedTuple):
     unreadable: int
 
 
-def survey_secrets() -> Survey:
+def count_secrets_by_key() -> Survey:
     indexes = Counter(sealing_key_index(sealed) for _, batch in _batches() for sealed, *_ in batch)
     return Survey(indexes.pop(0, 0), sum(count for index, count in indexes.items() if index), indexes[None])
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import email_validator
 
 from app.core.errors import InvalidValue
-from app.core.validation.text import NAME_MAX_LENGTH, storable, trim_pasted
+from app.core.validation.text import NAME_MAX_LENGTH, require_storable, trim_pasted
 
 EMAIL_MAX_LENGTH = 254
 
@@ -50,7 +50,7 @@ def normalise_email(text: str) -> str:
 
 def normalise_asserted_email(text: str) -> str:
     """Like `normalise_email`, for a provider's address, which must be valid as it is spelt."""
-    return _normalised(storable(trim_pasted(text), EMAIL_MAX_LENGTH))
+    return _normalised(require_storable(trim_pasted(text), EMAIL_MAX_LENGTH))
 
 
 def fold_email(email: str) -> str:

@@ -13,7 +13,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202d\u202e]")
 _BLANK_LETTERS = "\u115f\u1160\u2800\u3164\uffa0"
 
 
-def storable(text: str, max_length: int) -> str:
+def require_storable(text: str, max_length: int) -> str:
     """Return `text` untouched if it fits, and if the databases and UTF-8 can hold it."""
     if len(text) > max_length:
         raise InvalidValue(f"Use at most {max_length} characters.")
@@ -26,7 +26,7 @@ def single_line(text: str, max_length: int = NAME_MAX_LENGTH) -> str:
     """Return `text` without the spaces around it."""
     if _CONTROL.search(text) or _leaves_direction_open(text):
         raise InvalidValue("Control characters are not allowed.")
-    return storable(text.strip(), max_length)
+    return require_storable(text.strip(), max_length)
 
 
 def trim_pasted(text: str) -> str:

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from app.core import clock
 from app.core.db.migrations import DatabaseNotUsable, is_migrated
-from app.core.db.resealing import survey_secrets
+from app.core.db.resealing import count_secrets_by_key
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.operations.backups import files
@@ -32,7 +32,7 @@ def save_backup(target: Path) -> None:
 def holds_unreadable_secrets() -> bool:
     """Only this version's schema can be examined."""
     try:
-        return is_migrated() and survey_secrets().unreadable > 0
+        return is_migrated() and count_secrets_by_key().unreadable > 0
     except DatabaseNotUsable:
         return False
 

@@ -3,7 +3,7 @@ from app.core.settings import settings
 from app.mail import remedies
 from app.mail.backlog import measure_backlog, newest_with_remedy
 from app.mail.errors import MailNotSent
-from app.mail.transport import try_mail_server
+from app.mail.transport import check_mail_connection
 from app.operations.doctor.findings import Finding, Level
 
 OVERDUE_MINUTES = 10
@@ -14,7 +14,7 @@ def check_mail_server() -> Finding:
     if not current.mail_server:
         return Finding("mail", Level.OK, f"With no MAIL_SERVER, mail goes to {current.data_dir / 'mail'}.")
     try:
-        try_mail_server()
+        check_mail_connection()
     except MailNotSent as failure:
         return Finding("mail", Level.FAULT, failure.reason, failure.remedy or remedies.ASK_PROVIDER)
     outcome = "accepts the login" if current.mail_username else "answers"

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from sqlalchemy.exc import DBAPIError
 
 from app.core.db import is_sqlite
-from app.core.db.drivers import WRITE_SECONDS, waiting_up_to
-from app.core.db.migrations import DatabaseNotUsable, is_migrated, unusable
-from app.core.db.resealing import survey_secrets
+from app.core.db.drivers import WRITE_SECONDS, statement_timeout
+from app.core.db.migrations import DatabaseNotUsable, database_not_usable, is_migrated
+from app.core.db.resealing import count_secrets_by_key
 from app.operations.doctor.accounts import check_spellings
 from app.operations.doctor.findings import Finding, Level
 from app.operations.doctor.mail import check_outbox
@@ -18,10 +18,10 @@ from app.operations.installation import find_damage, sqlite_file
 def check_storage() -> list[Finding]:
     findings: list[Finding] = []
     try:
-        with waiting_up_to(WRITE_SECONDS):
+        with statement_timeout(WRITE_SECONDS):
             findings.extend(_check_in_order())
     except DBAPIError as error:
-        failure = unusable(error)
+        failure = database_not_usable(error)
         advice = "Check DATABASE_URL, and that the database is running and this user owns its tables."
         findings.append(Finding("database", Level.FAULT, failure.problem, failure.remedy or advice))
     except DatabaseNotUsable as error:
@@ -67,7 +67,7 @@ def _describe_migrations(*, is_current: bool) -> Finding:
 
 
 def _check_secrets() -> Finding:
-    survey = survey_secrets()
+    survey = count_secrets_by_key()
     if survey.unreadable:
         message = f"No configured key can read {survey.unreadable} of {sum(survey)} stored secrets."
         advice = "Add the earlier SECRET_KEY to SECRET_KEY_FALLBACKS. `keys rotate` replaces lost ES256 keys."

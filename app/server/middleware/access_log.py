@@ -21,7 +21,7 @@ _USABLE_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
 
-class Observer:
+class AccessLogMiddleware:
     def __init__(self, application: WSGIApplication, log_format: LogFormat) -> None:
         self._application = application
         self._log_format = log_format

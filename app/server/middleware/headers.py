@@ -14,7 +14,7 @@ _USUAL = {
 _UNDER_HTTPS = {"Strict-Transport-Security": "max-age=31536000"}
 
 
-class UsualHeaders:
+class SecurityHeadersMiddleware:
     def __init__(self, application: WSGIApplication, *, is_https: bool) -> None:
         self._application = application
         self._usual = list((_USUAL | _UNDER_HTTPS if is_https else _USUAL).items())

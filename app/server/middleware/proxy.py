@@ -13,7 +13,7 @@ _WITH_PORT = re.compile(r"\[(.+)\](?::\d+)?|([0-9.]+):\d+")
 _LOOPBACK = IPv4Address("127.0.0.1")
 
 
-class FrontDoor:
+class ProxyMiddleware:
     def __init__(self, application: WSGIApplication, proxies: Iterable[IPv4Network | IPv6Network]) -> None:
         self._application = application
         self._proxies = tuple(proxies)

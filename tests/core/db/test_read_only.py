@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.sessions.last_used import write_waiting_uses
+from app.sessions.last_used import flush_pending_uses
 from tests.core.db.steps import UNAVAILABLE, fill_pool, on_each_update, rename
 from tests.operations.steps import refusal
 from tests.operations.test_doctor import troubles
@@ -73,7 +73,7 @@ def test_uses_of_a_session_are_written_once_writes_work_again(site, ann, databas
     on_each_update(database, "sessions", "RAISE read_only_sql_transaction")
     with site.app.app_context():
         with pytest.raises(Exception, match="read_only"):
-            write_waiting_uses()
+            flush_pending_uses()
         run_sql(database, "DROP FUNCTION meddle CASCADE")
-        write_waiting_uses()
+        flush_pending_uses()
     assert site.sql("SELECT last_used_at FROM sessions") > before

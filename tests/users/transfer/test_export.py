@@ -60,9 +60,9 @@ def test_an_export_is_inert_in_a_spreadsheet_and_reads_back_exactly(site, bring_
 def test_across_organizations_the_lesser_standing_is_exported(site, ann, bring_in):
     bring_in(json_lines({"email": "ann@example.com", "role": "user", "active": False}), "--allow-unverified")
 
-    for options, standing in (((), ("user", False)), (("--org", ann.organization_id), ("admin", True))):
+    for options, context in (((), ("user", False)), (("--org", ann.organization_id), ("admin", True))):
         [person] = exported(site, *options).values()
-        assert (person["role"], person["active"]) == standing
+        assert (person["role"], person["active"]) == context
     assert outcome(ann.me()) == 200
     assert len(site.sql("SELECT id FROM audit_events WHERE action = 'users_exported'")) == 2
     assert "no organization" in site.command("users", "export", "--org", 999).stderr

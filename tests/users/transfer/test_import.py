@@ -15,8 +15,8 @@ def test_a_dry_run_and_a_second_run_change_nothing(site, bring_in):
     assert site.dump() == after
 
     assert len(site.sql("SELECT id FROM audit_events WHERE action = 'users_imported'")) == 1
-    standing = [(each["role"], each["email_verified"]) for each in exported(site).values()]
-    assert standing == [("admin", True), ("user", True)]
+    context = [(each["role"], each["email_verified"]) for each in exported(site).values()]
+    assert context == [("admin", True), ("user", True)]
 
 
 def test_someone_without_a_hash_gets_in_by_a_reset(site, bring_in):

@@ -73,7 +73,7 @@ def _open(attempt: dict[str, Any], context: Any) -> Connection:
     connection = Connection.connect(make_conninfo(**attempt), autocommit=True, context=context)
     try:
         # A pooler accepts connections even while it has no server.
-        with drivers.waiting_up_to(timeout_from_conninfo(attempt)):
+        with drivers.statement_timeout(timeout_from_conninfo(attempt)):
             connection.examine()
     except BaseException:
         connection.close()

@@ -10,7 +10,7 @@ from app.accounts.passwords.hashing import normalise_hash
 from app.core.settings import settings
 from app.core.validation.emails import normalise_email
 from app.core.validation.phones import normalise_phone
-from app.core.validation.text import normalise_name, single_line, storable, trim_pasted
+from app.core.validation.text import normalise_name, require_storable, single_line, trim_pasted
 from app.core.validation.timezones import normalise_timezone
 from app.models import USER
 from app.organizations.roles import normalise_role
@@ -80,7 +80,7 @@ def column_for(header: str) -> str | None:
 
 def read_value(column: str, text: str) -> str | None:
     """Return None for a blank."""
-    trimmed = trim_pasted(storable(text, _VALUE_MAX_LENGTH))
+    trimmed = trim_pasted(require_storable(text, _VALUE_MAX_LENGTH))
     if column == "title":
         # Any other word for nothing might be someone's title.
         return None if trimmed in {"NULL", "\\N"} else single_line(text) or None
