@@ -7,10 +7,11 @@ from app.accounts.avatars.storage import INITIALS, choose_avatar, redraw_initial
 from app.accounts.users import require_may_edit_profile
 from app.core.actor import Actor
 from app.core.db import transaction
+from app.models import PROFILE_FIELDS
 from app.sessions.locks import lock_own_account
 
 _NAMES = ("first_name", "last_name")
-_PLAIN_FIELDS = (*_NAMES, "phone", "timezone", "title")
+_PLAIN_FIELDS = (*_NAMES, *PROFILE_FIELDS)
 
 
 def update_profile(actor: Actor, changes: Mapping[str, str | None]) -> None:

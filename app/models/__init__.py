@@ -8,10 +8,11 @@ from app.models.organizations import ADMIN, USER, Deactivation, Invitation, Memb
 from app.models.sessions import Session, TokenFamily
 from app.models.sso import Domain, SsoConnection
 from app.models.throttle import KnownIp, ThrottleCounter
-from app.models.users import Avatar, OneTimeToken, User
+from app.models.users import PROFILE_FIELDS, Avatar, OneTimeToken, User
 
 __all__ = [
     "ADMIN",
+    "PROFILE_FIELDS",
     "USER",
     "AuditCleanup",
     "AuditEvent",

@@ -7,8 +7,11 @@ from sqlalchemy.orm import Mapped, mapped_column
 from app.core.db import Model
 from app.core.secrets import new_id
 from app.core.validation.emails import fold_email
+from app.core.validation.phones import PHONE_MAX_LENGTH, normalise_phone
 from app.core.validation.search import fold_for_search
+from app.core.validation.timezones import TIMEZONE_MAX_LENGTH, normalise_timezone
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, Time, TimeNow, UserId
+from app.models.profile import profile_field, profile_fields_of
 
 
 def search_text_of(first_name: str, last_name: str, email: str) -> bytes:
@@ -38,9 +41,17 @@ class User(Model):
     disabled: Mapped[bool] = mapped_column(default=False)
     first_name: Mapped[str] = mapped_column(String(100))
     last_name: Mapped[str] = mapped_column(String(100))
-    phone: Mapped[str | None] = mapped_column(String(64))
-    timezone: Mapped[str | None] = mapped_column(String(64))
-    title: Mapped[str | None] = mapped_column(String(100))
+    phone: Mapped[str | None] = profile_field(
+        PHONE_MAX_LENGTH,
+        normalise_phone,
+        example="+44 20 7946 0958",
+        import_headers="phone number, phone no, telephone, telephone number, tel, work phone, mobile, "
+        "mobile phone",
+    )
+    timezone: Mapped[str | None] = profile_field(
+        TIMEZONE_MAX_LENGTH, normalise_timezone, example="Europe/London", import_headers="tz, zoneinfo"
+    )
+    title: Mapped[str | None] = profile_field(100, import_headers="job title, position")
     avatar_type: Mapped[str] = mapped_column(String(16), default="initials")
     avatar_value: Mapped[str | None] = mapped_column(String(64))
     # Names the picture in its URL, and changes whenever the picture does.
@@ -55,6 +66,9 @@ class User(Model):
     folded_email: Mapped[str | None] = mapped_column(
         Text, index=True, default=_derived(folded_email_of, "email")
     )
+
+
+PROFILE_FIELDS = profile_fields_of(User)
 
 
 @event.listens_for(User, "before_update")

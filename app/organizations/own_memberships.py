@@ -9,7 +9,8 @@ from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
 from app.models import Membership, Organization
 from app.organizations.members import end_membership, require_other_admin
-from app.sessions.context import entry_refusal, load_contexts
+from app.sessions.access import entry_refusal
+from app.sessions.context import load_contexts
 from app.sessions.locks import lock_organizations, lock_own_account
 
 

@@ -5,7 +5,8 @@ from enum import Enum, auto
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.models import ADMIN, Organization
-from app.sessions.context import load_contexts, require_entry
+from app.sessions.access import require_entry
+from app.sessions.context import load_contexts
 from app.sessions.locks import lock_organization
 
 

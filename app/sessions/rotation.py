@@ -12,7 +12,8 @@ from app.core.errors import Code, RecordedRefusal, Refusal
 from app.core.secrets import digest
 from app.core.settings import settings
 from app.models import Session, TokenFamily
-from app.sessions.context import AuthContext, choose_organization, load_contexts, require_entry
+from app.sessions.access import choose_organization, require_entry
+from app.sessions.context import AuthContext, load_contexts
 from app.sessions.issuing import SignIn, get_or_create_family
 from app.sessions.locks import lock_user
 from app.sessions.revocation import end_session

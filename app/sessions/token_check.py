@@ -11,13 +11,8 @@ from flask_jwt_extended.internal_utils import verify_token_not_blocklisted
 from app.core.db import db
 from app.core.errors import Code, Refusal
 from app.models import TokenFamily
-from app.sessions.context import (
-    AuthContext,
-    entry_refusal,
-    load_contexts,
-    require_entry,
-    require_live_session,
-)
+from app.sessions.access import entry_refusal, require_entry, require_live_session
+from app.sessions.context import AuthContext, load_contexts
 from app.sessions.last_used import record_use
 from app.sessions.rotation import is_within_grace
 from app.sessions.tokens import Claims, jwt, verify_token

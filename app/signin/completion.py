@@ -9,7 +9,8 @@ from app.core.metrics import SIGN_INS
 from app.core.secrets import digest, new_token
 from app.models import Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
-from app.sessions.context import choose_organization, entry_refusal, load_contexts
+from app.sessions.access import choose_organization, entry_refusal
+from app.sessions.context import load_contexts
 from app.sessions.issuing import SignIn, issue_access_token
 from app.sessions.limits import limit_sessions
 from app.signin.challenges import PendingSignIn, add_setup_token, second_factor_refusal, sso_required_refusal

@@ -6,7 +6,8 @@ from app.core import clock
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.core.errors import Code, Refusal
-from app.sessions.context import AuthContext, entry_refusal, load_contexts, require_live_session
+from app.sessions.access import entry_refusal, require_live_session
+from app.sessions.context import AuthContext, load_contexts
 from app.sessions.issuing import SignIn, get_or_create_family, issue_access_token
 from app.sessions.limits import limit_token_families
 from app.sessions.locks import lock_own_account

@@ -13,7 +13,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.core.secrets import digest, new_token, seal, unseal
 from app.core.settings import settings
 from app.models import Organization, SsoConnection
-from app.sessions.context import sso_login_url
+from app.sessions.access import sso_login_url
 from app.sso import oidc, saml
 from app.sso.configuration import OIDC, provider_of
 from app.sso.connections import find_connection

@@ -14,8 +14,8 @@ from app.organizations.deactivations import forget_subjects
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.members import audit_member_event, lock_member
 from app.organizations.permissions import Permission, lock_with_permission
+from app.sessions.access import sso_login_url
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
-from app.sessions.context import sso_login_url
 from app.sessions.locks import lock_members, require_organization
 from app.sso import urls
 from app.sso.configuration import as_checked, check_provider, is_same_provider, shown_fields

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from app.accounts.own_sessions import live_sessions
 from app.accounts.users import require_user
 from app.core.db import db
-from app.models import Membership, Organization, User
+from app.models import PROFILE_FIELDS, Membership, Organization, User
 from app.sessions.locks import require_organization
 
 
@@ -35,17 +35,7 @@ def describe_user(email: str) -> dict[str, object]:
         .where(Membership.user_id == user.id)
         .order_by(Organization.id)
     )
-    fields = (
-        "id",
-        "email",
-        "email_verified",
-        "disabled",
-        "first_name",
-        "last_name",
-        "phone",
-        "timezone",
-        "title",
-    )
+    fields = ("id", "email", "email_verified", "disabled", "first_name", "last_name", *PROFILE_FIELDS)
     return {
         **{name: getattr(user, name) for name in fields},
         "has_password": user.password_hash is not None,

@@ -14,6 +14,7 @@ from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.db.batches import rows_in_order
 from app.models import (
+    PROFILE_FIELDS,
     AuditEvent,
     Avatar,
     Deactivation,
@@ -52,7 +53,8 @@ def export_own_data(actor: Actor) -> dict[str, object]:
 
 
 _USER_FIELDS = (
-    *("id", "email", "email_verified", "first_name", "last_name", "phone", "timezone", "title"),
+    *("id", "email", "email_verified", "first_name", "last_name"),
+    *PROFILE_FIELDS,
     *("avatar_type", "avatar_value", "created_at"),
 )
 

@@ -8,7 +8,8 @@ from app.auth.replies import data_reply
 from app.auth.schemas.profile import Profile, ProfileChanges
 from app.auth.schemas.users import avatar_url_of
 from app.core.errors import Code
-from app.sessions.context import AuthContext, load_contexts, require_entry
+from app.sessions.access import require_entry
+from app.sessions.context import AuthContext, load_contexts
 
 
 @auth.get("/me")
@@ -51,9 +52,7 @@ def _profile(context: AuthContext, contexts: list[AuthContext]) -> dict[str, obj
         "avatar_type": context.avatar_type,
         "avatar_value": context.avatar_value,
         "avatar_url": avatar_url_of(context),
-        "phone": context.phone,
-        "timezone": context.timezone,
-        "title": context.title,
+        **context.profile,
         "organizations": [
             {"id": each.organization_id, "name": each.organization_name, "role": each.role}
             for each in contexts

@@ -12,7 +12,7 @@ from app.auth.guards import actor
 from app.auth.routes.pages import render_page
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest
-from app.sessions.context import sso_login_url
+from app.sessions.access import sso_login_url
 from app.sso import callback
 from app.sso.attempts import Attempt, Departure, Destination
 from app.sso.provider import Identity

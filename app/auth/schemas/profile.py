@@ -1,4 +1,5 @@
 from functools import partial
+from typing import ClassVar
 
 from marshmallow import Schema, fields
 
@@ -7,9 +8,9 @@ from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Text, last_name, name
 from app.auth.schemas.users import User
 from app.core.errors import InvalidValue
-from app.core.validation.phones import PHONE_MAX_LENGTH, normalise_phone
-from app.core.validation.text import NAME_MAX_LENGTH, single_line
-from app.core.validation.timezones import TIMEZONE_MAX_LENGTH, normalise_timezone
+from app.core.validation.text import single_line
+from app.models import PROFILE_FIELDS
+from app.models.profile import ProfileField
 
 
 class OwnOrganization(Schema):
@@ -22,10 +23,15 @@ class OwnMembership(OwnOrganization):
     active = fields.Boolean(required=True, metadata={"description": "False if it has deactivated you."})
 
 
+def _profile_input(field: ProfileField) -> Text:
+    metadata = {"example": field.example} if field.example else {}
+    return Text(field.max_length, field.normalise, clearable=True, metadata=metadata)
+
+
 class Profile(User):
-    phone = fields.String(required=True, allow_none=True)
-    timezone = fields.String(required=True, allow_none=True)
-    title = fields.String(required=True, allow_none=True)
+    class Meta:
+        include: ClassVar = {name: fields.String(required=True, allow_none=True) for name in PROFILE_FIELDS}
+
     organizations = fields.List(fields.Nested(OwnOrganization), required=True)
 
 
@@ -36,13 +42,11 @@ def _avatar_type(text: str) -> str:
 
 
 class ProfileChanges(Input):
+    class Meta(Input.Meta):
+        include: ClassVar = {name: _profile_input(field) for name, field in PROFILE_FIELDS.items()}
+
     first_name = name()
     last_name = last_name()
-    phone = Text(PHONE_MAX_LENGTH, normalise_phone, clearable=True, metadata={"example": "+44 20 7946 0958"})
-    timezone = Text(
-        TIMEZONE_MAX_LENGTH, normalise_timezone, clearable=True, metadata={"example": "Europe/London"}
-    )
-    title = Text(NAME_MAX_LENGTH, single_line, clearable=True)
     avatar_type = Text(16, _avatar_type, clearable=True, metadata={"enum": [INITIALS, UPLOAD, "", None]})
     avatar_value = Text(
         AVATAR_VALUE_MAX_LENGTH,

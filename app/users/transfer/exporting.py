@@ -2,21 +2,29 @@
 
 import csv
 import json
-from collections.abc import Iterable
-from typing import TextIO
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
 
-from sqlalchemy import case, func, select, union
+from sqlalchemy import Row, case, func, select, union
 
 from app import audit
 from app.core.actor import Actor
 from app.core.db import db, transaction
-from app.models import USER, Membership, Passkey, TotpFactor, User
+from app.models import PROFILE_FIELDS, USER, Membership, Passkey, TotpFactor, User
 from app.sessions.locks import lock_organization
-from app.users.transfer.fields.columns import Person
 from app.users.transfer.formats.cells import write_cell
 
+# Scripts may read the columns by position, so these keep their order and new profile fields come last.
+_FIXED_COLUMNS = (
+    *("email", "first_name", "last_name", "role", "password_hash", "phone", "title", "timezone"),
+    *("email_verified", "disabled", "active"),
+)
+_COLUMNS = tuple(dict.fromkeys((*_FIXED_COLUMNS, *PROFILE_FIELDS)))
 
-def export_people(actor: Actor, organization_id: int | None) -> list[Person]:
+ExportedUser = Row[*tuple[Any, ...]]
+
+
+def export_people(actor: Actor, organization_id: int | None) -> Sequence[ExportedUser]:
     """One row an account. Where its memberships differ, it is a plain user, or deactivated."""
     one_role = func.min(Membership.role)
     of_memberships = {
@@ -24,12 +32,13 @@ def export_people(actor: Actor, organization_id: int | None) -> list[Person]:
         "active": func.count(case((~Membership.active, 1))) == 0,
     }
     columns = [
-        of_memberships[name] if name in of_memberships else getattr(User, name) for name in Person._fields
+        of_memberships[name].label(name) if name in of_memberships else getattr(User, name)
+        for name in _COLUMNS
     ]
     query = select(*columns).outerjoin_from(User, Membership).group_by(User.id).order_by(User.id)
     if organization_id is not None:
         query = query.where(Membership.organization_id == organization_id)
-    people = [Person(*row) for row in db.session.execute(query)]
+    people = db.session.execute(query).all()
     with transaction():
         if organization_id is not None:
             lock_organization(organization_id)
@@ -50,19 +59,19 @@ def count_with_factors(organization_id: int | None) -> int:
     return db.session.scalars(enrolled).one()
 
 
-def write_csv(people: Iterable[Person], output: TextIO) -> None:
+def write_csv(people: Iterable[ExportedUser], output: TextIO) -> None:
     # Without the byte-order mark, Excel takes UTF-8 for the local code page.
     output.write("\ufeff")
     writer = csv.writer(output)
-    writer.writerow(Person._fields)
+    writer.writerow(_COLUMNS)
     writer.writerows(map(_cell, person) for person in people)
 
 
-def write_json_lines(people: Iterable[Person], output: TextIO) -> None:
+def write_json_lines(people: Iterable[ExportedUser], output: TextIO) -> None:
     output.writelines(json.dumps(person._asdict(), ensure_ascii=False) + "\n" for person in people)
 
 
-def write_json(people: Iterable[Person], output: TextIO) -> None:
+def write_json(people: Iterable[ExportedUser], output: TextIO) -> None:
     json.dump([person._asdict() for person in people], output, ensure_ascii=False, indent=2)
     output.write("\n")
 

@@ -19,7 +19,7 @@ from app.sessions.locks import lock_organization, require_organization
 from app.users.transfer.fields.columns import Person
 from app.users.transfer.progress import Progress, ShowProgress, batches_with_progress
 
-_ACCOUNT_FIELDS = [name for name in Person._fields if name not in {"role", "active"}]
+_ACCOUNT_FIELDS = [name for name in Person._fields if name not in {"role", "active", "profile"}]
 _MEMBERSHIP_FIELDS = ["organization_id", "user_id", "role", "active"]
 
 
@@ -144,6 +144,7 @@ def _add_accounts(
     for batch in batches_with_progress(people, "Adding accounts", show_progress):
         accounts = [
             {name: getattr(person, name) for name in _ACCOUNT_FIELDS}
+            | person.profile
             | {"search_text": search_texts[person.email], "folded_email": folded_email_of(person.email)}
             for person in batch
         ]

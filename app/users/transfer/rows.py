@@ -8,6 +8,7 @@ from typing import Any
 from app.core.errors import InvalidValue
 from app.core.validation.emails import name_from_email
 from app.core.validation.text import trim_pasted
+from app.models import PROFILE_FIELDS
 from app.users.transfer.fields.columns import Person, fold_header, read_value
 from app.users.transfer.fields.layouts import ColumnChoices, Layout, is_own_header, lay_out
 from app.users.transfer.fields.names import complete_names
@@ -114,10 +115,8 @@ class RowReader:
 
     def _read_person(self, row: Row, statuses: set[Status]) -> Person:
         first, last = self._read_names(row)
-        role, password_hash, phone, title, timezone = (
-            self._read_value(row, column)
-            for column in ("role", "password_hash", "phone", "title", "timezone")
-        )
+        role, password_hash = self._read_value(row, "role"), self._read_value(row, "password_hash")
+        profile = {name: self._read_value(row, name) for name in PROFILE_FIELDS}
         row.notes += [_STATUS_NOTES[status] for status in statuses if status in _STATUS_NOTES]
         if any(str(row.cells[at]).strip().lower() not in _NO_VALUE for at in row.layout.second_factors):
             row.notes.append(_SECOND_FACTOR)
@@ -129,9 +128,7 @@ class RowReader:
             last_name=last,
             role=role,
             password_hash=None if Status.PASSWORD_EXPIRED in statuses else password_hash,
-            phone=phone,
-            title=title,
-            timezone=timezone,
+            profile=profile,
             email_verified=Status.UNVERIFIED not in statuses,
             disabled=Status.DISABLED in statuses or Status.BANNED_FOR_A_TIME in statuses,
             active=Status.INACTIVE not in statuses,

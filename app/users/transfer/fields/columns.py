@@ -9,28 +9,25 @@ from typing import NamedTuple
 from app.accounts.passwords.hashing import normalise_hash
 from app.core.settings import settings
 from app.core.validation.emails import normalise_email
-from app.core.validation.phones import normalise_phone
 from app.core.validation.text import normalise_name, require_storable, single_line, trim_pasted
-from app.core.validation.timezones import normalise_timezone
-from app.models import USER
+from app.models import PROFILE_FIELDS, USER
 from app.organizations.roles import normalise_role
 from app.users.transfer.fields.status import NOTHING, STATUS_HEADERS
 
 
 class Person(NamedTuple):
-    """One row. The defaults stand for blank cells."""
+    """One row of an imported file. None stands for a blank cell."""
 
     email: str
     first_name: str
     last_name: str
-    role: str | None = None
-    password_hash: str | None = None
-    phone: str | None = None
-    title: str | None = None
-    timezone: str | None = None
-    email_verified: bool = True
-    disabled: bool = False
-    active: bool = True
+    role: str | None
+    password_hash: str | None
+    email_verified: bool
+    disabled: bool
+    active: bool
+    # A value for each of PROFILE_FIELDS.
+    profile: dict[str, str | None]
 
 
 NAMES = ("first_name", "last_name", "name")
@@ -41,9 +38,7 @@ VALUE_HEADERS = {
     "name": "full name, display name, real name",
     "role": "user role",
     "password_hash": "password, hash, hashed password, encrypted password, password digest",
-    "phone": "phone number, phone no, telephone, telephone number, tel, work phone, mobile, mobile phone",
-    "title": "job title, position",
-    "timezone": "tz, zoneinfo",
+    **{name: field.import_headers for name, field in PROFILE_FIELDS.items()},
 }
 COLUMNS = (*VALUE_HEADERS, *STATUS_HEADERS)
 
@@ -81,9 +76,9 @@ def column_for(header: str) -> str | None:
 def read_value(column: str, text: str) -> str | None:
     """Return None for a blank."""
     trimmed = trim_pasted(require_storable(text, _VALUE_MAX_LENGTH))
-    if column == "title":
-        # Any other word for nothing might be someone's title.
-        return None if trimmed in {"NULL", "\\N"} else single_line(text) or None
+    if column in PROFILE_FIELDS and PROFILE_FIELDS[column].normaliser is None:
+        # In free text, such as a job title, a word like "None" may be the real value.
+        return None if trimmed in {"NULL", "\\N"} else PROFILE_FIELDS[column].normalise(text) or None
     if not trimmed:
         return None
     if column == "email":
@@ -106,6 +101,5 @@ def _password_hash(text: str) -> str | None:
 _OPTIONAL: dict[str, Callable[[str], str | None]] = {
     "role": _role,
     "password_hash": _password_hash,
-    "phone": normalise_phone,
-    "timezone": normalise_timezone,
+    **{name: field.normalise for name, field in PROFILE_FIELDS.items()},
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from app.core.errors import InvalidValue
+from app.models import PROFILE_FIELDS
 from app.users.transfer.fields.columns import NAMES, column_for, fold_header
 from app.users.transfer.fields.status import STATUS_HEADERS, looks_like_status, words_of
 
@@ -15,7 +16,7 @@ _ENVELOPES = {"fields", "user"}
 _METADATA = re.compile(
     "(?:raw)?(?:user|app)?metadata|(?:custom)?attributes|customclaims|profile|account|name"
 )
-_PROFILE = (*NAMES, "phone", "title", "timezone")
+_PROFILE = (*NAMES, *PROFILE_FIELDS)
 _SECOND_FACTOR = re.compile(r"2 ?fa|\bmfa|\b[th]?otp|(?:two|multi|second) ?factor|^factors$")
 _ADMIN_FLAG = re.compile(
     "(?:is|has)?(?:super|site|sys|system|org)?(?:admin|administrator)(?:user|flag|role)?"
