@@ -30,6 +30,7 @@ class Contract:
     one_time_token_purposes: tuple[Purpose, ...] = ()
     permission: Permission | None = None
     check: Check = Check.ENTRY
+    caches_signature: bool = False
     max_body_bytes: int = JSON_MAX_BYTES
     query: Schema | None = None
     refuses_bad_query: bool = True
@@ -71,6 +72,8 @@ needs_only_membership = declare(check=Check.MEMBERSHIP)
 needs_only_account = declare(check=Check.ACCOUNT)
 # Takes any live session's token, whatever its organization says.
 needs_only_session = declare(check=Check.SESSION)
+# For the routes that carry most of the traffic: the same check, but `get_jwt_identity()` does not work.
+caches_signature = declare(caches_signature=True)
 
 
 def accepts_one_time_token(*purposes: Purpose) -> Decorator:

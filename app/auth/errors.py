@@ -10,6 +10,8 @@ from app.auth.json_responses import json_response
 from app.core.db import UNAVAILABLE, describe_database_error
 from app.core.db.postgresql.failures import FOREIGN_KEY_VIOLATION, sqlstate_of
 from app.core.errors import Code, Refusal
+from app.sessions.token_check import blocklist_refusal
+from app.sessions.tokens import jwt
 
 DEFAULT_RETRY_SECONDS = 2
 
@@ -56,6 +58,28 @@ def render_refusal(refusal: Refusal) -> Response:
     if refusal.status in {429, 503}:
         response.headers["Retry-After"] = str(refusal.retry_after or DEFAULT_RETRY_SECONDS)
     return response
+
+
+# Flask-JWT-Extended's own replies have another body, and it answers a bad token with a 422, which nginx's
+# `auth_request` turns into a 500.
+@jwt.unauthorized_loader
+def _render_missing_token(_reason: str) -> Response:
+    return render_refusal(Refusal(Code.TOKEN_MISSING))
+
+
+@jwt.invalid_token_loader
+def _render_invalid_token(_reason: str) -> Response:
+    return render_refusal(Refusal(Code.TOKEN_INVALID))
+
+
+@jwt.expired_token_loader
+def _render_expired_token(_header: object, _payload: object) -> Response:
+    return render_refusal(Refusal(Code.TOKEN_EXPIRED))
+
+
+@jwt.revoked_token_loader
+def _render_revoked_token(_header: object, _payload: object) -> Response:
+    return render_refusal(blocklist_refusal())
 
 
 def _render_http_error(error: HTTPException) -> Response:

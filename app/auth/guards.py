@@ -1,4 +1,7 @@
-"""Closes every route that is not declared public, and says who is calling."""
+"""The guard, which runs before every route, and the functions that tell a route who is calling.
+
+A route needs a valid token unless it is declared `@public`.
+"""
 
 from flask import Request, current_app, g, request
 
@@ -7,7 +10,8 @@ from app.auth.contract import Contract, contract_of
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.organizations.permissions import require_permission
-from app.sessions.token_check import Caller, authenticate
+from app.sessions.token_check import Caller, authenticate_request, authenticate_token
+from app.sessions.tokens import require_well_formed
 
 # The 401s that any route which needs a token may give.
 TOKEN_REFUSALS = (
@@ -22,22 +26,23 @@ TOKEN_REFUSALS = (
     Code.SSO_REQUIRED,
     Code.MFA_REQUIRED,
 )
-
-
-# Where the log finds out who was calling.
+# The key in the WSGI environ under which the access log finds the caller's id.
 USER_ID_KEY = "doorward.user_id"
 
 
 def guard_request() -> None:
-    # Looked up once, since this runs for every request and each use of the proxy has its price.
+    """Enforce the route's contract: the size of the body, the token, and the permission."""
+    # Unwrapped once, because each access through the `request` proxy takes time.
     current: Request = request._get_current_object()  # type: ignore[attr-defined]
     # Flask answers OPTIONS by itself, without calling the route.
     if current.endpoint is None or current.method == "OPTIONS":
         return
     contract = contract_of(current_app.view_functions[current.endpoint])
+
     current.max_content_length = contract.max_body_bytes
     if current.environ.get("CONTENT_LENGTH") and (current.content_length or 0) > contract.max_body_bytes:
         raise Refusal(Code.PAYLOAD_TOO_LARGE, f"The body may be at most {contract.max_body_bytes:,} bytes.")
+
     if contract.is_public:
         return
     token = bearer_token()
@@ -47,26 +52,30 @@ def guard_request() -> None:
 
 
 def bearer_token() -> str | None:
+    """Return the token in the Authorization header, unchecked."""
     header: str = request.environ.get("HTTP_AUTHORIZATION", "")
-    # Another scheme is none of ours: a browser may be sending Basic to a proxy in front.
+    # Other schemes are ignored: a browser may be sending Basic credentials to a proxy in front.
     scheme, _, token = header.partition(" ")
     return token.strip() if scheme.lower() == "bearer" else None
 
 
 def caller() -> Caller:
-    """The holder of the token, on a route that needs one."""
+    """Return the holder of the access token. Only for routes that require one."""
     current: Caller = g.caller
     return current
 
 
 def organization_id() -> int:
+    """Return the id of the organization in the access token."""
     return caller().context.organization_id
 
 
 def actor() -> Actor:
+    """Return who is making the request, in the form that use cases take. Works on any route."""
+    # Control characters are dropped, since this text is stored and shown.
     user_agent = "".join(filter(str.isprintable, request.headers.get("User-Agent", "")[:1000]))
     visitor = Actor(ip=request.remote_addr, user_agent=user_agent)
-    if "ticket" in g:
+    if "one_time_token" in g:
         return visitor._replace(
             user_id=g.one_time_token.user_id,
             one_time_token_digest=g.one_time_token.token_digest,
@@ -85,24 +94,37 @@ def actor() -> Actor:
 
 
 def actor_unless_password(password: str | None) -> Actor:
-    """For a public route that takes either. With a password, a stale token does no harm."""
+    """Return the actor on a public route that takes either a password or a bearer token.
+
+    If a password is given the token is ignored, so that an expired one does not fail the request.
+    """
     if password is None and (token := bearer_token()):
         _identify(token, contract_of(current_app.view_functions[request.endpoint or ""]))
     return actor()
 
 
 def _identify(token: str, contract: Contract) -> int | None:
-    """Note the caller in `g`, and return their user id."""
-    # A JWT has dots, and a ticket has none.
+    """Check the bearer token against the contract, store its holder in `g`, and return their user id."""
+    # A JWT has dots, and a one-time token has none.
     if contract.one_time_token_purposes and "." not in token:
         try:
             one_time_token = g.one_time_token = read_one_time_token(token, *contract.one_time_token_purposes)
         except Refusal:
             raise Refusal(Code.TOKEN_INVALID) from None
         return one_time_token.user_id
-    holder = g.caller = authenticate(token, contract.check)
+
+    holder = g.caller = _authenticate(token, contract)
     if holder.context.sso_organization_id and not contract.is_open_to_sso:
         raise Refusal(Code.SSO_SESSION_CONFINED)
     if contract.permission:
         require_permission(holder.context.role, contract.permission)
     return holder.context.user_id
+
+
+def _authenticate(token: str, contract: Contract) -> Caller:
+    if contract.caches_signature:
+        return authenticate_token(token, contract.check)
+    require_well_formed(token)
+    # Flask-JWT-Extended reads the header itself, and accepts only this spelling of the scheme.
+    request.environ["HTTP_AUTHORIZATION"] = f"Bearer {token}"
+    return authenticate_request(contract.check)

@@ -24,7 +24,7 @@ def limit_token_families(user_id: int, *, keep: str | None = None) -> None:
     """Whole sessions end, since one that lost a barred line could enter that organization again."""
     running_total = func.sum(func.count()).over(order_by=(Session.last_used_at.desc(), Session.id))
     sessions = (
-        select(Session.id, running_total.label("lines"))
+        select(Session.id, running_total.label("families"))
         .join(TokenFamily)
         .where(Session.user_id == user_id)
         .group_by(Session.id)

@@ -17,14 +17,14 @@ from app.sessions.context import AuthContext, load_contexts
 from app.sessions.issuing import SignIn, get_or_create_family
 from app.sessions.locks import lock_user
 from app.sessions.revocation import end_session
-from app.sessions.tokens import Claims, encode_token, verify_token
+from app.sessions.tokens import encode_token, verify_token
 
 # Bounds a line's row against a client that refreshes in a loop.
 MAX_GENERATIONS_IN_GRACE = 100
 
 
 def refresh_with_token(actor: Actor, token: str, cookie: str | None) -> SignIn:
-    claims = Claims.of(verify_token(token))
+    claims = verify_token(token)
     cookie_session = _session_of(cookie) if cookie else None
     is_excused = cookie_session is not None and cookie_session.id == claims.session_id
     if time.time() >= claims.expires_at + settings().refresh_window_seconds and not is_excused:

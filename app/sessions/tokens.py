@@ -1,4 +1,4 @@
-"""Writing and reading JWTs. Whether a token still counts is for `live_check` to say."""
+"""Signing access tokens and verifying their signatures. `token_check` decides whether one is still valid."""
 
 from datetime import timedelta
 from functools import lru_cache
@@ -14,10 +14,10 @@ from app.core.settings import settings
 from app.sessions.context import AuthContext
 from app.sessions.keys import ALGORITHMS, CLOCK_SKEW_SECONDS, init_keys, signing_key, verifying_key
 
-# Not PUBLIC_URL, so that moving the service signs nobody out. The key is what tells installations apart.
+# Not PUBLIC_URL, so that moving the service signs nobody out. Installations differ by their keys.
 ISSUER = AUDIENCE = "doorward"
 TOKEN_MAX_LENGTH = 2048
-REMEMBERED_TOKENS = 8192
+SIGNATURE_CACHE_SIZE = 8192
 
 jwt = JWTManager()
 
@@ -44,23 +44,25 @@ def init_tokens(app: Flask) -> None:
         JWT_ENCODE_AUDIENCE=AUDIENCE,
         JWT_DECODE_AUDIENCE=AUDIENCE,
         JWT_ENCODE_NBF=False,
+        # Access tokens are never read from a cookie, so they need no CSRF claim.
         JWT_COOKIE_CSRF_PROTECT=False,
-        # For the `iat` of another machine. Expiry is checked exactly, by `verify_token`'s callers.
+        # Accepts an `iat` from a machine whose clock is ahead. Doorward checks `exp` itself, with no leeway.
         JWT_DECODE_LEEWAY=CLOCK_SKEW_SECONDS,
     )
     jwt.init_app(app)
     init_keys(app)
-    app.extensions["verify_token"] = lru_cache(REMEMBERED_TOKENS)(_verify)
+    app.extensions["signature_cache"] = lru_cache(SIGNATURE_CACHE_SIZE)(_verify_signature)
 
 
 def encode_token(context: AuthContext, generation: int) -> str:
+    """Return a signed access token for the context's session and organization."""
     claims = {
         "org": context.organization_id,
         "role": context.role,
         "sid": context.session_id,
         "gen": generation,
     }
-    # Read once, so that a rotation cannot come between the `kid` and the signature.
+    # Read once, so that a key rotation cannot make the `kid` and the signature disagree.
     g.signing_key = signing_key()
     token: str = create_access_token(
         str(context.user_id), additional_claims=claims, additional_headers={"kid": g.signing_key.id}
@@ -68,25 +70,32 @@ def encode_token(context: AuthContext, generation: int) -> str:
     return token
 
 
-def verify_token(token: str) -> dict[str, Any]:
-    """Return the claims of a token that we signed, expired or not.
+def verify_token(token: str) -> Claims:
+    """Return the claims of a token that Doorward signed, even an expired or revoked one, or raise a 401.
 
-    That a signature is good is remembered for as long as its key is accepted. It says nothing of the session.
+    A good signature is cached, and counts for as long as its key is accepted.
     """
-    if len(token) > TOKEN_MAX_LENGTH or not token.isascii():
-        raise Refusal(Code.TOKEN_INVALID)
-    key_id, claims = current_app.extensions["verify_token"](token)
+    require_well_formed(token)
+    verified: tuple[str, Claims] = current_app.extensions["signature_cache"](token)
+    key_id, claims = verified
     if verifying_key(key_id) is None:
         raise Refusal(Code.TOKEN_INVALID)
-    return claims  # type: ignore[no-any-return]
+    return claims
 
 
-def _verify(token: str) -> tuple[str, dict[str, Any]]:
+def require_well_formed(token: str) -> None:
+    """Refuse text that cannot be one JWT, before any time is spent on parsing it."""
+    if not 0 < len(token) <= TOKEN_MAX_LENGTH or not token.isascii() or "," in token:
+        raise Refusal(Code.TOKEN_INVALID)
+
+
+def _verify_signature(token: str) -> tuple[str, Claims]:
+    """Return the id of the key that signed the token, and the token's claims."""
     try:
         payload = decode_token(token, allow_expired=True)
     except (PyJWTError, JWTExtendedException):
         raise Refusal(Code.TOKEN_INVALID) from None
-    return g.pop("verified_by"), {name: payload[name] for name in ("sub", "sid", "org", "gen", "exp")}
+    return g.pop("verifying_key_id"), Claims.of(payload)
 
 
 @jwt.encode_key_loader
@@ -97,7 +106,8 @@ def _signing_material(_identity: str) -> object:
 @jwt.decode_key_loader
 def _verifying_material(header: dict[str, Any], _payload: dict[str, Any]) -> object:
     key = verifying_key(header.get("kid", ""))
+    # The key decides the algorithm, which prevents algorithm confusion: a public key used as an HMAC secret.
     if key is None or key.algorithm != header.get("alg"):
         raise InvalidTokenError("Unknown key.")
-    g.verified_by = key.id
+    g.verifying_key_id = key.id
     return key.material

@@ -2,7 +2,7 @@
 
 from app.accounts import profile
 from app.auth.blueprint import auth
-from app.auth.contract import body, lists_organizations, open_to_sso, refuses
+from app.auth.contract import body, caches_signature, lists_organizations, open_to_sso, refuses
 from app.auth.guards import actor, caller
 from app.auth.replies import data_reply
 from app.auth.schemas.profile import Profile, ProfileChanges
@@ -15,6 +15,7 @@ from app.sessions.context import AuthContext, load_contexts
 @auth.get("/me")
 @open_to_sso
 @lists_organizations
+@caches_signature
 @data_reply(Profile, is_dumped=True)
 def me() -> dict[str, object]:
     """Who you are, and which organizations you belong to."""

@@ -5,7 +5,7 @@ from urllib.parse import quote
 from flask import Response, request
 
 from app.auth.blueprint import auth
-from app.auth.contract import declare, open_to_sso, public, refuses
+from app.auth.contract import caches_signature, declare, open_to_sso, public, refuses
 from app.auth.guards import caller
 from app.auth.json_responses import json_response
 from app.auth.parsing import load_fields
@@ -23,6 +23,7 @@ _REQUIREMENTS = Requirements()
 
 @auth.get("/verify")
 @open_to_sso
+@caches_signature
 @declare(query=_REQUIREMENTS, reply=Reply(), reply_headers=_IDENTITY_HEADERS, refuses_bad_query=False)
 @refuses(Code.FORBIDDEN)
 def verify() -> Response:
