@@ -1,6 +1,6 @@
 import gc
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -11,7 +11,12 @@ pytest.register_assert_rewrite("tests.support")
 
 from app.core.db.migrations import migrate  # noqa: E402
 from tests.support.browser import chromium, watched_page  # noqa: E402
-from tests.support.databases import POSTGRESQL_URL, empty_tables, new_postgresql_database  # noqa: E402
+from tests.support.databases import (  # noqa: E402
+    POSTGRESQL_URL,
+    copy_of_database,
+    empty_tables,
+    new_postgresql_database,
+)
 from tests.support.oidc import FakeOidc  # noqa: E402
 from tests.support.sites import Server, Site  # noqa: E402
 
@@ -44,23 +49,38 @@ def migrated_database(tmp_path_factory):
         yield url or folder / "doorward.db"
 
 
-@pytest.fixture
-def environ(migrated_database, tmp_path):
-    """The settings of this test's installation, whose database is migrated and empty."""
-    data_dir = tmp_path / "data"
+def _empty_installation(migrated_database, folder):
+    data_dir = folder / "data"
     data_dir.mkdir()
     usual = {
         "DATA_DIR": str(data_dir),
         "BCRYPT_ROUNDS": "4",
         "WORKERS": "1",
         "PIN_WORKERS": "false",
-        "TMPDIR": str(tmp_path),
+        "TMPDIR": str(folder),
     }
     if POSTGRESQL_URL:
         empty_tables(migrated_database)
         return {**usual, "DATABASE_URL": migrated_database}
     shutil.copy(migrated_database, data_dir)
     return usual
+
+
+@pytest.fixture
+def environ(migrated_database, tmp_path):
+    """The settings of this test's installation, whose database is migrated and empty."""
+    return _empty_installation(migrated_database, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def shared_environ(migrated_database, tmp_path_factory):
+    """Like `environ`, for an installation that a module's tests share, and that no other test touches.
+
+    Use it for a table of cases that change nothing, or nothing that another case relies on.
+    """
+    environ = _empty_installation(migrated_database, tmp_path_factory.mktemp("shared"))
+    with copy_of_database(migrated_database) if POSTGRESQL_URL else nullcontext("") as url:
+        yield {**environ, "DATABASE_URL": url}
 
 
 @pytest.fixture
@@ -92,6 +112,29 @@ def make_site(environ):
 def make_server(environ):
     """Like `make_site`, for a real process. Call `start()` on the result."""
     yield from _factory(Server, environ)
+
+
+@pytest.fixture(scope="module")
+def make_shared_site(shared_environ):
+    """Like `make_site`, on the module's shared installation."""
+    yield from _factory(Site, shared_environ)
+
+
+@pytest.fixture(scope="module")
+def make_shared_server(shared_environ):
+    """Like `make_server`, on the module's shared installation."""
+    yield from _factory(Server, shared_environ)
+
+
+@pytest.fixture(scope="module")
+def shared_site(make_shared_site):
+    return make_shared_site()
+
+
+@pytest.fixture(scope="module")
+def shared_ann(shared_site):
+    """The signed-in admin of Acme on `shared_site`."""
+    return shared_site.register()
 
 
 @pytest.fixture

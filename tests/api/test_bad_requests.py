@@ -2,7 +2,7 @@ import json
 import socket
 
 from tests.support.clients import PASSWORD, Client, field_errors, outcome
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 
 JSON = {"Content-Type": "application/json"}
 LOGIN = json.dumps({"email": "ann@example.com", "password": PASSWORD}).encode()
@@ -31,7 +31,7 @@ def test_every_json_route_refuses_an_unreadable_body(site, ann):
     bodies = [b"{", b"[]", b"null", b'"a"', b"\xff\xfe", b"[" * 60_000, b'{"a":' * 10_000, b'{"a": NaN}']
     bodies += [b'{"a": ' + b"9" * 5000 + b"}"]
     before = site.dump()
-    for route in (route for route in routes_of(site) if route.json_fields):
+    for route in (route for route in ROUTES if route.json_fields):
         for content in bodies:
             response = ann.request(route.method, route.path(), content=content, headers=JSON)
             assert outcome(response) == (400, "bad_request"), (route, content[:20])
@@ -42,7 +42,7 @@ def test_every_json_route_refuses_an_unreadable_body(site, ann):
 
 def test_every_field_of_every_route_refuses_what_would_break_a_database(site, ann):
     before = site.dump()
-    for route in routes_of(site):
+    for route in ROUTES:
         for value in ("a\x00b", "a\ud800b", 10**30, 1.5, [["a"]]) if route.json_fields else ():
             content = json.dumps(dict.fromkeys(route.json_fields, value))
             response = ann.request(route.method, route.path(), content=content, headers=JSON)

@@ -2,7 +2,7 @@ from openapi_spec_validator import OpenAPIV31SpecValidator
 
 from app.auth.schemas.profile import OwnOrganization, Profile
 from tests.support.clients import outcome
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 
 PUBLIC = {
     "GET /",
@@ -39,8 +39,8 @@ PUBLIC = {
 
 
 def test_every_route_is_closed_unless_listed_here(site):
-    assert {str(route) for route in routes_of(site) if route.contract.is_public} == PUBLIC
-    for route in (route for route in routes_of(site) if str(route) not in PUBLIC):
+    assert {str(route) for route in ROUTES if route.contract.is_public} == PUBLIC
+    for route in (route for route in ROUTES if str(route) not in PUBLIC):
         for prefix in ("", "/api"):
             assert outcome(site.client().request(route.method, prefix + route.path())) == (
                 401,
@@ -58,7 +58,7 @@ def test_the_openapi_document_is_valid_and_describes_every_route(site):
     OpenAPIV31SpecValidator(document).validate()
 
     operations = [operation for path in document["paths"].values() for operation in path.values()]
-    assert len(operations) == len(routes_of(site))
+    assert len(operations) == len(ROUTES)
     assert all(operation["summary"] for operation in operations)
     login = document["paths"]["/auth/login"]["post"]["responses"]
     assert "invalid_credentials" in login["401"]["description"]
@@ -67,7 +67,7 @@ def test_the_openapi_document_is_valid_and_describes_every_route(site):
 
 def test_every_text_that_a_route_takes_has_a_stated_length(site):
     schemas = site.client().get("/auth/openapi.json").json()["components"]["schemas"]
-    for route in (route for route in routes_of(site) if route.json_fields):
+    for route in (route for route in ROUTES if route.json_fields):
         for name, field in schemas[type(route.contract.body).__name__]["properties"].items():
             assert "string" not in field["type"] or {"maxLength", "enum"} & set(field), (route, name)
 

@@ -3,7 +3,7 @@
 from marshmallow import fields
 
 from tests.support.clients import field_errors
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 
 
 def test_an_attribute_map_of_180000_keys_is_refused_for_its_size(ann):
@@ -13,7 +13,7 @@ def test_an_attribute_map_of_180000_keys_is_refused_for_its_size(ann):
 
 
 def test_every_collection_that_a_route_takes_has_a_stated_size(site):
-    schemas = [schema for route in routes_of(site) for schema in (route.contract.body, route.contract.query)]
+    schemas = [schema for route in ROUTES for schema in (route.contract.body, route.contract.query)]
     collections = {
         f"{type(schema).__name__}.{name}": field
         for schema in filter(None, schemas)

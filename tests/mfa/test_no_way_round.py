@@ -1,7 +1,7 @@
 from tests.mfa.conftest import answer, challenge
 from tests.support.clients import PASSWORD, data, outcome
 from tests.support.factors import enrol_totp, prove_address
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 
 DEAD = (401, "token_invalid")
 
@@ -9,7 +9,7 @@ DEAD = (401, "token_invalid")
 def test_an_mfa_token_opens_nothing_else_and_works_once(site, totp):
     client = site.client()
     token = challenge(client.login())
-    for route in routes_of(site):
+    for route in ROUTES:
         if not route.contract.is_public:
             assert outcome(client.request(route.method, route.path(), token=token)) == DEAD, route
     assert outcome(client.refresh(token=token)) == DEAD

@@ -2,7 +2,7 @@ from tests.mfa.conftest import answer, challenge
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import PASSWORD, data, outcome
 from tests.support.factors import enrol_totp, prove_address
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 from tests.support.statements import recorded_statements
 
 REQUIRED = (401, "mfa_required")
@@ -50,7 +50,7 @@ def test_a_member_with_no_factor_proves_their_address_enrols_and_is_signed_in(si
     cy = enrolling(site, site.client().login("cy@example.com"))
     token = cy.token
 
-    closed = [route for route in routes_of(site) if not route.contract.is_public]
+    closed = [route for route in ROUTES if not route.contract.is_public]
     assert {str(route) for route in closed if cy.request(route.method, route.path()).status_code != 401} == {
         *("GET /auth/mfa", "POST /auth/mfa/totp", "POST /auth/mfa/totp/confirm"),
         *("POST /auth/passkeys/options", "POST /auth/passkeys", "POST /auth/verify-email/resend"),

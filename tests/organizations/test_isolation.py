@@ -8,7 +8,7 @@ import re
 import pytest
 
 from tests.support.clients import PASSWORD, data
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 from tests.support.snapshots import all_rows, restore
 
 ANNS_PASSWORD = "known only to ann"
@@ -101,7 +101,7 @@ def test_nothing_leaks_and_nothing_changes(site, acme, make_intruder):
     intruder, is_member = make_intruder(site, ann), make_intruder is plain_member
     before = all_rows(site)
 
-    for route in routes_of(site):
+    for route in ROUTES:
         intruder.cookies.clear()
         response = call(intruder, route, values)
 
@@ -130,7 +130,7 @@ def test_the_same_calls_work_for_acmes_own_admin(site, acme):
     """So the test above fails its intruders for who they are, and not for a bad request."""
     ann, values = acme
     before = all_rows(site)
-    for route in (route for route in routes_of(site) if route.contract.permission):
+    for route in (route for route in ROUTES if route.contract.permission):
         response = call(ann, route, {**values, "name": "Acme"})
         assert response.is_success, (route, response.text)
         restore(site, before)

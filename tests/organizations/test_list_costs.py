@@ -1,7 +1,7 @@
 from app.core.db import db
 from tests.support.clients import data
 from tests.support.databases import POSTGRESQL_URL
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 from tests.support.statements import recorded_statements
 
 
@@ -12,9 +12,7 @@ def statements_for(site, client, path):
 
 
 def test_a_list_costs_the_same_statements_however_long(site, ann):
-    lists = [
-        route.rule for route in routes_of(site) if "total" in getattr(route.contract.reply, "fields", ())
-    ]
+    lists = [route.rule for route in ROUTES if "total" in getattr(route.contract.reply, "fields", ())]
     assert len(lists) >= 4
     for number in range(4):
         admin = site.member(ann.organization_id, f"admin{number}@example.com", "admin")

@@ -7,7 +7,7 @@ import pytest
 from tests.sso.conftest import Sso
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
 from tests.support.oidc import FakeOidc
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 
 MEMBERS = "/auth/organization/members"
 REVOKED = (401, "session_revoked")
@@ -165,7 +165,7 @@ def test_routes_are_closed_to_such_a_session_unless_listed_here(site, acme, sign
     )
     closed = [
         route
-        for route in routes_of(site)
+        for route in ROUTES
         if not (route.contract.is_public or str(route) == "GET /auth/me")
         and not any(route.rule == path or route.rule.startswith(f"{path}/") for path in opened)
     ]

@@ -11,7 +11,7 @@ from app.accounts.passwords.policy import hash_new_password
 from app.core.errors import Refusal
 from tests.support.clients import PASSWORD, field_errors, outcome
 from tests.support.factors import enrol_totp, prove_address
-from tests.support.routes import routes_of
+from tests.support.routes import ROUTES
 
 PAGES = ("reset-password", "accept-invitation", "verify-email")
 
@@ -78,7 +78,7 @@ def test_an_invited_account_has_no_password_until_its_link_is_used_once_and_in_t
 
 
 def test_no_route_takes_a_hint_or_a_secret_question(site):
-    fields = {field for route in routes_of(site) for field in route.json_fields}
+    fields = {field for route in ROUTES for field in route.json_fields}
     assert "password" in fields
     assert [field for field in fields if re.search("hint|question|answer", field)] == []
 

@@ -29,6 +29,12 @@ def new_postgresql_database(options=""):
             server.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
+def copy_of_database(url):
+    """A new database with the same content. PostgreSQL copies only one that has no sessions."""
+    end_sessions(url)
+    return new_postgresql_database(f"TEMPLATE {make_url(url).database}")
+
+
 def changed_url(url, **parts):
     return make_url(url).set(**parts).render_as_string(hide_password=False)
 

@@ -1,8 +1,10 @@
 """The routes, read from the URL map so that a new one joins the tests by itself."""
 
 import re
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from app import create_app
 from app.auth.contract import Contract, contract_of
 
 
@@ -24,9 +26,15 @@ class Route(NamedTuple):
         return list(self.contract.body.fields) if takes_json else []
 
 
-def routes_of(site):
+def _read_routes():
+    with TemporaryDirectory() as folder:
+        app = create_app({"DATA_DIR": folder})
     return [
-        Route(method, rule.rule, contract_of(site.app.view_functions[rule.endpoint]))
-        for rule in site.app.url_map.iter_rules()
+        Route(method, rule.rule, contract_of(app.view_functions[rule.endpoint]))
+        for rule in app.url_map.iter_rules()
         for method in sorted(rule.methods - {"HEAD", "OPTIONS"})
     ]
+
+
+# Read at import, so that tests can be parametrized over them, with `ids=str`.
+ROUTES = _read_routes()

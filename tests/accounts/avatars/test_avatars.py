@@ -128,7 +128,7 @@ def test_an_upload_that_cannot_get_its_turn_is_told_to_try_again(ann, monkeypatc
     with uploads._converting:
         responses = [upload(ann, PNG)]
     with monkeypatch.context() as full:
-        full.setattr(uploads.UPLOAD_LIMIT, "places", 0)
+        full.setattr(uploads.UPLOAD_LIMIT, "slots", 0)
         responses.append(upload(ann, PNG))
     for response in responses:
         assert outcome(response) == (503, "service_unavailable")

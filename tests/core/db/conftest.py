@@ -4,12 +4,11 @@ import secrets
 from contextlib import ExitStack, nullcontext
 
 import pytest
-from sqlalchemy import make_url
 
 from tests.support.databases import (
     POSTGRESQL_URL,
     changed_url,
-    end_sessions,
+    copy_of_database,
     new_postgresql_database,
     run_sql,
 )
@@ -19,9 +18,7 @@ from tests.support.pgbouncer import pgbouncer
 @pytest.fixture
 def database(environ):
     """The URL of a migrated database, with no pooler."""
-    template = environ["DATABASE_URL"]
-    end_sessions(template)
-    with new_postgresql_database(f"TEMPLATE {make_url(template).database}") as url:
+    with copy_of_database(environ["DATABASE_URL"]) as url:
         yield url
 
 
