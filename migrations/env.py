@@ -7,8 +7,8 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from app.core.db import Model, db, is_sqlite
-from app.core.db.drivers import statement_timeout
 from app.core.db.migrations import database_not_usable, read_revisions
+from app.core.db.timeouts import statement_timeout
 from app.models.columns import UtcDateTime
 
 POSTGRESQL_LOCK_ID = int.from_bytes(b"doorward")

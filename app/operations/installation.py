@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from app.core.db.drivers import SQLITE_LOCK_WAIT_SECONDS
+from app.core.db.timeouts import SQLITE_LOCK_WAIT_SECONDS
 from app.core.settings import settings
 from config import SECRET_KEY_FILE
 

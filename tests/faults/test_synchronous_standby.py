@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.core.db import drivers
+from app.core.db import timeouts
 from tests.core.db.steps import UNAVAILABLE, rename
 from tests.faults.cluster import Cluster
 from tests.operations.test_doctor import troubles
@@ -35,7 +35,7 @@ def test_a_write_that_no_standby_confirms_gets_a_503_but_is_made(site, replicate
     ann = site.register()
     ann.me()
     replicated.set(SETTING, "gone")
-    monkeypatch.setattr(drivers, "WRITE_SECONDS", 1)
+    monkeypatch.setattr(timeouts, "WRITE_SECONDS", 1)
     assert outcome(rename(ann, "Anna")) == UNAVAILABLE
     assert data(ann.me())["first_name"] == "Anna"
 

@@ -16,9 +16,10 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 
-from app.core.db import drivers
+from app.core.db import timeouts
 from app.core.db.postgresql.failures import is_dropped_connection
 from app.core.db.postgresql.transactions import DatabaseReadOnly, begin_writable
+from app.core.db.sqlite import connection as sqlite_connection
 from app.core.errors import RecordedRefusal
 from app.core.lazy import LazyModule
 from app.core.settings import settings
@@ -67,12 +68,12 @@ def init_database(app: Flask) -> None:
         "pool_use_lifo": True,
         "pool_size": POOL_SIZE,
         "max_overflow": MAX_CONNECTIONS - POOL_SIZE,
-        "pool_timeout": drivers.READ_SECONDS,
-        "connect_args": drivers.SQLITE_ARGUMENTS if is_sqlite() else {},
+        "pool_timeout": timeouts.READ_SECONDS,
+        "connect_args": sqlite_connection.SQLITE_ARGUMENTS if is_sqlite() else {},
     }
     db.init_app(app)
     if is_sqlite():
-        event.listen(db.engine, "connect", drivers.configure_sqlite)
+        event.listen(db.engine, "connect", sqlite_connection.configure_sqlite)
         app.extensions["sqlite_writer"] = threading.Lock()
     else:
         connector.configure_engine(db.engine)
@@ -152,11 +153,11 @@ def large_cache() -> Iterator[None]:
     if not is_sqlite():
         yield
         return
-    db.session.execute(text(f"PRAGMA cache_size = -{drivers.SQLITE_LARGE_CACHE_KIB}"))
+    db.session.execute(text(f"PRAGMA cache_size = -{sqlite_connection.SQLITE_LARGE_CACHE_KIB}"))
     try:
         yield
     finally:
-        db.session.execute(text(f"PRAGMA cache_size = -{drivers.SQLITE_CACHE_KIB}"))
+        db.session.execute(text(f"PRAGMA cache_size = -{sqlite_connection.SQLITE_CACHE_KIB}"))
 
 
 def overwrite_deleted_data() -> None:
@@ -169,7 +170,7 @@ def overwrite_deleted_data() -> None:
     release_connection()
     # The deletion has been committed, so a full disk here must not make it look failed.
     with suppress(OperationalError), db.engine.connect() as connection:
-        drivers.empty_sqlite_log(connection)
+        sqlite_connection.empty_sqlite_log(connection)
 
 
 def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
@@ -181,7 +182,7 @@ def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
 def _writers_turn() -> Iterator[None]:
     """SQLite's own waiting is to sleep and try again, so a process's writers queue here instead."""
     turn: threading.Lock | None = current_app.extensions.get("sqlite_writer")
-    if turn and not turn.acquire(timeout=drivers.SQLITE_LOCK_WAIT_SECONDS):
+    if turn and not turn.acquire(timeout=timeouts.SQLITE_LOCK_WAIT_SECONDS):
         raise OperationalError(None, None, TimeoutError("database is locked"))
     try:
         yield

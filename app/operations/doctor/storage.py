@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from sqlalchemy.exc import DBAPIError
 
 from app.core.db import is_sqlite
-from app.core.db.drivers import WRITE_SECONDS, statement_timeout
 from app.core.db.migrations import DatabaseNotUsable, database_not_usable, is_migrated
 from app.core.db.resealing import count_secrets_by_key
+from app.core.db.timeouts import WRITE_SECONDS, statement_timeout
 from app.operations.doctor.accounts import check_spellings
 from app.operations.doctor.findings import Finding, Level
 from app.operations.doctor.mail import check_outbox

@@ -8,7 +8,7 @@ import threading
 import pytest
 from sqlalchemy import make_url
 
-from app.core.db import drivers
+from app.core.db import timeouts
 from app.core.db.postgresql import connector
 from tests.support.clients import in_parallel, outcome
 from tests.support.databases import changed_url, needs_postgresql
@@ -50,7 +50,7 @@ def relay(environ):
 def test_requests_get_a_503_and_the_service_recovers_by_itself(make_site, relay, outage, monkeypatch):
     ann = make_site(DATABASE_URL=relay.url).register()
     with monkeypatch.context() as patch:
-        patch.setattr(drivers, "READ_SECONDS", 0.2)
+        patch.setattr(timeouts, "READ_SECONDS", 0.2)
         relay.state = outage
         for response in (ann.get("/auth/verify"), ann.login()):
             assert outcome(response) == (503, "service_unavailable")

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import event, make_url
 
-from app.core.db import db, drivers
+from app.core.db import db, timeouts
 from app.core.db.postgresql import connection
 from app.mail.delivery import deliver_due
 from tests.core.db.steps import (
@@ -46,8 +46,8 @@ def test_a_request_that_gives_up_on_a_lock_leaves_no_backend(
     ann = make_site(DATABASE_URL=url).register()
     ann.me()
     with holding(database, f"LOCK users IN {mode} MODE"), monkeypatch.context() as patch:
-        patch.setattr(drivers, "READ_SECONDS", 0.3)
-        patch.setattr(drivers, "WRITE_SECONDS", 0.3)
+        patch.setattr(timeouts, "READ_SECONDS", 0.3)
+        patch.setattr(timeouts, "WRITE_SECONDS", 0.3)
         for _ in range(3):
             assert set(map(outcome, in_parallel(*[lambda: request_by(ann)] * 8))) == {UNAVAILABLE}
         eventually(lambda: count_waiting(database) == 0, seconds=10)
@@ -58,7 +58,7 @@ def test_a_request_that_gives_up_in_a_poolers_queue_leaves_no_backend(make_site,
     with pgbouncer(database, default_pool_size=2) as url:
         ann = make_site(DATABASE_URL=url).register()
         fill_pool(ann)
-        monkeypatch.setattr(drivers, "READ_SECONDS", 0.3)
+        monkeypatch.setattr(timeouts, "READ_SECONDS", 0.3)
         monkeypatch.setattr(connection, "CANCEL_SECONDS", 30)
         with holding(database, "LOCK users"):
             assert set(map(outcome, in_parallel(*[ann.me] * 6))) == {UNAVAILABLE}
@@ -70,7 +70,7 @@ def test_a_job_gives_up_on_a_lock_too(site, database, monkeypatch):
         with site.app.app_context():
             deliver_due()
 
-    monkeypatch.setattr(drivers, "BACKGROUND_SECONDS", 0.3)
+    monkeypatch.setattr(timeouts, "BACKGROUND_SECONDS", 0.3)
     with ThreadPoolExecutor(1) as background, holding(database, "LOCK outbox"):
         assert "no answer" in str(background.submit(deliver).exception(timeout=30))
 

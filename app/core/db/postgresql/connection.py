@@ -7,7 +7,7 @@ from typing import Any
 import psycopg
 from psycopg.pq import PipelineStatus, TransactionStatus
 
-from app.core.db import drivers
+from app.core.db import timeouts
 
 CANCEL_SECONDS = 1
 CANCEL_EVERY_SECONDS = 0.05
@@ -37,7 +37,7 @@ class Connection(psycopg.Connection[Any]):
     def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
         """Give up on a statement that gets no answer in time, as from a locked table or a hung server."""
         is_writing = self.pgconn.transaction_status != TransactionStatus.IDLE
-        seconds = drivers.statement_deadline(is_writing=is_writing)
+        seconds = timeouts.statement_deadline(is_writing=is_writing)
         try:
             return super().wait(gen, interval, timeout or seconds)
         except psycopg.OperationalError as error:

@@ -6,7 +6,7 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import conninfo_attempts, make_conninfo, timeout_from_conninfo
 
-from app.core.db import drivers
+from app.core.db import timeouts
 from app.core.db.postgresql.connection import Connection
 from app.core.db.postgresql.failures import hide_password
 from app.core.settings import settings
@@ -73,7 +73,7 @@ def _open(attempt: dict[str, Any], context: Any) -> Connection:
     connection = Connection.connect(make_conninfo(**attempt), autocommit=True, context=context)
     try:
         # A pooler accepts connections even while it has no server.
-        with drivers.statement_timeout(timeout_from_conninfo(attempt)):
+        with timeouts.statement_timeout(timeout_from_conninfo(attempt)):
             connection.examine()
     except BaseException:
         connection.close()

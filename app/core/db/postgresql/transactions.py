@@ -7,7 +7,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
-from app.core.db import drivers
+from app.core.db import timeouts
 
 # The locking rules need each statement to see what was committed while it waited for a lock, whatever
 # default_transaction_isolation says. Both statements take one round trip, so they reach the same session.
@@ -23,7 +23,7 @@ class DatabaseReadOnly(OperationalError):
 
 def begin_writable(session: Session) -> None:
     """Begin a transaction, or raise `DatabaseReadOnly`. The caller must close the session either way."""
-    give_up_at = time.monotonic() + drivers.READ_SECONDS
+    give_up_at = time.monotonic() + timeouts.READ_SECONDS
     while True:
         is_read_only = session.scalar(_BEGIN) == "on"
         connection: Any = session.connection().connection.driver_connection

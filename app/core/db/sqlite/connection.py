@@ -1,20 +1,11 @@
-"""How connections to SQLite are set up, and how long either database is waited for."""
+"""Setting up each new connection to SQLite."""
 
 import sqlite3
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 
-from flask import has_request_context
 from sqlalchemy import Connection
 
-SQLITE_LOCK_WAIT_SECONDS = 10
-# How long a request waits for PostgreSQL. A write may have to wait for a lock.
-READ_SECONDS = 4
-WRITE_SECONDS = 15
-BACKGROUND_SECONDS = 60
+from app.core.db.timeouts import SQLITE_LOCK_WAIT_SECONDS
 
 # Each connection has its own cache, so it is kept small and the system's does the rest.
 SQLITE_CACHE_KIB = 512
@@ -23,8 +14,6 @@ SQLITE_LARGE_CACHE_KIB = 32 * 1024
 SQLITE_CHECKPOINT_ATTEMPTS = 20
 
 SQLITE_ARGUMENTS = {"timeout": SQLITE_LOCK_WAIT_SECONDS}
-
-_deadline: ContextVar[float | None] = ContextVar("deadline")
 
 
 def configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
@@ -63,22 +52,3 @@ def empty_sqlite_log(connection: Connection) -> None:
             time.sleep(0.01)
     finally:
         connection.exec_driver_sql(f"PRAGMA busy_timeout = {usual_wait}")
-
-
-def statement_deadline(*, is_writing: bool) -> float | None:
-    """How many seconds PostgreSQL has to answer a statement. A command waits for as long as it takes."""
-    if has_request_context():
-        return _deadline.get(WRITE_SECONDS if is_writing else READ_SECONDS)
-    return _deadline.get(
-        None if threading.current_thread() is threading.main_thread() else BACKGROUND_SECONDS
-    )
-
-
-@contextmanager
-def statement_timeout(seconds: float | None) -> Iterator[None]:
-    """Give the block's statements another deadline, or with None no deadline."""
-    token = _deadline.set(seconds)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
