@@ -1,4 +1,4 @@
-"""The HTTP layer: `routes/`, their `schemas/`, and the machinery that they share."""
+"""The JSON API: its `routes/` and `schemas/`, and the guard and decorators that all routes use."""
 
 from flask import Flask
 
@@ -30,7 +30,7 @@ from app.auth.routes import (  # noqa: F401  (they add their routes)
 
 
 def init_api(app: Flask) -> None:
-    # Clients of an API rarely follow redirects, so a trailing slash matches as it is.
+    # Accept a trailing slash instead of redirecting, since API clients rarely follow redirects.
     app.url_map.strict_slashes = False
     app.url_map.merge_slashes = False
     app.url_map.converters.update(CONVERTERS)

@@ -1,6 +1,7 @@
-"""Decorators that state what a route takes and who may call it. `replies` has what it gives.
+"""Decorators that declare what a route takes and who may call it. Those for replies are in `replies`.
 
-The guard enforces the resulting contract, and the OpenAPI document is generated from it.
+Together they fill in the route's `Contract`. The guard enforces it, and the OpenAPI document is generated
+from it.
 """
 
 from collections.abc import Callable
@@ -22,8 +23,10 @@ Decorator = Callable[[View], View]
 
 @dataclass
 class Contract:
+    """What a route's decorators have declared."""
+
     is_public: bool = False
-    # A browser passes through it, and gets a redirect or a page.
+    # A browser navigates to the route, which answers with a redirect or a page instead of JSON.
     is_navigated: bool = False
     is_open_to_sso: bool = False
     reads_token: bool = False
@@ -40,16 +43,19 @@ class Contract:
     reply: Schema | None = None
     reply_headers: tuple[str, ...] = ()
     reply_types: tuple[str, ...] = ("application/json",)
-    # Each with its status. Those that follow from the fields above need no mention.
+    # The errors that the route may answer with. `openapi.refusals_of` adds those that the fields above imply.
     refusals: list[tuple[int, Code]] = field(default_factory=list)
 
 
 def contract_of(view: View) -> Contract:
+    """Return the view's contract. It is kept in the function's `__dict__`, which `wraps` copies."""
     contract: Contract = vars(view).get("contract") or vars(view).setdefault("contract", Contract())
     return contract
 
 
 def declare(**terms: object) -> Decorator:
+    """Return a decorator that sets these fields of the route's contract."""
+
     def decorate(view: View) -> View:
         for name, value in terms.items():
             setattr(contract_of(view), name, value)
@@ -58,45 +64,47 @@ def declare(**terms: object) -> Decorator:
     return decorate
 
 
-# Without this a route needs a live token.
+# Needs no token. Every other route needs a valid one.
 public = declare(is_public=True)
-# Without this, or `requires`, a route is closed to sessions from single sign-on.
+# Accepts SSO sessions, as `requires` does too. Every other route refuses them.
 open_to_sso = declare(is_open_to_sso=True)
-# A public route that makes its own use of a token, if one comes.
+# For a public route that checks a bearer token itself, if the request has one.
 reads_token = declare(reads_token=True)
-# Has the token check fetch all the caller's memberships, within its one statement.
+# Loads all the caller's memberships into `caller().contexts`, in the token check's one statement.
 lists_organizations = declare(check=Check.ENTRY_AND_ORGANIZATIONS)
-# Takes a token whose session does not meet its organization's SSO or MFA rule.
+# Also accepts a session that does not meet its organization's SSO or MFA rule.
 needs_only_membership = declare(check=Check.MEMBERSHIP)
-# Takes a live session's current token even if it cannot enter its organization, unless that signed it out.
+# Also accepts a session that cannot enter its organization, unless the organization has revoked it.
 needs_only_account = declare(check=Check.ACCOUNT)
-# Takes any live session's token, whatever its organization says.
+# Accepts any token of a live session, even one that its organization has revoked.
 needs_only_session = declare(check=Check.SESSION)
-# For the routes that carry most of the traffic: the same check, but `get_jwt_identity()` does not work.
+# Runs the same check faster, without Flask-JWT-Extended, so `get_jwt_identity()` does not work in the route.
 caches_signature = declare(caches_signature=True)
 
 
 def accepts_one_time_token(*purposes: Purpose) -> Decorator:
-    """Such a ticket, sent as the bearer token, does as well as a session."""
+    """Also accept, as the bearer token, a one-time token with one of these purposes."""
     return declare(one_time_token_purposes=purposes)
 
 
 def requires(permission: Permission) -> Decorator:
-    """For the routes of the organization in the token."""
+    """Require a permission in the token's organization."""
     return declare(permission=permission, is_open_to_sso=True)
 
 
 def body(schema_class: type[Schema]) -> Decorator:
     """Read a JSON body, and pass its valid fields as keyword arguments."""
-    return _reading("body", schema_class(), read_json)
+    return _with_input("body", schema_class(), read_json)
 
 
 def query(schema_class: type[Schema]) -> Decorator:
-    """Likewise for the query string."""
-    return _reading("query", schema_class(), read_query)
+    """Read the query string, and pass its valid fields as keyword arguments."""
+    return _with_input("query", schema_class(), read_query)
 
 
 def refuses(*codes: Code, status: int | None = None) -> Decorator:
+    """Declare errors that the route may answer with. The tests fail on any that is not declared."""
+
     def decorate(view: View) -> View:
         contract_of(view).refusals += [(status or code.status, code) for code in codes]
         return view
@@ -104,7 +112,7 @@ def refuses(*codes: Code, status: int | None = None) -> Decorator:
     return decorate
 
 
-def _reading(part: str, schema: Schema, read: Callable[[], dict[str, Any]]) -> Decorator:
+def _with_input(part: str, schema: Schema, read: Callable[[], dict[str, Any]]) -> Decorator:
     def decorate(view: View) -> View:
         @wraps(view)
         def with_fields(**arguments: object) -> object:

@@ -1,9 +1,11 @@
-"""Parts of a URL. Anything else in their place is a 404, and never reaches the database."""
+"""URL converters for `<id:...>` and `<key:...>`. A malformed value gives a 404 without a query."""
 
 from werkzeug.routing import BaseConverter
 
 
 class IdConverter(BaseConverter):
+    """A row's id. Unlike Werkzeug's `int`, it cannot overflow the database's 64 bits."""
+
     regex = "[0-9]{1,18}"
 
     def to_python(self, value: str) -> int:
@@ -11,6 +13,8 @@ class IdConverter(BaseConverter):
 
 
 class KeyConverter(BaseConverter):
+    """A random id from `new_id`, such as a session's."""
+
     regex = "[0-9a-f]{32}"
 
 

@@ -1,4 +1,7 @@
-"""Cookies, each of which browsers send only to the routes that need it."""
+"""Setting and reading cookies.
+
+Each is HttpOnly against XSS and SameSite against CSRF, and its path limits it to the routes that need it.
+"""
 
 from urllib.parse import urlsplit
 
@@ -28,7 +31,7 @@ def set_cookie(
     response: Response, name: str, value: str, max_age: int, *, path: str, samesite: str = "Strict"
 ) -> None:
     public_url = urlsplit(settings().public_url)
-    # A cookie has one path, so each prefix gets a copy.
+    # The API answers under several prefixes, and a cookie has only one path, so each prefix gets a copy.
     for prefix in dict.fromkeys(("", "/api", public_url.path)):
         response.set_cookie(
             name,

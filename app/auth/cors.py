@@ -1,4 +1,4 @@
-"""Letting the pages of CORS_ORIGINS call the API."""
+"""CORS: letting web pages on the origins in CORS_ORIGINS call the API."""
 
 import re
 
@@ -13,10 +13,11 @@ def init_cors(app: Flask) -> None:
         CORS(
             app,
             resources="/auth/.*",
-            # As patterns, or the library would guess which of them are. An app's origin may have capitals.
+            # Compiled, since Flask-CORS takes a string with special characters for a regular expression.
+            # Case is ignored, because a packaged app's origin may have capitals.
             origins=[re.compile(rf"{re.escape(origin)}\Z", re.I) for origin in settings().cors_origins],
             supports_credentials=True,
-            # Client libraries and tracing add headers of their own. The reply lists those asked for.
+            # Client libraries and tracing add headers of their own. A preflight allows those asked for.
             allow_headers="*",
             expose_headers=["Retry-After", "X-Request-Id"],
             max_age=7200,

@@ -1,4 +1,4 @@
-"""The one rendering of failures, whichever layer they come from."""
+"""Error handlers, which turn every failure into the same JSON envelope."""
 
 import logging
 
@@ -28,15 +28,15 @@ log = logging.getLogger(__name__)
 
 def init_error_rendering(app: Flask) -> None:
     app.register_error_handler(Refusal, render_refusal)
-    # Flask logs any other exception and hands it on as a 500.
+    # Flask logs any other exception, and passes it to this handler as a 500.
     app.register_error_handler(HTTPException, _render_http_error)
-    app.register_error_handler(exc.IntegrityError, _render_lost_race)
+    app.register_error_handler(exc.IntegrityError, _render_race_condition)
     for unavailable in UNAVAILABLE:
         app.register_error_handler(unavailable, _render_database_failure)
 
 
 def refusal_for_status(status: int) -> Refusal:
-    """For failures that arise in Werkzeug or waitress."""
+    """Return the `Refusal` for an HTTP error that Werkzeug or waitress raised."""
     return Refusal(_CODES.get(status, Code.BAD_REQUEST), status=status)
 
 
@@ -94,8 +94,11 @@ def _render_database_failure(error: Exception) -> Response:
     return render_refusal(Refusal(Code.SERVICE_UNAVAILABLE))
 
 
-def _render_lost_race(error: exc.IntegrityError) -> Response:
-    """A row was deleted just as this request referred to it. Nothing was written, and a retry says more."""
+def _render_race_condition(error: exc.IntegrityError) -> Response:
+    """Answer 503 if a concurrent request deleted a row that this one refers to.
+
+    Nothing was written, and the client's retry gets the exact error, such as a 404.
+    """
     if sqlstate_of(error) != FOREIGN_KEY_VIOLATION:
         raise error
     return render_refusal(Refusal(Code.SERVICE_UNAVAILABLE))

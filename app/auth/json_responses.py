@@ -1,4 +1,4 @@
-"""JSON replies: compact, with fields in the order of their schema and times in ISO 8601."""
+"""Building JSON responses: compact, with fields in the order of their schema and times in ISO 8601."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -7,7 +7,7 @@ from json import JSONEncoder
 
 from flask import Response, stream_with_context
 
-ITEMS_IN_A_PIECE = 500
+ITEMS_PER_CHUNK = 500
 
 
 def _iso_time(value: object) -> str:
@@ -24,20 +24,20 @@ def json_response(value: object, status: int = 200) -> Response:
 
 
 def streamed_json_response(value: object) -> Response:
-    """An iterator among the values of nested dicts is sent as a list, and is never whole in memory."""
-    return Response(stream_with_context(_pieces(value)), content_type="application/json")
+    """Stream `value` as JSON. An iterator in it is sent as a list, without being held in memory."""
+    return Response(stream_with_context(_chunks(value)), content_type="application/json")
 
 
-def _pieces(value: object) -> Iterator[str]:
+def _chunks(value: object) -> Iterator[str]:
     if isinstance(value, dict) and value:
         for position, (name, item) in enumerate(value.items()):
             yield f"{',' if position else '{'}{_encode(name)}:"
-            yield from _pieces(item)
+            yield from _chunks(item)
         yield "}"
     elif isinstance(value, Iterator):
         yield "["
         separator = ""
-        while items := list(islice(value, ITEMS_IN_A_PIECE)):
+        while items := list(islice(value, ITEMS_PER_CHUNK)):
             yield separator + _encode(items)[1:-1]
             separator = ","
         yield "]"

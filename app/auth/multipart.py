@@ -1,4 +1,4 @@
-"""Reading a multipart body."""
+"""Reading a multipart/form-data body, for uploads."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ OVERHEAD_BYTES = 64 * 1024
 
 
 def read_parts() -> dict[str, bytes]:
-    """The first part of each name that holds anything.
+    """Return the body's parts by name. Of several with one name, the first that is not empty counts.
 
     `request.files` would miss a part sent with no file name, and would read a broken body as an empty one.
     """

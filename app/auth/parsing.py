@@ -1,4 +1,4 @@
-"""Turning what a client sent into valid fields, or into a refusal."""
+"""Parsing a request's JSON body or query string, and validating it with a schema."""
 
 import json
 from collections.abc import Mapping
@@ -28,23 +28,24 @@ def read_json() -> dict[str, Any]:
 
 
 def read_query() -> dict[str, str]:
-    # A form sends the fields that were left blank too.
+    # An HTML form also sends the fields that were left blank. They count as absent.
     return {name: value for name, value in request.args.items() if value}
 
 
 def load_fields(schema: Schema, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the validated fields, or raise a 422 with one sentence for each invalid field."""
     try:
         fields: dict[str, Any] = schema.load(values)
     except ValidationError as error:
-        errors = {name: _first_sentence(faults) for name, faults in error.messages_dict.items()}
+        errors = {name: _first_sentence(messages) for name, messages in error.messages_dict.items()}
         raise Refusal(Code.VALIDATION_FAILED, errors=errors) from None
     return fields
 
 
-def _first_sentence(faults: object) -> str:
-    while isinstance(faults, list | dict):
-        faults = next(iter(faults.values() if isinstance(faults, dict) else faults))
-    return str(faults)
+def _first_sentence(messages: object) -> str:
+    while isinstance(messages, list | dict):
+        messages = next(iter(messages.values() if isinstance(messages, dict) else messages))
+    return str(messages)
 
 
 def _refuse_constant(name: str) -> NoReturn:

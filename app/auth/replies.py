@@ -18,14 +18,17 @@ from app.sessions.issuing import SignIn
 
 
 def data_reply(schema_class: type[Schema], status: int = 200, *, is_dumped: bool = False) -> Decorator:
-    """The route returns a resource, which goes under `data`. One that `is_dumped` skips the schema."""
+    """Serialize what the route returns with the schema, and send it under `data`.
+
+    With `is_dumped`, the route returns a ready dict, and the schema only documents it.
+    """
     return _reply(
         _envelope(schema_class), status, lambda data: {"success": True, "data": data}, is_dumped=is_dumped
     )
 
 
 def streamed_data_reply(schema_class: type[Schema]) -> Decorator:
-    """The route returns such a resource as a dict, with iterators for the lists that may be long."""
+    """Stream the dict that the route returns under `data`. Its long lists may be iterators."""
 
     def decorate(view: View) -> View:
         @wraps(view)
@@ -38,18 +41,18 @@ def streamed_data_reply(schema_class: type[Schema]) -> Decorator:
 
 
 def page_reply(schema_class: type[Schema]) -> Decorator:
-    """The route returns a `Page` of such resources."""
+    """Send the `Page` that the route returns, with each item serialized by the schema."""
     data = fields.List(fields.Nested(schema_class), required=True)
     return _reply(type(f"{schema_class.__name__}Page", (PageReply,), {"data": data}), 200, Page._asdict)
 
 
 def message_reply(message: str) -> Decorator:
-    """The route returns nothing."""
+    """Send a fixed message. The route returns nothing."""
     return _reply(MessageReply, 200, lambda _: {"message": message})
 
 
 def sign_in_reply(schema_class: type[SignInReply] = SignInReply, status: int = 200) -> Decorator:
-    """The route returns a `SignIn`. A new session's cookie is set too."""
+    """Send the `SignIn` that the route returns, and set the refresh cookie if the session is new."""
 
     def add_cookie(response: Response, sign_in: SignIn) -> None:
         if sign_in.cookie:
@@ -59,12 +62,12 @@ def sign_in_reply(schema_class: type[SignInReply] = SignInReply, status: int = 2
 
 
 def maybe_signed_in(data: object, sign_in: SignIn | None) -> object:
-    """What a route returns for a `MaybeSignInReply`."""
+    """Combine a resource with an optional sign-in, for a route whose schema is a `MaybeSignInReply`."""
     return SimpleNamespace(data=data, **vars(sign_in) if sign_in else {"cookie": None})
 
 
 def raw_reply(*media_types: str, status: int = 200) -> Decorator:
-    """The route builds its own response, with no envelope."""
+    """Declare that the route builds its own response, with no envelope."""
     return declare(reply_types=media_types, status=status)
 
 

@@ -1,3 +1,5 @@
+"""The audit log, and the clean-ups of it that are pending."""
+
 from typing import Any
 
 from sqlalchemy import JSON, Index, String, Text, text
@@ -6,15 +8,15 @@ from sqlalchemy.orm import Mapped, mapped_column
 from app.core.db import Model
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, TimeNow
 
-# An invitation's target is only an address.
+# Events such as invitations name an email address that has no account yet.
 _NO_ACCOUNT = text("target_id IS NULL")
 
 
 class AuditEvent(Model):
-    """People are named by the address that they had at the time, until they delete their account.
+    """One security event. It keeps the email addresses that people had at the time, until they are erased.
 
-    There are no foreign keys, whose cascades would change any number of events in one transaction.
-    An `AuditCleanup` does their work in batches.
+    There are no foreign keys, because a cascade could change any number of events in one transaction.
+    An `AuditCleanup` does that work in batches.
     """
 
     __tablename__ = "audit_events"
@@ -41,7 +43,10 @@ class AuditEvent(Model):
 
 
 class AuditCleanup(Model):
-    """What the audit log may still name: a deleted user, an address given up, or deleted organizations."""
+    """Pending work on the audit log, after a deletion or a change of email address.
+
+    `organizations/audit_cleanup.py` carries it out.
+    """
 
     __tablename__ = "audit_cleanups"
     __table_args__ = NEVER_REUSE_IDS

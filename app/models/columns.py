@@ -8,14 +8,15 @@ from sqlalchemy.orm import mapped_column
 
 from app.core import clock
 
-# SQLite numbers rows by itself only for INTEGER, which has 64 bits there.
+# SQLite auto-increments only a column of type INTEGER, which has 64 bits there.
 BigId = BigInteger().with_variant(Integer, "sqlite")
 ID_MAX = 2**63 - 1
+# Without this, SQLite may give a deleted row's id to the next new row.
 NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
 
 
 class UtcDateTime(TypeDecorator[datetime]):
-    """Stored as UTC with no offset, since SQLite would drop one."""
+    """An aware datetime. It is stored as naive UTC, since SQLite would drop an offset."""
 
     impl = DateTime
     cache_ok = True

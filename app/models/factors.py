@@ -1,3 +1,5 @@
+"""Second factors: authenticator apps, recovery codes and passkeys."""
+
 from sqlalchemy import JSON, BigInteger, String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -12,7 +14,7 @@ class TotpFactor(Model):
 
     user_id: Mapped[UserId] = mapped_column(primary_key=True)
     sealed_secret: Mapped[str] = mapped_column(Text)
-    # The time step of the latest code used. No code from that step or before counts again.
+    # The time step of the latest code used. Refusing that step and earlier ones prevents replay.
     last_step: Mapped[int] = mapped_column(BigInteger)
     created_at: Mapped[TimeNow]
 
@@ -32,7 +34,7 @@ class Passkey(Model):
     user_id: Mapped[UserId] = mapped_column(index=True)
     name: Mapped[str] = mapped_column(String(100))
     credential_id: Mapped[bytes] = mapped_column(unique=True)
-    # Random, and the same for all of an account's passkeys. Authenticators know the account by it.
+    # WebAuthn's id for the account: random, and the same for all of its passkeys.
     user_handle: Mapped[str] = mapped_column(String(32))
     public_key: Mapped[bytes]
     sign_count: Mapped[int] = mapped_column(BigInteger)

@@ -1,3 +1,5 @@
+"""The stored keys that sign access tokens under ES256."""
+
 from sqlalchemy import String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -7,7 +9,7 @@ from app.models.columns import Time, TimeNow
 
 
 class SigningKey(Model):
-    """An ES256 key pair, as PEM. It is published before it signs, and for a time after."""
+    """An ES256 key pair, as PEM. Its public key is published before it signs, and for a time after."""
 
     __tablename__ = "signing_keys"
 

@@ -1,3 +1,5 @@
+"""The outbox: mail that is waiting to be sent, or has been sent lately."""
+
 from sqlalchemy import ForeignKey, Index, String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -6,7 +8,7 @@ from app.models.columns import NEVER_REUSE_IDS, BigId, Id, TimeNow, UserId
 
 
 class OutboxMail(Model):
-    """A mail that an action has promised: `queued`, then `sent` or `failed`."""
+    """One mail. Its status is `queued`, and then `sent` or `failed`."""
 
     __tablename__ = "outbox"
     __table_args__ = (Index(None, "status", "next_attempt_at"), NEVER_REUSE_IDS)

@@ -1,3 +1,5 @@
+"""Organizations, their members and invitations, and the people whom they have deactivated."""
+
 from sqlalchemy import Index, String, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
@@ -28,7 +30,7 @@ class Membership(Model):
     user_id: Mapped[UserId] = mapped_column(primary_key=True, index=True)
     role: Mapped[str] = mapped_column(String(32))
     active: Mapped[bool] = mapped_column(default=True)
-    # Who this member is at the organization's provider.
+    # The member's id at the organization's identity provider: OIDC's `sub`, or SAML's NameID.
     sso_subject: Mapped[str | None] = mapped_column(String(512))
     sso_exempt: Mapped[bool] = mapped_column(server_default=false())
     last_login_at: Mapped[Time | None]
@@ -36,7 +38,10 @@ class Membership(Model):
 
 
 class Deactivation(Model):
-    """One digest by which an organization recognises someone whom it has deactivated."""
+    """A digest of the email address or SSO subject of someone whom an organization has deactivated.
+
+    It keeps them out even if they leave the organization, or delete their account and make another.
+    """
 
     __tablename__ = "deactivations"
 
@@ -50,7 +55,7 @@ class Deactivation(Model):
 
 
 class Invitation(Model):
-    """Its links are tickets that name it."""
+    """A pending invitation. Each link to it is a `OneTimeToken` with its id in `details`."""
 
     __tablename__ = "invitations"
     __table_args__ = (UniqueConstraint("organization_id", "email"), NEVER_REUSE_IDS)
@@ -59,7 +64,7 @@ class Invitation(Model):
     organization_id: Mapped[OrganizationId]
     email: Mapped[str] = mapped_column(String(254), index=True)
     role: Mapped[str] = mapped_column(String(32))
-    # None if it was mailed by `auto_provision`, on the word of the organization's provider.
+    # None if no admin sent it: an SSO sign-in with `auto_provision` invites an existing account.
     inviter_id: Mapped[UserId | None] = mapped_column(index=True)
     inviter: Mapped[User | None] = relationship(lazy="joined")
     expires_at: Mapped[Time] = mapped_column(index=True)

@@ -1,3 +1,5 @@
+"""Sessions, and the state of their access tokens in each organization."""
+
 from sqlalchemy import JSON, ForeignKey, String, false
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -17,7 +19,7 @@ class Session(Model):
     id: Mapped[str] = mapped_column(String(32), primary_key=True, default=new_id)
     user_id: Mapped[UserId] = mapped_column(index=True)
     method: Mapped[str] = mapped_column(String(16))
-    # Set if the session came through this organization's provider, and so is confined to it.
+    # Set if the session began at this organization's identity provider. It is then confined to it.
     sso_organization_id: Mapped[OrganizationId | None] = mapped_column(index=True)
     passed_second_factor: Mapped[bool] = mapped_column(server_default=false())
     cookie_digest: Mapped[str] = mapped_column(String(64), unique=True)
@@ -29,18 +31,18 @@ class Session(Model):
 
 
 class TokenFamily(Model):
-    """The succession of one session's tokens for one organization. Each refresh begins a generation."""
+    """All the access tokens of one session in one organization. Each refresh begins a new generation."""
 
     __tablename__ = "token_lines"
 
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True)
     organization_id: Mapped[OrganizationId] = mapped_column(primary_key=True, index=True)
     generation: Mapped[int] = mapped_column(default=1)
-    # The newest generation that a client has shown. Anything newer may have been lost on its way.
+    # The newest generation that a client has used. The reply that carried a newer one may have been lost.
     used_generation: Mapped[int] = mapped_column(default=1)
     # When the generations just before this one were replaced, as Unix times, newest first.
     replaced_at: Mapped[list[float]] = mapped_column(JSON, default=list)
-    # The organization has shut this session out for good, even if its user joins again.
+    # The session can never enter this organization, even if its user is removed and joins again.
     revoked: Mapped[bool] = mapped_column("barred", default=False)
     # When the audit log last recorded that this session switched to this organization.
     switch_audited_at: Mapped[Time | None]

@@ -1,3 +1,5 @@
+"""Single sign-on: an organization's identity provider, and its email domains."""
+
 from typing import Any
 
 from sqlalchemy import JSON, Index, String, Text, UniqueConstraint, text
@@ -7,13 +9,13 @@ from app.core.db import Model
 from app.core.secrets import new_id
 from app.models.columns import NEVER_REUSE_IDS, Id, OrganizationId, Time, TimeNow
 
-_PROVEN = text("verified_at IS NOT NULL")
+_VERIFIED = text("verified_at IS NOT NULL")
 
 
 class SsoConnection(Model):
-    """An organization's provider. Another provider is another row, with another id.
+    """An organization's identity provider. Changing to another provider replaces the row, and so its id.
 
-    Its identities are the `sso_subject` of the organization's memberships.
+    Members are linked to the provider by `Membership.sso_subject`.
     """
 
     __tablename__ = "sso_connections"
@@ -30,12 +32,12 @@ class SsoConnection(Model):
 
 
 class Domain(Model):
-    """A claim to an email domain. Any number may claim one, and one at most proves it."""
+    """An organization's claim to an email domain. Many may claim the same one, but only one can verify it."""
 
     __tablename__ = "domains"
     __table_args__ = (
         UniqueConstraint("organization_id", "name"),
-        Index(None, "name", unique=True, sqlite_where=_PROVEN, postgresql_where=_PROVEN),
+        Index(None, "name", unique=True, sqlite_where=_VERIFIED, postgresql_where=_VERIFIED),
         NEVER_REUSE_IDS,
     )
 

@@ -1,3 +1,5 @@
+"""What the rate limits store: counters, and the IP addresses that an account is known to use."""
+
 from sqlalchemy import String
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -6,7 +8,11 @@ from app.models.columns import Time, UserId
 
 
 class ThrottleCounter(Model):
-    """Attempts in one window. `account` or `source` is empty where the limit spans them all."""
+    """The number of attempts at one activity in the current time window.
+
+    `account` is a digest, and `source` is an IP address or an IPv6 /64. Either is empty in a limit that
+    does not depend on it.
+    """
 
     __tablename__ = "throttle_counters"
 
@@ -18,7 +24,7 @@ class ThrottleCounter(Model):
 
 
 class KnownIp(Model):
-    """A network address from which an account's owner has signed in."""
+    """An IP address from which an account's owner has signed in. Some rate limits exempt these."""
 
     __tablename__ = "known_sources"
 

@@ -1,3 +1,5 @@
+"""Users, their uploaded pictures, and one-time tokens."""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -54,15 +56,16 @@ class User(Model):
     title: Mapped[str | None] = profile_field(100, import_headers="job title, position")
     avatar_type: Mapped[str] = mapped_column(String(16), default="initials")
     avatar_value: Mapped[str | None] = mapped_column(String(64))
-    # Names the picture in its URL, and changes whenever the picture does.
+    # The random part of the avatar's URL. It changes with the picture, so browsers can cache it for ever.
     avatar_key: Mapped[str] = mapped_column(String(32), unique=True, default=new_id)
     # Only a preference, checked against the memberships at each use, so it needs no foreign key.
     last_organization_id: Mapped[int | None] = mapped_column(BigId)
     created_at: Mapped[TimeNow]
+    # The name and email address without case or accents, for searching members.
     search_text: Mapped[bytes | None] = mapped_column(
         default=_derived(search_text_of, "first_name", "last_name", "email")
     )
-    # The plain spelling of an address that is stored with a keyboard's substitute. Null for all others.
+    # Set only if `email` has a character such as a curly apostrophe: the same address with a plain one.
     folded_email: Mapped[str | None] = mapped_column(
         Text, index=True, default=_derived(folded_email_of, "email")
     )
@@ -72,7 +75,7 @@ PROFILE_FIELDS = profile_fields_of(User)
 
 
 @event.listens_for(User, "before_update")
-def _derive_again(_mapper: object, _connection: object, user: User) -> None:
+def _update_derived_columns(_mapper: object, _connection: object, user: User) -> None:
     user.search_text = search_text_of(user.first_name, user.last_name, user.email)
     user.folded_email = folded_email_of(user.email)
 
@@ -86,7 +89,7 @@ class Avatar(Model):
 
 
 class OneTimeToken(Model):
-    """A short-lived secret that is good for one thing, once: a reset link, say."""
+    """A short-lived token for one purpose, such as a reset link. Only its digest is stored."""
 
     __tablename__ = "tickets"
 

@@ -1,1 +1,1 @@
-"""Tokens, their rotation and revocation, and which organizations a session may enter."""
+"""Sessions and their access tokens: issuing, checking, rotating and revoking them."""

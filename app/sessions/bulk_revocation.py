@@ -1,7 +1,8 @@
-"""Ending an organization's SSO sessions in batches, ahead of an action that would end them all at once.
+"""Ending an organization's SSO sessions in batches, before an action that would delete them all at once.
 
-A provider can begin any number of them, and one transaction for them all would keep SQLite's other
-writers waiting. If the action is then interrupted, some people have merely been signed out.
+An identity provider can create any number of sessions. Deleting them in one transaction would hold SQLite's
+write lock for a long time, which is a denial of service for everyone else. If the action is interrupted
+after some batches, the only effect is that some people have been signed out.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,29 +22,32 @@ P = ParamSpec("P")
 Action = Callable[Concatenate[Actor, P], None]
 
 
-class _ManySessions(Exception):
+class _TooManySessions(Exception):
     def __init__(self, organization_ids: Sequence[int]) -> None:
         self.organization_ids = organization_ids
 
 
 def require_few_sso_sessions(organization_ids: Sequence[int]) -> None:
-    """Call inside an action that has `@ends_sso_sessions_in_batches`, once it has passed all its checks."""
-    theirs = select(Session.id).where(Session.sso_organization_id.in_(organization_ids))
-    if db.session.scalar(theirs.offset(MAX_IN_ONE_TRANSACTION).limit(1)):
-        raise _ManySessions(organization_ids)
+    """Abort the action if these organizations have too many SSO sessions to delete in its transaction.
+
+    The action must have `@ends_sso_sessions_in_batches`, and must have passed all its checks by now.
+    """
+    sessions = select(Session.id).where(Session.sso_organization_id.in_(organization_ids))
+    if db.session.scalar(sessions.offset(MAX_IN_ONE_TRANSACTION).limit(1)):
+        raise _TooManySessions(organization_ids)
 
 
 def ends_sso_sessions_in_batches(action: Action[P]) -> Action[P]:
-    """If the action meets too many sessions it is rolled back, they are ended, and it runs again."""
+    """Decorate an action so that, if it finds too many SSO sessions, they are ended and it runs again."""
 
     @wraps(action)
     def with_batches(actor: Actor, /, *arguments: P.args, **options: P.kwargs) -> None:
         while True:
             try:
                 return action(actor, *arguments, **options)
-            except _ManySessions as many:
+            except _TooManySessions as too_many:
                 others = (
-                    Session.sso_organization_id.in_(many.organization_ids),
+                    Session.sso_organization_id.in_(too_many.organization_ids),
                     Session.id != actor.session_id,
                 )
                 sum(change_in_batches(delete(Session), Session.id, *others))

@@ -1,4 +1,4 @@
-"""Giving a session a token for an organization."""
+"""Issuing an access token to a session that has been admitted to an organization."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,19 @@ from app.sessions.tokens import encode_token
 
 @dataclass(frozen=True)
 class SignIn:
+    """The result of a sign-in, a switch of organization or a refresh."""
+
     token: str
     user: AuthContext
-    # Present when a session has just begun.
+    # The value of the refresh cookie. Set only if the session is new.
     cookie: str | None = None
 
 
 def issue_access_token(context: AuthContext) -> str:
-    """Make an admitted organization the one last used, and return a current token of its line."""
+    """Return an access token for the context's organization, and record that as the one last used.
+
+    The caller must hold the user's row lock, and must have checked `entry_refusal`.
+    """
     last_used = {"last_organization_id": context.organization_id}
     db.session.execute(update(User).filter_by(id=context.user_id).values(last_used))
     db.session.execute(update(Session).filter_by(id=context.session_id).values(last_used))
@@ -33,7 +38,7 @@ def issue_access_token(context: AuthContext) -> str:
 
 
 def get_or_create_family(context: AuthContext) -> TokenFamily:
-    """The session's one line in this organization, begun if need be. Needs the user's lock."""
+    """Return the session's token family in this organization. The caller must hold the user's row lock."""
     key = {"session_id": context.session_id, "organization_id": context.organization_id}
     family = db.session.get(TokenFamily, key, with_for_update=True)
     if family is None:

@@ -30,7 +30,7 @@ CLOCK_SKEW_SECONDS = 60
 class Key(NamedTuple):
     id: str
     algorithm: str
-    # An object and not PEM, which would be parsed at every use.
+    # The secret's bytes, or a key object. PyJWT would parse a PEM string again at every use.
     material: Any
 
 
@@ -39,7 +39,10 @@ def init_keys(app: Flask) -> None:
 
 
 def signing_key() -> Key:
-    """Call inside a transaction, since the first ES256 key is made when it is first needed."""
+    """Return the key that signs new tokens.
+
+    The caller must be in a transaction, since the first ES256 key is stored when it is first needed.
+    """
     if settings().jwt_algorithm == "HS256":
         return derived_keys()[0]
     stored = _current_pair() or _activate_next_pair()
@@ -47,6 +50,7 @@ def signing_key() -> Key:
 
 
 def require_signing_key() -> None:
+    """Raise if the ES256 signing key was encrypted with a SECRET_KEY that is no longer configured."""
     pair = _current_pair() if settings().jwt_algorithm == "ES256" else None
     if pair and not _is_readable(pair):
         advice = "Add the earlier key to SECRET_KEY_FALLBACKS, or run `flask keys rotate`."
@@ -54,7 +58,7 @@ def require_signing_key() -> None:
 
 
 def verifying_key(key_id: str) -> Key | None:
-    """Asks the database only about an id that this process has not seen, as after a rotation."""
+    """Return the key with this `kid`, or None. The database is asked only about an id not seen before."""
     extensions = current_app.extensions
     if key_id not in extensions["verifying_keys"]:
         load_verifying_keys()
@@ -63,29 +67,29 @@ def verifying_key(key_id: str) -> Key | None:
 
 
 def load_verifying_keys() -> None:
-    """Also run now and then, so that a pruned key is forgotten."""
+    """Reload this process's keys. A background job calls this too, so that deleted keys stop working."""
     keys = (*derived_keys(), *map(_public_key, stored_pairs()))
     current_app.extensions["verifying_keys"] = {key.id: key for key in keys}
 
 
 def published_keys() -> list[dict[str, str]]:
-    """As JSON Web Keys. HS256 has nothing that could be public."""
+    """Return the public keys as JSON Web Keys. Under HS256 there are none."""
     if settings().jwt_algorithm == "HS256":
         return []
     if _current_pair() is None:
         with transaction():
             signing_key()
-    # Only a refresh has any use for a key whose tokens have all expired.
-    spent_at = clock.seconds_ago(settings().token_ttl_seconds + CLOCK_SKEW_SECONDS)
-    useful = (pair for pair in stored_pairs() if pair.retired_at is None or pair.retired_at > spent_at)
+    # Leave out a retired key once all its tokens have expired. Only Doorward still needs it, for refreshes.
+    retired_since = clock.seconds_ago(settings().token_ttl_seconds + CLOCK_SKEW_SECONDS)
+    in_use = (pair for pair in stored_pairs() if pair.retired_at is None or pair.retired_at > retired_since)
     return [
         {**ECAlgorithm.to_jwk(key.material, as_dict=True), "kid": key.id, "alg": key.algorithm, "use": "sig"}
-        for key in map(_public_key, useful)
+        for key in map(_public_key, in_use)
     ]
 
 
 def rotate_key(actor: Actor, *, revoke: bool = False) -> str:
-    """Return the id of the key that signs from now on. `revoke` withdraws all earlier ES256 keys."""
+    """Switch to the next signing key, and return its id. `revoke` also deletes all earlier ES256 keys."""
     is_symmetric = settings().jwt_algorithm == "HS256"
     if is_symmetric and not (revoke and stored_pairs()):
         advice = "set a new one, and put the old one in SECRET_KEY_FALLBACKS"
@@ -102,12 +106,12 @@ def rotate_key(actor: Actor, *, revoke: bool = False) -> str:
 
 
 def derived_keys() -> list[Key]:
-    """The current one first."""
+    """Return the HS256 keys: that of SECRET_KEY, then one for each of SECRET_KEY_FALLBACKS."""
     return [Key(digest(secret.hex())[:12], "HS256", secret) for secret in derive_keys("access tokens")]
 
 
 def stored_pairs() -> Sequence[SigningKey]:
-    """Newest first."""
+    """Return the ES256 key pairs, newest first."""
     return db.session.scalars(select(SigningKey).order_by(SigningKey.created_at.desc())).all()
 
 
@@ -116,7 +120,10 @@ def _current_pair() -> SigningKey | None:
 
 
 def _activate_next_pair() -> SigningKey:
-    """The next key is always published ahead, so that those who cache the set know it already."""
+    """Start signing with the waiting key, and add the one that will follow it.
+
+    A key is published before it signs, so that backends which cache the JWKS know it by then.
+    """
     waiting = (pair for pair in stored_pairs() if pair.activated_at is None and pair.retired_at is None)
     pair = next(waiting, None) or _add_pair()
     pair.activated_at = clock.now()
@@ -125,7 +132,7 @@ def _activate_next_pair() -> SigningKey:
 
 
 def _is_readable(pair: SigningKey) -> bool:
-    """It is not if SECRET_KEY has been lost, and rotating is then the way out."""
+    """Whether a configured key can decrypt the private key. After SECRET_KEY is lost, none can."""
     return sealing_key_index(pair.sealed_private_key or "") is not None
 
 

@@ -1,4 +1,7 @@
-"""Noting that a session has been used, without making the usual request write."""
+"""Recording when a session was last used.
+
+A write on every request would be slow, so most uses are collected in memory and written in batches.
+"""
 
 import logging
 from collections.abc import Collection
@@ -20,28 +23,30 @@ log = logging.getLogger(__name__)
 
 
 def record_use(claims: Claims, context: AuthContext) -> None:
+    """Record that a valid token has been used: at once if that matters, and otherwise in the next batch."""
     lag = (clock.now() - context.last_used_at).total_seconds()
-    # A token's first use is what tells theft from a lost reply, and a long lag could let the session lapse.
+    # Reuse detection relies on a token's first use being stored. And if `last_used_at` fell far behind, an
+    # active session could expire as idle.
     if claims.generation > (context.used_generation or 0) or lag > settings().session_idle_seconds / 20:
         _write_now(claims)
     elif lag > PRECISION_SECONDS:
-        _waiting().add(claims.session_id)
+        _pending_session_ids().add(claims.session_id)
 
 
 def flush_pending_uses() -> bool:
-    """A background job. Says whether more are waiting."""
-    waiting = _waiting()
-    if batch := [waiting.pop() for _ in range(min(len(waiting), BATCH_SIZE))]:
+    """Write a batch of pending uses, and return whether a full batch remains. Runs as a background job."""
+    pending = _pending_session_ids()
+    if batch := [pending.pop() for _ in range(min(len(pending), BATCH_SIZE))]:
         try:
             with transaction():
-                _touch(batch)
+                _set_last_used(batch)
         except UNAVAILABLE:
-            waiting.update(batch)
+            pending.update(batch)
             raise
-    return len(waiting) >= BATCH_SIZE
+    return len(pending) >= BATCH_SIZE
 
 
-def _waiting() -> set[str]:
+def _pending_session_ids() -> set[str]:
     session_ids: set[str] = current_app.extensions.setdefault("sessions_in_use", set())
     return session_ids
 
@@ -52,22 +57,22 @@ def _write_now(claims: Claims) -> None:
     )
     try:
         with transaction():
-            _touch([claims.session_id])
+            _set_last_used([claims.session_id])
             db.session.execute(
                 family.where(TokenFamily.used_generation < claims.generation).values(
                     used_generation=claims.generation
                 )
             )
     except UNAVAILABLE as error:
-        # The check has passed, and a full disk or a read-only database is no reason to turn everyone away.
+        # The token is valid, so a full disk or a read-only database must not fail the request.
         log.warning("Could not note a session's use: %s", describe_database_error(error))
 
 
-def _touch(session_ids: Collection[str]) -> None:
-    # Whoever has a row locked is using or ending that session, and waiting for several could deadlock.
-    free = (
+def _set_last_used(session_ids: Collection[str]) -> None:
+    # Skip locked rows, since waiting for several could deadlock. Their sessions are being used or ended.
+    unlocked = (
         select(Session.id)
         .where(Session.id.in_(session_ids))
         .with_for_update(key_share=True, skip_locked=True)
     )
-    db.session.execute(update(Session).where(Session.id.in_(free)).values(last_used_at=clock.now()))
+    db.session.execute(update(Session).where(Session.id.in_(unlocked)).values(last_used_at=clock.now()))

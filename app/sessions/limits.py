@@ -1,6 +1,7 @@
-"""Ending an account's least recently used sessions, so that ending the rest is never a long transaction.
+"""Limits on how many sessions an account has. Past a limit, the least recently used ones end.
 
-The caller must hold the user's lock.
+The limits keep the transaction short when all of an account's sessions are revoked. Callers must hold the
+user's row lock.
 """
 
 from sqlalchemy import delete, func, select
@@ -10,18 +11,25 @@ from app.core.db.batches import keep_newest
 from app.models import Session, TokenFamily
 
 MAX_SESSIONS = 1000
-# A session has a line in each organization that it has entered, or has been shut out of.
+# A session has a token family in each organization that it has entered, or that has revoked it.
 MAX_TOKEN_FAMILIES = 10_000
 
 
 def limit_sessions(newest: Session) -> None:
-    """Those of each SSO connection count apart, so that a provider cannot push out the account's own."""
-    alike = (Session.user_id == newest.user_id, Session.sso_organization_id == newest.sso_organization_id)
-    keep_newest(MAX_SESSIONS - 1, Session, Session.last_used_at, *alike, Session.id != newest.id)
+    """End the oldest sessions past MAX_SESSIONS.
+
+    Each organization's SSO sessions are counted separately. Otherwise an admin who controls a provider
+    could sign a member in repeatedly, and so end the sessions that the member began with a password.
+    """
+    same_kind = (Session.user_id == newest.user_id, Session.sso_organization_id == newest.sso_organization_id)
+    keep_newest(MAX_SESSIONS - 1, Session, Session.last_used_at, *same_kind, Session.id != newest.id)
 
 
 def limit_token_families(user_id: int, *, keep: str | None = None) -> None:
-    """Whole sessions end, since one that lost a barred line could enter that organization again."""
+    """End the oldest sessions, other than `keep`, until the account is within MAX_TOKEN_FAMILIES.
+
+    A family is never deleted alone: without its revoked family, a session could enter that organization.
+    """
     running_total = func.sum(func.count()).over(order_by=(Session.last_used_at.desc(), Session.id))
     sessions = (
         select(Session.id, running_total.label("families"))

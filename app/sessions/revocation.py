@@ -1,4 +1,4 @@
-"""Ending sessions. The live check finds them gone on the very next request."""
+"""Revoking sessions, everywhere or in one organization. Their tokens fail from the next request on."""
 
 from sqlalchemy import ColumnElement, delete, literal, or_, select, true
 
@@ -25,26 +25,34 @@ def end_session(session_id: str | None) -> None:
 
 
 def end_sessions(user_id: int, *, keep: str | None = None) -> None:
+    """End all of a user's sessions, except the one whose id is `keep`."""
     db.session.execute(delete(Session).where(Session.user_id == user_id, Session.id != keep))
 
 
 def revoke_token_families(user_id: int, organization_id: int) -> None:
-    """Shut a user's present sessions out of one organization for good. Needs the user's lock."""
+    """Revoke a user's existing sessions in one organization, and leave them valid in the others.
+
+    A session that has not entered it yet gets a revoked family too, so that it cannot switch to it later.
+    The caller must hold the user's row lock.
+    """
     sessions = select(Session.id, literal(organization_id, BigId), true()).filter_by(user_id=user_id)
-    # Those from another organization's provider could never enter anyway.
+    # Another organization's SSO sessions are confined to that one, and so need no row.
     sessions = sessions.where(
         or_(Session.sso_organization_id.is_(None), Session.sso_organization_id == organization_id)
     )
-    families = upsert(TokenFamily).from_select(["session_id", "organization_id", "barred"], sessions)
+    families = upsert(TokenFamily).from_select(
+        ["session_id", "organization_id", TokenFamily.revoked], sessions
+    )
     db.session.execute(
         families.on_conflict_do_update(
-            index_elements=["session_id", "organization_id"], set_={"barred": True}
+            index_elements=["session_id", "organization_id"], set_={TokenFamily.revoked: True}
         )
     )
     limit_token_families(user_id)
 
 
 def is_expired() -> ColumnElement[bool]:
+    """Return the SQL condition for a session that has been idle too long, or is too old."""
     return or_(
         Session.last_used_at <= clock.seconds_ago(settings().session_idle_seconds),
         Session.created_at <= clock.seconds_ago(settings().session_max_seconds),

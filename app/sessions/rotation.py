@@ -1,4 +1,8 @@
-"""Refreshing: moving a line of tokens on, and telling a slow tab or a lost reply from a thief."""
+"""Refreshing a token: rotation, with reuse detection.
+
+Each refresh moves the token family to its next generation. A replaced token that comes back may have been
+stolen, so it ends the session, unless there is an innocent explanation. See `refresh_with_token`.
+"""
 
 import time
 
@@ -19,15 +23,21 @@ from app.sessions.locks import lock_user
 from app.sessions.revocation import end_session
 from app.sessions.tokens import encode_token, verify_token
 
-# Bounds a line's row against a client that refreshes in a loop.
+# Limits the size of `replaced_at` when a client refreshes in a loop.
 MAX_GENERATIONS_IN_GRACE = 100
 
 
 def refresh_with_token(actor: Actor, token: str, cookie: str | None) -> SignIn:
+    """Exchange an access token, even a recently expired one, for a current one.
+
+    A replaced token is still accepted in three cases: it was replaced within the grace period (another tab
+    refreshed first), no newer token has ever been used (the reply was lost), or the request also has the
+    session's refresh cookie. With that cookie, a token that expired long ago is accepted too.
+    """
     claims = verify_token(token)
-    cookie_session = _session_of(cookie) if cookie else None
-    is_excused = cookie_session is not None and cookie_session.id == claims.session_id
-    if time.time() >= claims.expires_at + settings().refresh_window_seconds and not is_excused:
+    cookie_session = _session_with_cookie(cookie) if cookie else None
+    has_session_cookie = cookie_session is not None and cookie_session.id == claims.session_id
+    if time.time() >= claims.expires_at + settings().refresh_window_seconds and not has_session_cookie:
         raise Refusal(Code.TOKEN_EXPIRED, "The token expired too long ago to be refreshed. Sign in again.")
 
     with transaction():
@@ -36,7 +46,7 @@ def refresh_with_token(actor: Actor, token: str, cookie: str | None) -> SignIn:
         context = require_entry(contexts, claims.organization_id)
         family = _use_family(context)
         was_reply_lost = family.used_generation <= claims.generation
-        if not (was_reply_lost or is_excused or is_within_grace(family, claims.generation)):
+        if not (was_reply_lost or has_session_cookie or is_within_grace(family, claims.generation)):
             end_session(claims.session_id)
             audit.record(
                 audit.Action.TOKEN_REUSED,
@@ -47,8 +57,8 @@ def refresh_with_token(actor: Actor, token: str, cookie: str | None) -> SignIn:
             raise RecordedRefusal(Code.TOKEN_REUSED)
 
         family.used_generation = max(family.used_generation, claims.generation)
-        # The holder of a replaced token only catches up. Moving on for it would replace the other tab's.
-        # A token ahead of its line is one issued after the backup that the database was restored from.
+        # A replaced token gets the current generation, since rotating again would replace the other tab's.
+        # A token can also be ahead of its family, if the database was restored from a backup.
         if claims.generation >= family.generation:
             family.generation = claims.generation
             _rotate(family)
@@ -56,7 +66,8 @@ def refresh_with_token(actor: Actor, token: str, cookie: str | None) -> SignIn:
 
 
 def refresh_with_cookie(cookie: str) -> SignIn:
-    session = _session_of(cookie)
+    """Exchange the refresh cookie for a token, in the session's last organization if it may enter that."""
+    session = _session_with_cookie(cookie)
     if session is None:
         raise Refusal(Code.SESSION_REVOKED)
     with transaction():
@@ -70,15 +81,17 @@ def refresh_with_cookie(cookie: str) -> SignIn:
 
 
 def is_within_grace(family: TokenFamily, generation: int) -> bool:
+    """Whether this generation was replaced less than REFRESH_GRACE_SECONDS ago."""
     behind = family.generation - generation
     return 0 < behind <= len(family.replaced_at) and _is_recent(family.replaced_at[behind - 1])
 
 
-def _session_of(cookie: str) -> Session | None:
+def _session_with_cookie(cookie: str) -> Session | None:
     return db.session.scalar(select(Session).filter_by(cookie_digest=digest(cookie)))
 
 
 def _use_family(context: AuthContext) -> TokenFamily:
+    """Record that the session is in use, and return its token family."""
     db.session.execute(update(Session).filter_by(id=context.session_id).values(last_used_at=clock.now()))
     return get_or_create_family(context)
 

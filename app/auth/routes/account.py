@@ -1,4 +1,4 @@
-"""Leaving your organizations, taking your data away, and deleting your account."""
+"""Routes for leaving your organizations, exporting your data and deleting your account."""
 
 from flask import after_this_request
 

@@ -1,4 +1,4 @@
-"""Uploading, removing and serving pictures."""
+"""Routes for uploading, removing and serving profile pictures."""
 
 from flask import Response, request
 
@@ -14,6 +14,7 @@ from app.core.errors import Code, field_error
 
 _PICTURE_HEADERS = {
     "Cache-Control": "public, max-age=31536000, immutable",
+    # Prevents XSS if a browser opens an SVG directly.
     "Content-Security-Policy": "default-src 'none'; sandbox",
     "Cross-Origin-Resource-Policy": "cross-origin",
 }

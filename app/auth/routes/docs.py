@@ -1,4 +1,4 @@
-"""The OpenAPI document, and the page for trying it."""
+"""Routes for the OpenAPI document, and for the Swagger UI page that shows it."""
 
 from flask import Blueprint, Response, current_app
 
@@ -17,7 +17,7 @@ home = Blueprint("home", __name__)
 @raw_reply(status=302)
 def home_page() -> Response:
     """Leads to the page for trying the API."""
-    # Relative, so that it keeps a prefix which a proxy has taken off.
+    # A relative URL, so that the browser keeps any prefix that a proxy has stripped.
     return Response(status=302, headers={"Location": "auth/docs"})
 
 

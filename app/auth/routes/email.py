@@ -1,4 +1,4 @@
-"""Proving your address, and changing it."""
+"""Routes for verifying your email address, and for changing it."""
 
 from app.accounts import email_links
 from app.accounts.one_time_tokens import Purpose

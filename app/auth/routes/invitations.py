@@ -1,4 +1,4 @@
-"""Inviting people, and accepting an invitation."""
+"""Routes for inviting people to an organization, and for accepting an invitation."""
 
 from app import models
 from app.auth.blueprint import auth

@@ -1,4 +1,4 @@
-"""An organization's members."""
+"""Routes for listing, changing and removing an organization's members."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Authenticator apps and recovery codes, and answering a login's challenge."""
+"""Routes for authenticator apps and recovery codes, and for the second step of a sign-in."""
 
 from typing import Any
 

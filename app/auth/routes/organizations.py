@@ -1,4 +1,4 @@
-"""Making an organization, and reading, changing and deleting the one in the token."""
+"""Routes for creating an organization, and for reading, changing and deleting the one in the token."""
 
 from typing import Any
 

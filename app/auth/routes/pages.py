@@ -1,4 +1,4 @@
-"""The pages that mailed links open, and the files that every page loads."""
+"""Routes for the HTML pages that mailed links open, and for their stylesheets and scripts."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +11,7 @@ from app.auth.replies import raw_reply
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 
+# Against XSS and clickjacking: a page runs only Doorward's own scripts, and cannot be framed.
 _CONTENT_SECURITY_POLICY = {
     "default-src": "'none'",
     "script-src": "'self'",
@@ -26,7 +27,7 @@ _PAGE_HEADERS = {
     "Content-Security-Policy": "; ".join(map(" ".join, _CONTENT_SECURITY_POLICY.items())),
 }
 
-# Stated here because a system's own table may be wrong, and browsers refuse a mislabelled module.
+# Not from `mimetypes`: the system's table may be wrong, and browsers refuse a script of the wrong type.
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _SWAGGER_UI = Path(str(files("flask_swagger_ui") / "dist"))
 _ASSETS = {
@@ -76,7 +77,7 @@ def asset(name: str) -> Response:
     if name not in _ASSETS:
         raise Refusal(Code.NOT_FOUND)
     path = _ASSETS[name]
-    # Werkzeug's own conditional replies include a 412 and a 416, which no page has a use for.
+    # With `conditional`, Werkzeug could also answer 412 or 416, which the route does not declare.
     response = send_file(path, _MEDIA_TYPES[path.suffix], conditional=False)
     if request.if_none_match.contains_weak(response.headers["ETag"].strip('"')):
         response.status_code = 304
@@ -85,6 +86,6 @@ def asset(name: str) -> Response:
 
 def render_page(name: str, **context: object) -> Response:
     """Render `templates/pages/<name>.html`, in which `root` is the relative URL of `/auth/`."""
-    # Only the browser knows what a proxy took off the front of the path.
+    # A relative URL, because a proxy may have stripped a prefix from the path.
     root = "../" * (request.path.count("/") - 2) or "./"
     return make_response(render_template(f"pages/{name}.html", root=root, **context), _PAGE_HEADERS)

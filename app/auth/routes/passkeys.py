@@ -1,4 +1,4 @@
-"""Enrolling passkeys, and signing in with one."""
+"""Routes for enrolling passkeys, and for signing in with one."""
 
 from typing import Any
 

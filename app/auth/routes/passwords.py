@@ -1,4 +1,4 @@
-"""Changing a password, and resetting a forgotten one."""
+"""Routes for changing a password, and for resetting a forgotten one."""
 
 from app.accounts.passwords import change
 from app.auth.blueprint import auth

@@ -1,4 +1,4 @@
-"""Reading and editing your own profile."""
+"""Routes for reading and editing your own profile."""
 
 from app.accounts import profile
 from app.auth.blueprint import auth
@@ -34,14 +34,14 @@ def update_profile(**changes: str | None) -> dict[str, object]:
 
 
 def changed_profile() -> dict[str, object]:
-    """The caller's profile, read again after a change."""
+    """Read the caller's profile from the database again, for the reply to a change."""
     before = caller().context
     contexts = load_contexts(before.user_id, before.session_id)
     return _profile(require_entry(contexts, before.organization_id), contexts)
 
 
 def _profile(context: AuthContext, contexts: list[AuthContext]) -> dict[str, object]:
-    """By hand, since dumping it through the schema would be a fifth of the cost of `/auth/me`."""
+    """Return a `Profile` as a dict. Dumping it with marshmallow would be a fifth of `/auth/me`'s time."""
     return {
         "id": context.user_id,
         "first_name": context.first_name,

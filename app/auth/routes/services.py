@@ -1,4 +1,4 @@
-"""What the services behind Doorward ask of it."""
+"""Routes for the proxy and the backends: checking a token, and fetching the public keys."""
 
 from urllib.parse import quote
 
@@ -15,8 +15,8 @@ from app.core.errors import Code, Refusal
 from app.sessions.context import AuthContext
 from app.sessions.keys import published_keys
 
-# All that an ASCII address can hold, but for the percent sign.
-_AS_THEY_ARE = "!#$&'*+-/=?@^_`{|}~."
+# The punctuation that an ASCII email address can have, except %. Encoding the rest prevents header injection.
+_UNENCODED = "!#$&'*+-/=?@^_`{|}~."
 _IDENTITY_HEADERS = ("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role")
 _REQUIREMENTS = Requirements()
 
@@ -33,10 +33,10 @@ def verify() -> Response:
     """
     context = caller().context
     if request.query_string:
-        _require(context)
+        _check_requirements(context)
     identity = {
         "X-User-Id": str(context.user_id),
-        "X-User-Email": quote(context.email, safe=_AS_THEY_ARE),
+        "X-User-Email": quote(context.email, safe=_UNENCODED),
         "X-User-Email-Verified": "true" if context.email_verified else "false",
         "X-Organization-Id": str(context.organization_id),
         "X-User-Role": context.role,
@@ -54,14 +54,19 @@ def public_keys() -> Response:
     return response
 
 
-def _require(context: AuthContext) -> None:
-    """Whatever is unclear shuts the door, with a 403: nginx would turn a 422 into a 500."""
+def _check_requirements(context: AuthContext) -> None:
+    """Raise a 403 unless the caller has the role and organization that the query string asks for.
+
+    A malformed query gives a 403 too, since nginx would turn a 422 into a 500.
+    """
     # A repeated parameter stays a list, which no field accepts.
     given = {name: values[0] if len(values) == 1 else values for name, values in request.args.lists()}
     try:
         required = load_fields(_REQUIREMENTS, given)
     except Refusal as malformed:
         raise Refusal(Code.FORBIDDEN, "A parameter is not valid.", errors=malformed.errors) from None
-    is_elsewhere = required.get("organization_id", context.organization_id) != context.organization_id
-    if is_elsewhere or context.role not in required.get("role", context.role).split(","):
+    is_other_organization = (
+        required.get("organization_id", context.organization_id) != context.organization_id
+    )
+    if is_other_organization or context.role not in required.get("role", context.role).split(","):
         raise Refusal(Code.FORBIDDEN)

@@ -1,4 +1,4 @@
-"""Seeing and ending your own sessions."""
+"""Routes for listing and ending your own sessions."""
 
 from app.accounts import own_sessions
 from app.auth.blueprint import auth

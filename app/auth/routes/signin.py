@@ -1,4 +1,4 @@
-"""Signing up and signing in."""
+"""Routes for signing up, and for signing in with a password."""
 
 from app.auth.blueprint import auth
 from app.auth.contract import View, body, public, refuses
@@ -12,7 +12,7 @@ from app.signin.login import log_in
 
 
 def ends_sign_in(view: View) -> View:
-    """What `complete_sign_in` may answer, whatever the credential was."""
+    """Declare the errors of `complete_sign_in`, for a route that ends in it."""
     next_steps = refuses(
         Code.ACCOUNT_DISABLED, Code.MFA_REQUIRED, Code.MFA_ENROLLMENT_REQUIRED, Code.NO_ORGANIZATION
     )

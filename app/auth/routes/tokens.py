@@ -1,4 +1,4 @@
-"""Refreshing a token, switching organization and signing out."""
+"""Routes for refreshing a token, switching organization and signing out."""
 
 from flask import after_this_request
 

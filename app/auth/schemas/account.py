@@ -1,3 +1,5 @@
+"""Schemas for your own account: its email address, sessions and data export."""
+
 from marshmallow import Schema, fields
 
 from app import models

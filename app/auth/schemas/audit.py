@@ -1,3 +1,5 @@
+"""Schemas for reading and filtering the audit log."""
+
 from datetime import time
 
 from marshmallow import Schema, fields, pre_dump
@@ -31,7 +33,7 @@ class AuditEvent(Schema):
     created_at = fields.DateTime(required=True)
 
     @pre_dump
-    def _add_parties(self, event: models.AuditEvent, **_: object) -> dict[str, object]:
+    def _add_actor_and_target(self, event: models.AuditEvent, **_: object) -> dict[str, object]:
         return {
             **vars(event),
             "actor": event.actor_email and {"id": event.actor_id, "email": event.actor_email},

@@ -1,3 +1,5 @@
+"""The schemas that others build on: request bodies, paging, and the success and error envelopes."""
+
 from typing import Any
 
 from marshmallow import EXCLUDE, Schema, fields, post_load

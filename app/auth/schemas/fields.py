@@ -1,4 +1,4 @@
-"""Input fields. Each states its length, and passes on nothing that a database would choke on."""
+"""marshmallow fields for input. Each has a size limit, and refuses what a database could not store."""
 
 import re
 from collections.abc import Callable
@@ -15,8 +15,8 @@ from app.core.validation.text import NAME_MAX_LENGTH, normalise_last_name, norma
 from app.models.columns import ID_MAX
 from app.organizations.roles import normalise_role
 
-# Normalising may shorten a text, so the exact limit is the normaliser's to apply.
-_SLACK = 4
+# Normalising may shorten a text, so text up to this many times the limit is normalised before it is measured.
+_LENGTH_MARGIN = 4
 
 
 class Text(fields.String):
@@ -41,7 +41,7 @@ class Text(fields.String):
         if self.clearable and not text.strip():
             return None
         try:
-            if self.normalise and len(text) <= self.max_length * _SLACK:
+            if self.normalise and len(text) <= self.max_length * _LENGTH_MARGIN:
                 text = self.normalise(require_storable(text, len(text)))
             return require_storable(text, self.max_length)
         except InvalidValue as error:
@@ -73,7 +73,7 @@ class Flag(fields.Boolean):
 
 
 class Object(fields.Dict):
-    """A JSON object, whose number of keys is checked before any of them is."""
+    """A JSON object. Too many keys are refused before any is validated, against denial of service."""
 
     def __init__(self, max_keys: int, **options: Any) -> None:
         super().__init__(metadata={"maxProperties": max_keys, **options.pop("metadata", {})}, **options)
@@ -96,10 +96,10 @@ class Timestamp(fields.DateTime):
         # A plus sign that was not escaped in the URL arrives as a space.
         text = re.sub(r"(?<=:\d\d)(\.\d+)? (?=\d\d:?\d\d$)", r"\1+", value[:64]).upper()
         try:
-            moment = datetime.fromisoformat(text)
+            timestamp = datetime.fromisoformat(text)
             if len(text) <= len("2030-01-31"):
-                moment = datetime.combine(moment, self.time_of_day)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+                timestamp = datetime.combine(timestamp, self.time_of_day)
+            return timestamp.replace(tzinfo=timestamp.tzinfo or UTC).astimezone(UTC)
         except (ValueError, OverflowError):
             raise ValidationError(
                 "Give a date or a time in ISO 8601, such as 2030-01-31T09:00:00Z."
@@ -107,7 +107,7 @@ class Timestamp(fields.DateTime):
 
 
 class Password(Text):
-    """Passed on exactly as typed. Its length is that of its NFC form, which is what gets hashed."""
+    """A password, passed on exactly as typed. The length limit applies to its NFC form, which is hashed."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(PASSWORD_MAX_LENGTH, normalise_password, metadata={"format": "password"}, **options)

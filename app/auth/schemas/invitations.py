@@ -1,3 +1,5 @@
+"""Schemas for sending, previewing and accepting invitations."""
+
 from marshmallow import Schema, fields
 
 from app.auth.schemas.base import Input

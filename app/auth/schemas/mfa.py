@@ -1,3 +1,5 @@
+"""Schemas for authenticator apps, recovery codes and passkeys."""
+
 import re
 import unicodedata
 from typing import Any
@@ -10,8 +12,8 @@ from app.auth.schemas.signin import MaybeSignInReply
 from app.core.validation.text import trim_pasted
 
 
-def _as_meant(typed: str) -> str:
-    """Apps show `123 456`, and some keyboards have digits of their own."""
+def _normalise_code(typed: str) -> str:
+    """Drop spaces and hyphens, since apps show `123 456`, and turn other scripts' digits into ASCII."""
     bare = re.sub(r"[\s-]", "", unicodedata.normalize("NFKC", trim_pasted(typed)))
     return re.sub(r"\d", lambda digit: str(int(digit[0])), bare)
 
@@ -23,7 +25,7 @@ def _credential(**options: Any) -> Object:
 
 
 class OneTimeCode(Input):
-    code = Text(64, _as_meant, required=True)
+    code = Text(64, _normalise_code, required=True)
 
 
 class PasskeyRequest(Input):
@@ -33,6 +35,7 @@ class PasskeyRequest(Input):
 class _TakesCredential(Input):
     @pre_load
     def _wrap_bare_credential(self, values: dict[str, Any], **_: object) -> dict[str, Any]:
+        # A client may post the browser's credential as the whole body.
         return {"credential": values, **values} if "response" in values else values
 
 
@@ -42,7 +45,9 @@ class PasskeyAnswer(_TakesCredential, PasskeyRequest):
 
 class SecondFactor(_TakesCredential):
     mfa_token = one_time_token(required=True)
-    code = Text(64, _as_meant, metadata={"description": "From the authenticator app, or a recovery code."})
+    code = Text(
+        64, _normalise_code, metadata={"description": "From the authenticator app, or a recovery code."}
+    )
     credential = _credential()
 
     @validates_schema
@@ -106,5 +111,5 @@ class WebAuthnOptions(Schema):
     challenge = fields.String(required=True)
 
     @post_dump(pass_original=True)
-    def _keep_the_rest(self, _dumped: object, options: dict[str, Any], **_: object) -> dict[str, Any]:
+    def _pass_all_options(self, _dumped: object, options: dict[str, Any], **_: object) -> dict[str, Any]:
         return options

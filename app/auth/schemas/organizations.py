@@ -1,3 +1,5 @@
+"""Schemas for organizations and their members."""
+
 from marshmallow import Schema, fields
 
 from app.auth.schemas.base import Input, PageQuery

@@ -1,3 +1,5 @@
+"""Schemas for changing and resetting a password."""
+
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Password, email, one_time_token
 

@@ -1,3 +1,5 @@
+"""Schemas for reading and editing your own profile."""
+
 from functools import partial
 from typing import ClassVar
 

@@ -1,10 +1,12 @@
+"""Schemas for `/auth/verify` and the JSON Web Key Set."""
+
 from marshmallow import Schema, fields
 
 from app.auth.schemas.fields import Number, Text
 
 
 class Requirements(Schema):
-    # Not an `Input`: ignoring a misspelt requirement would let everyone in.
+    # Unlike an `Input`, this refuses unknown fields: ignoring a misspelt `role` would let everyone in.
     role = Text(
         512, metadata={"description": "A role that the caller must have, or several with commas between."}
     )

@@ -1,3 +1,5 @@
+"""Schemas for signing up, signing in and switching organization."""
+
 from marshmallow import fields
 
 from app.auth.schemas.base import Input, Reply

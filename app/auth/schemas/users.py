@@ -1,3 +1,5 @@
+"""Schemas of a user, as other replies embed them."""
+
 from marshmallow import Schema, fields
 
 from app.core.settings import settings
@@ -20,7 +22,7 @@ class Person(Schema):
 
 
 class User(Person):
-    """Dumped from a `AuthContext`."""
+    """Dumped from an `AuthContext`."""
 
     id = fields.Integer(required=True, attribute="user_id")
     role = fields.String(required=True, metadata={"description": "The role in the token's organization."})
