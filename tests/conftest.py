@@ -132,6 +132,11 @@ def shared_site(make_shared_site):
 
 
 @pytest.fixture(scope="module")
+def shared_server(make_shared_server):
+    return make_shared_server().start()
+
+
+@pytest.fixture(scope="module")
 def shared_ann(shared_site):
     """The signed-in admin of Acme on `shared_site`."""
     return shared_site.register()

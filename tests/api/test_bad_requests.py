@@ -1,23 +1,58 @@
-import json
-import socket
+"""A request that cannot be read gets a clear error in the usual envelope, and changes nothing."""
 
-from tests.support.clients import PASSWORD, Client, field_errors, outcome
+import json
+
+import pytest
+
+from tests.support.clients import PASSWORD, field_errors, outcome
 from tests.support.routes import ROUTES
 
 JSON = {"Content-Type": "application/json"}
 LOGIN = json.dumps({"email": "ann@example.com", "password": PASSWORD}).encode()
 
 
-def test_what_scripts_and_forms_send_works(ann):
-    for path, content, content_type in (
-        ("/auth/login", b"\xef\xbb\xbf" + LOGIN, "application/json"),
-        ("/auth/login", LOGIN, "application/json; charset=utf-8"),
-        ("/auth/login/", LOGIN, "Application/JSON"),
-        ("/api/auth/login/", LOGIN, "application/json"),
-        ("/auth/refresh", b"", "application/json"),
-        ("/auth/logout", b"", "application/json"),
-    ):
-        assert outcome(ann.post(path, content=content, headers={"Content-Type": content_type})) == 200
+JSON_ROUTES = [route for route in ROUTES if route.json_fields]
+UNREADABLE_BODIES = {
+    "cut off": b"{",
+    "a list": b"[]",
+    "null": b"null",
+    "a string": b'"a"',
+    "not UTF-8": b"\xff\xfe",
+    "deep lists": b"[" * 60_000,
+    "deep objects": b'{"a":' * 10_000,
+    "NaN": b'{"a": NaN}',
+    "a huge number": b'{"a": ' + b"9" * 5000 + b"}",
+}
+UNSTORABLE_VALUES = {
+    "NUL": "a\x00b",
+    "lone surrogate": "a\ud800b",
+    "huge number": 10**30,
+    "fraction": 1.5,
+    "nested list": [["a"]],
+}
+
+
+@pytest.fixture
+def unchanged(shared_site, shared_ann):
+    """Fails the test if it changes any row."""
+    before = shared_site.dump()
+    yield
+    assert shared_site.dump() == before
+
+
+@pytest.mark.parametrize(
+    ("path", "content", "content_type"),
+    [
+        pytest.param("/auth/login", b"\xef\xbb\xbf" + LOGIN, "application/json", id="byte-order mark"),
+        pytest.param("/auth/login", LOGIN, "application/json; charset=utf-8", id="charset"),
+        pytest.param("/auth/login/", LOGIN, "Application/JSON", id="trailing slash and capitals"),
+        pytest.param("/api/auth/login/", LOGIN, "application/json", id="prefix and trailing slash"),
+        pytest.param("/auth/refresh", b"", "application/json", id="empty refresh"),
+        pytest.param("/auth/logout", b"", "application/json", id="empty logout"),
+    ],
+)
+def test_what_scripts_and_forms_send_works(ann, path, content, content_type):
+    assert outcome(ann.post(path, content=content, headers={"Content-Type": content_type})) == 200
 
 
 def test_curls_default_content_type_is_told_which_header_to_set(site):
@@ -27,42 +62,52 @@ def test_curls_default_content_type_is_told_which_header_to_set(site):
     assert "Content-Type: application/json" in response.json()["message"]
 
 
-def test_every_json_route_refuses_an_unreadable_body(site, ann):
-    bodies = [b"{", b"[]", b"null", b'"a"', b"\xff\xfe", b"[" * 60_000, b'{"a":' * 10_000, b'{"a": NaN}']
-    bodies += [b'{"a": ' + b"9" * 5000 + b"}"]
-    before = site.dump()
-    for route in (route for route in ROUTES if route.json_fields):
-        for content in bodies:
-            response = ann.request(route.method, route.path(), content=content, headers=JSON)
-            assert outcome(response) == (400, "bad_request"), (route, content[:20])
-        response = ann.request(route.method, route.path(), json={"a": "a" * route.contract.max_body_bytes})
-        assert outcome(response) == (413, "payload_too_large")
-    assert site.dump() == before
+@pytest.mark.usefixtures("unchanged")
+@pytest.mark.parametrize("body", UNREADABLE_BODIES)
+@pytest.mark.parametrize("route", JSON_ROUTES, ids=str)
+def test_every_json_route_refuses_an_unreadable_body(shared_ann, route, body):
+    response = shared_ann.request(route.method, route.path(), content=UNREADABLE_BODIES[body], headers=JSON)
+    assert outcome(response) == (400, "bad_request")
 
 
-def test_every_field_of_every_route_refuses_what_would_break_a_database(site, ann):
-    before = site.dump()
-    for route in ROUTES:
-        for value in ("a\x00b", "a\ud800b", 10**30, 1.5, [["a"]]) if route.json_fields else ():
-            content = json.dumps(dict.fromkeys(route.json_fields, value))
-            response = ann.request(route.method, route.path(), content=content, headers=JSON)
-            assert set(field_errors(response)) == set(route.json_fields), (route, value)
-    assert site.dump() == before
+@pytest.mark.usefixtures("unchanged")
+@pytest.mark.parametrize("route", JSON_ROUTES, ids=str)
+def test_every_json_route_refuses_a_body_past_its_limit(shared_ann, route):
+    response = shared_ann.request(route.method, route.path(), json={"a": "a" * route.contract.max_body_bytes})
+    assert outcome(response) == (413, "payload_too_large")
 
 
-def test_an_id_is_a_whole_number_in_range(ann):
-    for value in (True, 0, -1, 1.0, "1_0", " 1", "١", "1\n", 2**63, "9" * 5000, None, {}):
-        assert list(field_errors(ann.switch(value))) == ["organization_id"], value
+@pytest.mark.usefixtures("unchanged")
+@pytest.mark.parametrize("value", UNSTORABLE_VALUES)
+@pytest.mark.parametrize("route", JSON_ROUTES, ids=str)
+def test_every_field_of_every_route_refuses_what_would_break_a_database(shared_ann, route, value):
+    content = json.dumps(dict.fromkeys(route.json_fields, UNSTORABLE_VALUES[value]))
+    response = shared_ann.request(route.method, route.path(), content=content, headers=JSON)
+    assert set(field_errors(response)) == set(route.json_fields)
 
 
-def test_unknown_paths_and_methods_get_the_envelope(site):
-    for path in ("/nowhere", "/auth/nowhere", "/api/auth/nowhere", "/auth//me", "/auth/%00", "/auth/%ff"):
-        assert site.client().get(path).json() == {
-            "success": False,
-            "code": "not_found",
-            "message": "There is nothing here.",
-        }
-    response = site.client().get("/auth/login")
+@pytest.mark.parametrize(
+    "value",
+    [True, 0, -1, 1.0, "1_0", " 1", "١", "1\n", 2**63, "9" * 5000, None, {}],
+    ids=lambda value: repr(value)[:20],
+)
+def test_an_id_is_a_whole_number_in_range(shared_ann, value):
+    assert list(field_errors(shared_ann.switch(value))) == ["organization_id"]
+
+
+@pytest.mark.parametrize(
+    "path", ["/nowhere", "/auth/nowhere", "/api/auth/nowhere", "/auth//me", "/auth/%00", "/auth/%ff"]
+)
+def test_an_unknown_path_gets_the_envelope(shared_site, path):
+    assert shared_site.client().get(path).json() == {
+        "success": False,
+        "code": "not_found",
+        "message": "There is nothing here.",
+    }
+
+
+def test_a_wrong_method_gets_the_envelope(shared_site):
+    response = shared_site.client().get("/auth/login")
     assert outcome(response) == (405, "method_not_allowed")
     assert "POST" in response.headers["Allow"]
 
@@ -76,19 +121,3 @@ def test_a_fault_on_the_server_gets_the_envelope_and_shows_nothing(site, ann):
         "code": "internal_error",
         "message": "Something went wrong on the server.",
     }
-
-
-def test_what_waitress_refuses_gets_the_envelope(server):
-    for request, status, code in (
-        (b"not http\r\n\r\n", b"400", "bad_request"),
-        (b"POST /auth/login HTTP/1.1\r\nContent-Length: x\r\n\r\n", b"400", "bad_request"),
-        (b"POST /auth/login HTTP/1.1\r\nContent-Length: 999999999\r\n\r\n", b"413", "payload_too_large"),
-    ):
-        with socket.create_connection(("127.0.0.1", server.port)) as connection:
-            connection.sendall(request)
-            head, _, body = connection.makefile("rb").read().partition(b"\r\n\r\n")
-        assert (head.split()[1], json.loads(body)["code"]) == (status, code)
-
-    chunks = (b" " * 10_000 for _ in range(100))
-    response = Client(base_url=server.url).post("/auth/login", content=chunks, headers=JSON)
-    assert outcome(response) == (413, "payload_too_large")

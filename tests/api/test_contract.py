@@ -1,3 +1,6 @@
+"""Routes are closed by default, and the OpenAPI document describes each of them."""
+
+import pytest
 from openapi_spec_validator import OpenAPIV31SpecValidator
 
 from app.auth.schemas.profile import OwnOrganization, Profile
@@ -38,14 +41,15 @@ PUBLIC = {
 }
 
 
-def test_every_route_is_closed_unless_listed_here(site):
+def test_the_public_routes_are_those_listed_here():
     assert {str(route) for route in ROUTES if route.contract.is_public} == PUBLIC
-    for route in (route for route in ROUTES if str(route) not in PUBLIC):
-        for prefix in ("", "/api"):
-            assert outcome(site.client().request(route.method, prefix + route.path())) == (
-                401,
-                "token_missing",
-            )
+
+
+@pytest.mark.parametrize("prefix", ["", "/api"], ids=["bare", "api"])
+@pytest.mark.parametrize("route", [route for route in ROUTES if str(route) not in PUBLIC], ids=str)
+def test_every_route_is_closed_unless_listed_here(shared_site, route, prefix):
+    response = shared_site.client().request(route.method, prefix + route.path())
+    assert outcome(response) == (401, "token_missing")
 
 
 def test_a_route_that_declares_nothing_is_closed(site):
@@ -65,11 +69,12 @@ def test_the_openapi_document_is_valid_and_describes_every_route(site):
     assert login["422"]["content"]["application/json"]["schema"] == {"$ref": "#/components/schemas/Error"}
 
 
-def test_every_text_that_a_route_takes_has_a_stated_length(site):
-    schemas = site.client().get("/auth/openapi.json").json()["components"]["schemas"]
-    for route in (route for route in ROUTES if route.json_fields):
-        for name, field in schemas[type(route.contract.body).__name__]["properties"].items():
-            assert "string" not in field["type"] or {"maxLength", "enum"} & set(field), (route, name)
+@pytest.mark.parametrize("route", [route for route in ROUTES if route.json_fields], ids=str)
+def test_every_text_that_a_route_takes_has_a_stated_length(shared_site, route):
+    schemas = shared_site.client().get("/auth/openapi.json").json()["components"]["schemas"]
+    fields = schemas[type(route.contract.body).__name__]["properties"]
+    texts = {name: field for name, field in fields.items() if "string" in field["type"]}
+    assert [name for name, field in texts.items() if not {"maxLength", "enum"} & set(field)] == []
 
 
 def test_the_profile_that_is_built_by_hand_has_the_fields_of_its_schema(ann):

@@ -3,6 +3,7 @@
 import re
 
 import click
+import pytest
 
 from app.audit import Action
 from tests.support.sites import ROOT
@@ -12,6 +13,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def page(name):
     return (ROOT / "docs" / name).read_text()
+
+
+def anchors_in(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+    return {"", *(re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings)}
 
 
 def test_every_setting_command_and_audit_action_is_described(site):
@@ -27,12 +33,13 @@ def test_every_setting_command_and_audit_action_is_described(site):
     assert [name for name in Action if f"`{name}`" not in page("organizations.md")] == []
 
 
-def test_every_link_leads_to_a_file_and_a_heading_that_exist():
-    for source in PAGES:
-        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", source.read_text()):
-            headings = re.findall(
-                r"^#+ (.*)", (source.parent / (target or source.name)).read_text(), re.MULTILINE
-            )
-            anchors = {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
-            assert anchor in {"", *anchors}, (source.name, target, anchor)
+@pytest.mark.parametrize("source", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_to_a_file_and_a_heading_that_exist(source):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", source.read_text())
+    assert [
+        link for link in links if link[1] not in anchors_in(source.parent / (link[0] or source.name))
+    ] == []
+
+
+def test_the_readme_links_to_every_page():
     assert [each.name for each in PAGES[1:] if f"(docs/{each.name})" not in PAGES[0].read_text()] == []

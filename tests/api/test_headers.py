@@ -1,12 +1,25 @@
+"""Security headers and CORS."""
+
 import pytest
 
+REQUESTS = {
+    "login": lambda client: client.login(),
+    "me": lambda client: client.me(),
+    "verify": lambda client: client.get("/auth/verify"),
+    "not found": lambda client: client.get("/nowhere"),
+}
 
-def test_replies_are_not_stored_sniffed_or_framed(make_site, ann):
-    for response in (ann.login(), ann.me(), ann.get("/auth/verify"), ann.get("/nowhere")):
-        assert response.headers["Cache-Control"] == "no-store"
-        assert response.headers["X-Content-Type-Options"] == "nosniff"
-        assert "frame-ancestors 'none'" in response.headers["Content-Security-Policy"]
-        assert "Strict-Transport-Security" not in response.headers
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_replies_are_not_stored_sniffed_or_framed(shared_ann, name):
+    response = REQUESTS[name](shared_ann)
+    assert response.headers["Cache-Control"] == "no-store"
+    assert response.headers["X-Content-Type-Options"] == "nosniff"
+    assert "frame-ancestors 'none'" in response.headers["Content-Security-Policy"]
+    assert "Strict-Transport-Security" not in response.headers
+
+
+def test_hsts_is_sent_when_the_public_url_is_https(make_site):
     assert "Strict-Transport-Security" in make_site(PUBLIC_URL="https://auth.example").client().me().headers
 
 

@@ -1,4 +1,8 @@
+"""`/auth/verify`, as a proxy calls it."""
+
 from urllib.parse import unquote
+
+import pytest
 
 from tests.support.clients import outcome
 from tests.support.statements import recorded_statements
@@ -22,31 +26,44 @@ def test_it_names_the_caller_in_one_statement(site, ann):
     }
 
 
-def test_it_answers_whatever_the_method_the_body_and_the_address(server):
-    for email in ("o'hara+ops@example.com", "李@bücher.example", "100%25@example.com"):
-        client = server.register(email)
-        for method in ("GET", "HEAD", "POST", "OPTIONS", "PROPFIND"):
-            response = client.request(method, "/auth/verify", content=b"\xff" * 100_000)
-            assert unquote(response.headers["X-User-Email"]) == email
-            assert client.request(method, "/auth/verify", token=None).status_code == 401
+@pytest.fixture(scope="module", params=["o'hara+ops@example.com", "李@bücher.example", "100%25@example.com"])
+def registered(request, shared_server):
+    """An unusual email address, and a client that is signed in with it."""
+    return request.param, shared_server.register(request.param)
 
 
-def test_requirements_fail_closed(ann, bob):
-    acme = ann.organization_id
-    for query, expected in {
-        f"role=user&organization_id={acme}": 200,
-        "role=admin,user": 200,
-        "role=admin": FORBIDDEN,
-        "role=use": FORBIDDEN,
-        f"organization_id={acme + 1}": FORBIDDEN,
-        f"organisation_id={acme}": FORBIDDEN,
-        "role=": FORBIDDEN,
-        "role": FORBIDDEN,
-        "role=%00": FORBIDDEN,
-        "role=user&role=admin": FORBIDDEN,
-        "organization_id=": FORBIDDEN,
-        "organization_id=1e3": FORBIDDEN,
-        f"organization_id={acme}&organization_id=0": FORBIDDEN,
-    }.items():
-        response = bob.get(f"/auth/verify?{query}")
-        assert (outcome(response), "X-User-Id" in response.headers) == (expected, expected == 200), query
+@pytest.mark.parametrize("method", ["GET", "HEAD", "POST", "OPTIONS", "PROPFIND"])
+def test_it_answers_whatever_the_method_the_body_and_the_email_address(registered, method):
+    email, client = registered
+    response = client.request(method, "/auth/verify", content=b"\xff" * 100_000)
+    assert unquote(response.headers["X-User-Email"]) == email
+    assert client.request(method, "/auth/verify", token=None).status_code == 401
+
+
+@pytest.fixture(scope="module")
+def shared_bob(shared_site, shared_ann):
+    return shared_site.member(shared_ann.organization_id)
+
+
+REQUIREMENTS = {
+    "role=user&organization_id={acme}": 200,
+    "role=admin,user": 200,
+    "role=admin": FORBIDDEN,
+    "role=use": FORBIDDEN,
+    "organization_id={other}": FORBIDDEN,
+    "organisation_id={acme}": FORBIDDEN,
+    "role=": FORBIDDEN,
+    "role": FORBIDDEN,
+    "role=%00": FORBIDDEN,
+    "role=user&role=admin": FORBIDDEN,
+    "organization_id=": FORBIDDEN,
+    "organization_id=1e3": FORBIDDEN,
+    "organization_id={acme}&organization_id=0": FORBIDDEN,
+}
+
+
+@pytest.mark.parametrize("query", REQUIREMENTS)
+def test_requirements_fail_closed(shared_bob, query):
+    acme, expected = shared_bob.organization_id, REQUIREMENTS[query]
+    response = shared_bob.get("/auth/verify?" + query.format(acme=acme, other=acme + 1))
+    assert (outcome(response), "X-User-Id" in response.headers) == (expected, expected == 200)

@@ -1,9 +1,10 @@
 """A program written against a release keeps working. `make snapshots` records what a release adds."""
 
-import copy
 import json
 import os
 from pathlib import Path
+
+import pytest
 
 from tests.promises.openapi_changes import breaking_changes
 
@@ -17,40 +18,35 @@ def test_the_api_takes_nothing_away_from_the_snapshot(site):
         SNAPSHOT.write_text(json.dumps(document, indent=1) + "\n")
 
 
-def test_a_break_is_noticed_and_an_addition_is_not():
-    released = json.loads(SNAPSHOT.read_text())
+def changes_after(edit):
+    released, edited = json.loads(SNAPSHOT.read_text()), json.loads(SNAPSHOT.read_text())
+    edit(edited["paths"], edited["components"]["schemas"])
+    return " ".join(breaking_changes(released, edited))
 
-    def changes_after(edit):
-        edited = copy.deepcopy(released)
-        edit(edited["paths"], edited["components"]["schemas"])
-        return " ".join(breaking_changes(released, edited))
 
-    for expected, edit in {
-        "GET /auth/me is gone": lambda paths, _: paths["/auth/me"].pop("get"),
-        "needs a token": lambda paths, _: paths["/auth/login"]["post"].update(security=[{"token": []}]),
-        "lost the code": lambda paths, _: paths["/auth/login"]["post"]["responses"]["401"].update(
-            description=""
-        ),
-        "parameters.q is gone": lambda paths, _: paths["/auth/organization/members"]["get"].update(
-            parameters=[]
-        ),
-        "user.role is gone": lambda _, schemas: schemas["User"]["properties"].pop("role"),
-        "user.id changed its type": lambda _, schemas: schemas["User"]["properties"]["id"].update(
-            type="string"
-        ),
-        "user.email changed whether": lambda _, schemas: schemas["User"]["required"].remove("email"),
-        "body.captcha changed whether": lambda _, schemas: schemas["Login"]["required"].append("captcha"),
-        "lost the header": lambda paths, _: paths["/auth/login"]["post"]["responses"]["429"].pop("headers"),
-        "GET /auth/me needs a token": lambda paths, _: paths["/auth/me"]["get"].update(
-            security=[{"key": []}]
-        ),
-        "body.email takes less": lambda _, schemas: schemas["Login"]["properties"]["email"].update(
-            pattern="a"
-        ),
-        "takes less": lambda _, schemas: schemas["Login"]["properties"]["password"].update(maxLength=72),
-    }.items():
-        assert expected in changes_after(edit)
-    assert (
-        changes_after(lambda _, schemas: schemas["User"]["properties"].update(locale={"type": "string"}))
-        == ""
-    )
+BREAKS = {
+    "GET /auth/me is gone": lambda paths, _: paths["/auth/me"].pop("get"),
+    "needs a token": lambda paths, _: paths["/auth/login"]["post"].update(security=[{"token": []}]),
+    "lost the code": lambda paths, _: paths["/auth/login"]["post"]["responses"]["401"].update(description=""),
+    "parameters.q is gone": lambda paths, _: paths["/auth/organization/members"]["get"].update(parameters=[]),
+    "user.role is gone": lambda _, schemas: schemas["User"]["properties"].pop("role"),
+    "user.id changed its type": lambda _, schemas: schemas["User"]["properties"]["id"].update(type="string"),
+    "user.email changed whether": lambda _, schemas: schemas["User"]["required"].remove("email"),
+    "body.captcha changed whether": lambda _, schemas: schemas["Login"]["required"].append("captcha"),
+    "lost the header": lambda paths, _: paths["/auth/login"]["post"]["responses"]["429"].pop("headers"),
+    "GET /auth/me needs a token": lambda paths, _: paths["/auth/me"]["get"].update(security=[{"key": []}]),
+    "body.email takes less": lambda _, schemas: schemas["Login"]["properties"]["email"].update(pattern="a"),
+    "takes less": lambda _, schemas: schemas["Login"]["properties"]["password"].update(maxLength=72),
+}
+
+
+@pytest.mark.parametrize("expected", BREAKS)
+def test_a_break_is_noticed(expected):
+    assert expected in changes_after(BREAKS[expected])
+
+
+def test_an_addition_is_not_a_break():
+    def add_locale(_paths, schemas):
+        schemas["User"]["properties"].update(locale={"type": "string"})
+
+    assert changes_after(add_locale) == ""

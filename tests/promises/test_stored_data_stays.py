@@ -12,6 +12,7 @@ import pytest
 import time_machine
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from app.accounts.one_time_tokens import Purpose
 from app.core.db.resealing import count_secrets_by_key
 from tests.mfa.conftest import log_in_with
 from tests.promises.filling import fill
@@ -52,6 +53,14 @@ def test_every_table_is_filled_and_opens_whole(make_site, fresh_install, oidc):
 @pytest.mark.parametrize("release", sorted(RELEASES.glob("*.json")), ids=lambda path: path.stem)
 def test_what_a_release_stored_opens_whole(make_site, fresh_install, release):
     opens_whole(make_site(**SETTINGS, **fresh_install), json.loads(release.read_text()))
+
+
+def test_the_stored_purposes_of_one_time_tokens_keep_their_values():
+    released = (
+        "reset_password first_password verify_email change_email accept_invitation setup sso_attempt "
+        "sso_answer sso_code pass_factor enrol_factor confirm_totp create_passkey use_passkey"
+    )
+    assert set(released.split()) <= {purpose.value for purpose in Purpose}
 
 
 def opens_whole(site, stored):

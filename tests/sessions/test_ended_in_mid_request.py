@@ -52,7 +52,7 @@ def enrolled(site, ann):
 
 
 @pytest.fixture
-def shut_out(site, ann, globex):
+def deactivated(site, ann, globex):
     """Ann with a `setup_token`, and a deactivated membership to leave."""
     site.run("orgs", "delete", ann.organization_id, "--yes")
     data(site.member(globex, role="admin").put(f"/auth/organization/members/{ann.id}", {"active": False}))
@@ -67,9 +67,9 @@ def test_a_session_that_ends_in_mid_request_writes_nothing(site, enrolled, globe
 
 
 @pytest.mark.parametrize("action", OF_A_SETUP_TOKEN)
-def test_a_setup_token_that_ends_in_mid_request_writes_nothing(site, shut_out, globex, action):
+def test_a_setup_token_that_ends_in_mid_request_writes_nothing(site, deactivated, globex, action):
     dumps = sign_out_after_the_guard(site)
-    assert outcome(ACTIONS[action](shut_out, globex)) == REVOKED
+    assert outcome(ACTIONS[action](deactivated, globex)) == REVOKED
     assert [site.dump()] == dumps
 
 

@@ -1,3 +1,5 @@
+"""Signing keys: publishing, rotating and revoking them, and changing SECRET_KEY."""
+
 import hmac
 
 import jwt

@@ -1,4 +1,8 @@
+"""Refreshing: rotation, the grace period, reuse detection and the refresh cookie."""
+
 from functools import partial
+
+import pytest
 
 from tests.support.clients import in_parallel, outcome
 
@@ -45,17 +49,19 @@ def test_a_lost_reply_can_be_asked_for_again(site, ann, wait):
     assert outcome(refresh(site, ann.token)) == REUSED
 
 
-def test_reuse_after_the_successor_was_used_ends_the_session(site, ann, wait):
-    for use in (lambda token: ann.me(token=token), partial(renew, site)):
-        victim = site.login()
-        successor = renew(site, victim.token)
-        use(successor)
-        wait(seconds=31)
+@pytest.mark.parametrize(
+    "use", [lambda site, token: site.client().me(token=token), renew], ids=["request", "refresh"]
+)
+def test_reuse_after_the_successor_was_used_ends_the_session(site, ann, wait, use):
+    victim = site.login()
+    successor = renew(site, victim.token)
+    use(site, successor)
+    wait(seconds=31)
 
-        assert outcome(refresh(site, victim.token)) == REUSED
+    assert outcome(refresh(site, victim.token)) == REUSED
 
-        assert outcome(victim.me(token=successor)) == (401, "session_revoked")
-        assert outcome(victim.refresh(token=None)) == (401, "session_revoked")
+    assert outcome(victim.me(token=successor)) == (401, "session_revoked")
+    assert outcome(victim.refresh(token=None)) == (401, "session_revoked")
     assert outcome(ann.me()) == 200
 
 
@@ -68,7 +74,7 @@ def test_an_expired_token_refreshes_within_the_window(site, ann, wait):
     assert outcome(ann.refresh()) == 200
 
 
-def test_each_organization_has_one_line_which_switching_does_not_fork(site, ann, globex, wait):
+def test_each_organization_has_one_token_family_which_switching_does_not_fork(site, ann, globex, wait):
     acme, first = ann.organization_id, ann.token
     ann.switch(globex)
     in_globex = ann.token
@@ -81,29 +87,34 @@ def test_each_organization_has_one_line_which_switching_does_not_fork(site, ann,
     assert outcome(refresh(site, first)) == REUSED
 
 
-def test_the_cookie_is_strict_and_goes_to_the_refresh_route_alone(make_site):
-    for number, (public_url, is_secure) in enumerate([("", False), ("https://app.example/api", True)]):
-        response = make_site(PUBLIC_URL=public_url).client().register(f"user{number}@example.com")
-        cookies = [set(header.split("; ")) for header in response.headers.get_list("Set-Cookie")]
-        for cookie, path in zip(cookies, ["/auth/refresh", "/api/auth/refresh"], strict=True):
-            assert {"HttpOnly", "SameSite=Strict", f"Path={path}"} <= cookie
-            assert ("Secure" in cookie) is is_secure
+@pytest.mark.parametrize(
+    ("public_url", "is_secure"), [("", False), ("https://app.example/api", True)], ids=["http", "https"]
+)
+def test_the_cookie_is_strict_and_goes_to_the_refresh_route_alone(make_site, public_url, is_secure):
+    response = make_site(PUBLIC_URL=public_url).client().register()
+    cookies = [set(header.split("; ")) for header in response.headers.get_list("Set-Cookie")]
+    for cookie, path in zip(cookies, ["/auth/refresh", "/api/auth/refresh"], strict=True):
+        assert {"HttpOnly", "SameSite=Strict", f"Path={path}"} <= cookie
+        assert ("Secure" in cookie) is is_secure
 
 
-def test_the_cookie_alone_refreshes_into_the_organization_last_used(site, ann, globex, wait):
+@pytest.mark.parametrize("prefix", ["", "/api"], ids=["bare", "api"])
+def test_the_cookie_alone_refreshes_into_the_organization_last_used(site, ann, globex, wait, prefix):
     acme = ann.organization_id
     ann.switch(globex)
     wait(days=3)
-    for prefix in ("", "/api"):
-        ann.adopt(ann.post(f"{prefix}/auth/refresh", token=None))
-        assert ann.me().json()["data"]["organization_id"] == globex
+    ann.adopt(ann.post(f"{prefix}/auth/refresh", token=None))
+    assert ann.me().json()["data"]["organization_id"] == globex
 
     site.sql("DELETE FROM memberships WHERE organization_id = :id", id=globex)
     assert ann.refresh(token=None).json()["user"]["organization_id"] == acme
+
+
+def test_a_refresh_needs_a_token_or_the_cookie(site):
     assert outcome(site.client().refresh()) == (401, "token_missing")
 
 
-def test_the_header_decides_and_only_its_own_cookie_excuses_it(site, ann, wait):
+def test_the_header_decides_and_a_replaced_token_needs_its_own_sessions_cookie(site, ann, wait):
     stale, bob = ann.token, site.register("bob@example.com")
     assert bob.post("/auth/refresh", token=stale).json()["user"]["id"] == ann.id
     newer = renew(site, stale)
