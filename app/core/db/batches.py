@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 from sqlalchemy import ColumnElement, Delete, Row, Update, delete, inspect, select, tuple_
 from sqlalchemy.orm import InstrumentedAttribute
 
-from app.core.db.engine import Model, db, release_connection, transaction
+from app.core.db.engine import Model, db
 from app.core.db.paging import Query
+from app.core.db.transactions import release_connection, transaction
 
 # Well below the number of parameters that either database takes in one statement.
 BATCH_SIZE = 2000

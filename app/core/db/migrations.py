@@ -13,7 +13,8 @@ from flask_migrate import Migrate
 from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import DBAPIError
 
-from app.core.db.engine import Model, db, describe_database_error, is_sqlite, retry_if_dropped
+from app.core.db.engine import Model, db, is_sqlite
+from app.core.db.failures import describe_database_error, retry_if_dropped
 from app.core.db.postgresql.failures import (
     INSUFFICIENT_PRIVILEGE,
     UNDEFINED_COLUMN,

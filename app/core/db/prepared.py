@@ -12,8 +12,10 @@ from flask import current_app
 from sqlalchemy import Engine, Select
 from sqlalchemy.exc import DBAPIError, OperationalError
 
-from app.core.db.engine import WouldBlock, db, is_in_transaction
+from app.core.db.blocking import WouldBlock
+from app.core.db.engine import db
 from app.core.db.postgresql.failures import is_dropped_connection
+from app.core.db.transactions import is_in_transaction
 
 FEW_ROWS = 50
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Column, Row, select, tuple_, update
 
-from app.core.db.engine import Model, db, transaction
+from app.core.db.engine import Model, db
+from app.core.db.transactions import transaction
 from app.core.secrets import seal, sealing_key_index, unseal
 from app.core.settings import settings
 

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from app.core.db.sqlite import connection as sqlite_connection
+from app.core.db.sqlite.connection import CONNECT_ARGUMENTS
 from app.organizations.audit_cleanup import finish_cleanups
 from tests.support.clients import PASSWORD, outcome
 from tests.support.databases import POSTGRESQL_URL
@@ -34,7 +34,7 @@ def is_on_disk(site):
 @pytest.mark.parametrize("delete", DELETIONS.values(), ids=DELETIONS)
 def test_a_deletion_does_not_wait_for_a_backup_and_is_overwritten_later(make_site, monkeypatch, delete):
     # Whoever did wait for the reader, holding the write lock, would now do so for an hour.
-    monkeypatch.setitem(sqlite_connection.SQLITE_ARGUMENTS, "timeout", 3600)
+    monkeypatch.setitem(CONNECT_ARGUMENTS, "timeout", 3600)
     site = make_site()
     ann, zed = site.register(), site.register("zed@example.com", organization_name="Zanzibar Trading")
     with ThreadPoolExecutor(1) as pool, backup_reading(site):

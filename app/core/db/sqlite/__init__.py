@@ -1,1 +1,1 @@
-"""What SQLite needs beyond its driver: the settings of a connection, its cache and its write-ahead log."""
+"""What SQLite needs beyond its driver: connection settings, the write lock, the cache and the log."""
