@@ -1,4 +1,7 @@
-"""The record of security events, written in the transaction of the action itself."""
+"""The audit log: recording security events, and listing them.
+
+An event is written in the transaction of its action, so either both are stored or neither is.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -14,6 +17,8 @@ from app.throttle import AUDITED_ACTIONS
 
 
 class Action(StrEnum):
+    """What an event records. The lower-case names are stored and appear in the API, so do not rename them."""
+
     LOGIN = auto()
     LOGIN_FAILED = auto()
     LOGOUT = auto()
@@ -87,25 +92,29 @@ def record(
     organization_id: int | None = None,
     **details: object,
 ) -> None:
-    """Log what `actor` did to a user or an address. `details` holds no secret and no personal data.
+    """Record what `actor` did to a user (`target_id`) or to an email address (`target_email`).
 
-    The event belongs to `organization_id`, else to the organization that the actor is signed in to.
-    Raises a 429, and so undoes the action, if the actor's account has done it too often.
+    The event belongs to `organization_id`, or else to the organization that the actor is signed in to. With
+    neither, `_organizations_to_show` decides. If the actor's account has done this action too often, this
+    raises a 429, which rolls the action back.
+
+    The caller must put no secret and no personal data in `details`, which deleting an account does not
+    erase.
     """
     if actor.user_id is not None:
         AUDITED_ACTIONS.count(actor.ip, f"{actor.throttle_key} {action}")
-    known_id = organization_id or actor.organization_id
-    for owner_id in [known_id] if known_id else _who_may_see(actor, target_id):
+    organization_id = organization_id or actor.organization_id
+    for shown_to_id in [organization_id] if organization_id else _organizations_to_show(actor, target_id):
         db.session.execute(
             insert(AuditEvent).values(
-                # The actor's may have been deleted since the request began.
-                organization_id=select(Organization.id).filter_by(id=owner_id).scalar_subquery(),
+                # A subquery, which gives NULL if the organization was deleted since the request began.
+                organization_id=select(Organization.id).filter_by(id=shown_to_id).scalar_subquery(),
                 action=action,
                 by_operator=actor.is_operator,
                 actor_id=actor.user_id,
-                actor_email=_email_of(actor.user_id),
+                actor_email=_select_email(actor.user_id),
                 target_id=target_id,
-                target_email=target_email or _email_of(target_id),
+                target_email=target_email or _select_email(target_id),
                 details=details,
                 ip=actor.ip,
             )
@@ -113,9 +122,10 @@ def record(
 
 
 def record_deletions(action: Action, actor: Actor, deletions: Query) -> None:
-    """Log many deletions in one statement, naming nobody.
+    """Record many deletions in one statement, as events with no actor, target or IP address.
 
-    Each row of `deletions` is the organization that is to see the event, and the id of what is deleted.
+    `deletions` must select two columns: the id of the organization that is to see the event, and the id of
+    what is deleted.
     """
     organization_id, deleted_id = deletions.selected_columns
     json_object = func.json_object if is_sqlite() else func.json_build_object
@@ -139,7 +149,11 @@ def list_events(
     since: datetime | None = None,
     until: datetime | None = None,
 ) -> Page:
-    """Newest first. With no organization, everyone's: that is for the operator."""
+    """Return a page of an organization's events, newest first.
+
+    An `organization_id` of None lists the whole installation's, which the caller must allow only to the
+    operator.
+    """
     events = select(AuditEvent).order_by(AuditEvent.id.desc())
     if organization_id is not None:
         events = events.filter_by(organization_id=organization_id)
@@ -154,17 +168,18 @@ def list_events(
     return paginate(events, paging)
 
 
-def _email_of(user_id: int | None) -> ScalarSelect[str]:
+def _select_email(user_id: int | None) -> ScalarSelect[str]:
     return select(User.email).filter_by(id=user_id).scalar_subquery()
 
 
-def _who_may_see(actor: Actor, user_id: int | None) -> Sequence[int | None]:
-    """The organizations that learn of an event outside any, such as a failed login.
+def _organizations_to_show(actor: Actor, user_id: int | None) -> Sequence[int | None]:
+    """Return the ids of the organizations that see an event which happened in none, such as a failed login.
 
-    What the operator does to a user concerns them all. Anything else is shown only if there is just
-    one, since it may be what the member does elsewhere.
+    What the operator does to a user is shown wherever the user is an active member. Anything else is shown
+    only if the user has a single organization, since it might otherwise tell one what its member does in
+    another. `[None]` stands for one event that no organization sees.
     """
     memberships = db.session.scalars(select(Membership).filter_by(user_id=user_id)).all()
     if actor.is_operator or len(memberships) == 1:
-        return [each.organization_id for each in memberships if each.active] or [None]
+        return [membership.organization_id for membership in memberships if membership.active] or [None]
     return [None]

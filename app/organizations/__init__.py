@@ -1,1 +1,1 @@
-"""Organizations and their members."""
+"""Organizations, with their members, roles, permissions and invitations."""

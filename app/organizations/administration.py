@@ -1,4 +1,4 @@
-"""Changing and deleting an organization."""
+"""Changing an organization's settings, and deleting organizations."""
 
 from collections.abc import Sequence
 from unicodedata import normalize
@@ -19,13 +19,14 @@ from app.sessions.locks import lock_members
 def update_organization(
     actor: Actor, organization_id: int, *, name: str | None = None, require_mfa: bool | None = None
 ) -> Organization:
+    """Change the organization's name, or whether it requires a second factor. None changes nothing."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_ORGANIZATION)
         if name is not None and name != organization.name:
             organization.name = name
             audit.record(audit.Action.ORGANIZATION_RENAMED, actor, organization_id=organization_id)
         if require_mfa is not None and require_mfa != organization.require_mfa:
-            # Or the admin would shut themselves out.
+            # Prevent a lockout: an admin whose session has passed no second factor would lose access.
             if require_mfa and not actor.passed_second_factor:
                 raise Refusal(Code.SECOND_FACTOR_REQUIRED)
             organization.require_mfa = require_mfa
@@ -40,7 +41,7 @@ def update_organization(
 
 @ends_sso_sessions_in_batches
 def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
-    """`name` confirms which one is meant."""
+    """Delete an organization and its audit log. `name` must match its name, as a confirmation."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_ORGANIZATION)
         if normalize("NFC", name) != normalize("NFC", organization.name):
@@ -57,12 +58,12 @@ def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
 def erase_organizations(organization_ids: Sequence[int]) -> None:
     """Delete a batch of organizations with their memberships and invitations. Members keep their accounts.
 
-    The caller must hold their locks, have `@ends_sso_sessions_in_batches`, and call `schedule_cleanup`
-    for their audit logs.
+    The caller must hold the organizations' row locks, be decorated with `@ends_sso_sessions_in_batches`, and
+    call `schedule_cleanup` to delete their audit logs.
     """
     require_few_sso_sessions(organization_ids)
     lock_members(*organization_ids)
     with large_cache():
-        # These would cascade too, but more slowly.
+        # The foreign key's cascade would delete the memberships too, but more slowly.
         db.session.execute(delete(Membership).where(Membership.organization_id.in_(organization_ids)))
         db.session.execute(delete(Organization).where(Organization.id.in_(organization_ids)))

@@ -1,7 +1,7 @@
-"""Updating the audit log after an account or organization is deleted, or an email address is given up.
+"""Erasing data from the audit log after an account or organization is deleted, or an email is changed.
 
-A log can be far too long for one transaction. So the action only schedules the work, and the events follow
-in batches: during the request if they are few, and otherwise in the background.
+A log can be far too long to update in one transaction. So the action only schedules a cleanup, and the
+events are then changed in batches: during the request if they are few, and otherwise by a background job.
 """
 
 import time
@@ -18,17 +18,20 @@ from app.core.db.batches import batches_of, change_in_batches
 from app.core.secrets import seal, unseal
 from app.models import AuditCleanup, AuditEvent, User
 
+# How long a request works on its cleanup before leaving the rest to the background job.
 REQUEST_SECONDS = 5
-# By then, any action that overlapped the deletion has written its event.
-SETTLE_SECONDS = 60
+# Race condition: an action that overlaps a deletion may write its event after the request's cleanup. So the
+# background job runs every cleanup again, once this time has passed and any such action has finished.
+BACKGROUND_DELAY_SECONDS = 60
 
 
 def schedule_cleanup(
     *, user_id: int | None = None, email: str | None = None, organization_ids: Sequence[int] = ()
 ) -> AuditCleanup:
-    """Call in the action's transaction, and pass the result to `begin_cleanup` after it.
+    """Store a cleanup for a user or for deleted organizations, and return it.
 
-    `email` is a verified address that the user is giving up.
+    `email` is a verified email address that the user is giving up. Call this in the action's transaction,
+    and pass the result to `begin_cleanup` after the commit.
     """
     cleanup = AuditCleanup(
         user_id=user_id, sealed_email=email and seal(email), organization_ids=list(organization_ids)
@@ -38,24 +41,30 @@ def schedule_cleanup(
 
 
 def begin_cleanup(actor: Actor, cleanup: AuditCleanup) -> None:
-    """Do as much as a request has time for. A command does it all, since no server may be running."""
+    """Run as much of the cleanup as a request has time for.
+
+    A command runs all of it, since there may be no server running to finish it.
+    """
     give_up_at = time.monotonic() + REQUEST_SECONDS
-    # The action itself has been committed, and `finish_cleanups` will make up for a failure here.
+    # The action has been committed, so a database error must not fail it. `finish_cleanups` will do the rest.
     with suppress(*UNAVAILABLE):
-        for _ in _batches(cleanup):
+        for _ in _run_batches(cleanup):
             if not actor.is_operator and time.monotonic() > give_up_at:
                 break
 
 
 def finish_cleanups() -> bool:
-    """A background job. Says whether it found one. When none is left, it empties SQLite's log."""
-    due = select(AuditCleanup).where(AuditCleanup.created_at < clock.seconds_ago(SETTLE_SECONDS))
+    """Finish the oldest cleanup that is due, and return whether there was one. This is a background job.
+
+    It also empties SQLite's write-ahead log, which would otherwise keep copies of the erased data.
+    """
+    due = select(AuditCleanup).where(AuditCleanup.created_at < clock.seconds_ago(BACKGROUND_DELAY_SECONDS))
     cleanup = db.session.scalar(due.order_by(AuditCleanup.id).limit(1))
     if cleanup is None:
-        # Every time, since a backup may have kept any process from doing so after a deletion.
+        # Do this on every idle run: a backup may have prevented it just after a deletion, in any process.
         overwrite_deleted_data()
         return False
-    changed = sum(_batches(cleanup))
+    changed = sum(_run_batches(cleanup))
     with transaction():
         db.session.execute(delete(AuditCleanup).filter_by(id=cleanup.id))
     if changed:
@@ -63,32 +72,39 @@ def finish_cleanups() -> bool:
     return True
 
 
-def _batches(cleanup: AuditCleanup) -> Iterator[int]:
+def _run_batches(cleanup: AuditCleanup) -> Iterator[int]:
+    """Run the cleanup one transaction at a time, and yield the number of events that each one changed."""
     for organization_ids in batches_of(cleanup.organization_ids):
-        theirs = AuditEvent.organization_id.in_(organization_ids)
-        yield from change_in_batches(delete(AuditEvent), AuditEvent.id, theirs)
+        in_organizations = AuditEvent.organization_id.in_(organization_ids)
+        yield from change_in_batches(delete(AuditEvent), AuditEvent.id, in_organizations)
     if cleanup.sealed_email:
-        # With the key gone the address cannot be read, which must not hold up the rest.
+        # If the key that encrypted the email address is no longer configured, skip this step, so that the
+        # rest of the cleanup still runs.
         with suppress(InvalidToken):
-            yield from _attribute(cleanup, unseal(cleanup.sealed_email))
+            yield from _link_events_to_user(cleanup, unseal(cleanup.sealed_email))
     if cleanup.user_id is not None and db.session.get(User, cleanup.user_id) is None:
         yield from _anonymise(cleanup.user_id)
 
 
-def _attribute(cleanup: AuditCleanup, email: str) -> Iterator[int]:
-    """Tie events that name only the address, such as invitations, to the account that had it then."""
-    unattributed = (AuditEvent.target_id.is_(None), AuditEvent.target_email == email)
-    attributed = update(AuditEvent).values(target_id=cleanup.user_id)
+def _link_events_to_user(cleanup: AuditCleanup, email: str) -> Iterator[int]:
+    """Make the user the target of earlier events that name only their email address, such as invitations.
+
+    `_anonymise` finds events by user id, so this lets it erase them when the account is deleted. Later
+    events are left alone, since the address may by then be someone else's.
+    """
+    only_names_email = (AuditEvent.target_id.is_(None), AuditEvent.target_email == email)
+    set_target = update(AuditEvent).values(target_id=cleanup.user_id)
     return change_in_batches(
-        attributed, AuditEvent.id, *unattributed, AuditEvent.created_at <= cleanup.created_at
+        set_target, AuditEvent.id, *only_names_email, AuditEvent.created_at <= cleanup.created_at
     )
 
 
 def _anonymise(user_id: int) -> Iterator[int]:
-    """Take a user's id, email address and IP address out of the log. What happened stays."""
-    # With no actor, as in a failed login, the IP address is most likely theirs.
-    others_ip = case((AuditEvent.actor_id.is_not(None), AuditEvent.ip))
-    as_target = update(AuditEvent).values(target_id=None, target_email=None, ip=others_ip)
-    yield from change_in_batches(as_target, AuditEvent.id, AuditEvent.target_id == user_id)
-    as_actor = update(AuditEvent).values(actor_id=None, actor_email=None, ip=None)
-    yield from change_in_batches(as_actor, AuditEvent.id, AuditEvent.actor_id == user_id)
+    """Erase a user's id, email address and IP address from the log. The events themselves stay."""
+    # Where the user is the target, keep the IP address only if the event has an actor, whose address it is.
+    # With no actor, as in a failed login, it is most likely the user's own.
+    ip_of_other_actor = case((AuditEvent.actor_id.is_not(None), AuditEvent.ip))
+    clear_target = update(AuditEvent).values(target_id=None, target_email=None, ip=ip_of_other_actor)
+    yield from change_in_batches(clear_target, AuditEvent.id, AuditEvent.target_id == user_id)
+    clear_actor = update(AuditEvent).values(actor_id=None, actor_email=None, ip=None)
+    yield from change_in_batches(clear_actor, AuditEvent.id, AuditEvent.actor_id == user_id)

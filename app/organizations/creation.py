@@ -1,4 +1,4 @@
-"""Making organizations and giving them members."""
+"""Creating organizations and adding members to them."""
 
 from sqlalchemy import func, select
 
@@ -19,6 +19,7 @@ from app.sessions.locks import lock_organization
 
 
 def create_organization(actor: Actor, name: str) -> Organization:
+    """Create an organization with no members, in a transaction of its own. This is for the operator."""
     with transaction():
         return add_organization(actor, name)
 
@@ -33,9 +34,10 @@ def create_member(
     last_name: str,
     password: str | None,
 ) -> tuple[User, Membership]:
-    """Make an account on the operator's word, which counts as proof of its address.
+    """Create an account as a member of the organization. This is for the operator.
 
-    With no password, its owner is mailed a link for choosing one.
+    The operator is trusted, so the email address counts as verified. With no password given, the user is
+    mailed a link for choosing one.
     """
     email = resolve_email(email)
     password_hash = None if password is None else hash_new_password(password, email=email)
@@ -59,7 +61,11 @@ def create_member(
 def add_member(
     actor: Actor, organization_id: int, email: str, role: str | None, *, allow_unverified: bool
 ) -> Membership | None:
-    """Add an existing account. One whose address is unproven may be a stranger's, and is skipped."""
+    """Add an existing account to the organization. This is for the operator.
+
+    If its email address is unverified, return None and add nobody, unless `allow_unverified` is set: an
+    attacker may have registered the address (account pre-hijacking).
+    """
     with transaction():
         lock_organization(organization_id)
         user = lock_user_by_email(email)
@@ -69,6 +75,7 @@ def add_member(
 
 
 def add_organization(actor: Actor, name: str) -> Organization:
+    """Create an organization with no members, in the caller's transaction."""
     organization = Organization(name=name)
     db.session.add(organization)
     db.session.flush()
@@ -77,18 +84,18 @@ def add_organization(actor: Actor, name: str) -> Organization:
 
 
 def add_membership(actor: Actor, organization_id: int, user: User, role: str | None) -> Membership:
-    """Make the user a member. With no role given, the first member is an admin.
+    """Make the user a member. With no role given, the first member is an admin and later ones are users.
 
-    This lifts any earlier deactivation, so ask `was_deactivated` first unless the actor is the operator.
-    The caller must hold the organization's lock and the user's.
+    This lifts any earlier deactivation, so the caller must check `was_deactivated` first, unless the actor
+    is the operator. The caller must hold the row locks of the organization and the user.
     """
     if db.session.get(Membership, (organization_id, user.id)):
         raise Refusal(Code.ALREADY_MEMBER)
     if not actor.is_operator:
-        _require_room(user)
+        _require_below_organization_limit(user)
     if role is None:
-        anyone = select(Membership.user_id).filter_by(organization_id=organization_id).limit(1)
-        role = USER if db.session.scalar(anyone) else ADMIN
+        any_member = select(Membership.user_id).filter_by(organization_id=organization_id).limit(1)
+        role = USER if db.session.scalar(any_member) else ADMIN
     membership = Membership(organization_id=organization_id, user_id=user.id, role=role)
     db.session.add(membership)
     lift_deactivation(organization_id, user)
@@ -99,7 +106,7 @@ def add_membership(actor: Actor, organization_id: int, user: User, role: str | N
     return membership
 
 
-def _require_room(user: User) -> None:
+def _require_below_organization_limit(user: User) -> None:
     limit = settings().max_organizations_per_user
     if db.session.scalars(select(func.count()).where(Membership.user_id == user.id)).one() >= limit:
         message = f"An account can be in at most {limit:,} organizations. Leave one first."

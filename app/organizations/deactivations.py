@@ -1,4 +1,8 @@
-"""Remembering who was deactivated, so that leaving or deleting the account is no way back in."""
+"""Remembering whom an organization has deactivated, so that they cannot come back as a new member.
+
+A deactivated member could otherwise leave, or delete their account, and then rejoin through SSO or an old
+invitation. So the organization keeps their user id, and digests of their email address and SSO subject.
+"""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -15,21 +19,22 @@ SUBJECT = "subject"
 
 
 class DeactivatedPeople(NamedTuple):
-    """All of one organization's, for checking many people at once."""
+    """All of one organization's deactivations, held in memory so that an import can check many people."""
 
     organization_id: int
     user_ids: set[int]
     digests: set[str]
 
     def includes(self, email: str, user_id: int | None) -> bool:
-        digests = (_digest(self.organization_id, *name) for name in _names(email, None))
+        digests = (_digest(self.organization_id, *identifier) for identifier in _identifiers(email, None))
         return user_id in self.user_ids or not self.digests.isdisjoint(digests)
 
 
-def remember_deactivated(*which: ColumnElement[bool]) -> None:
-    """Keep digests of the email address and SSO subject of the deactivated members that match.
+def remember_deactivated(*conditions: ColumnElement[bool]) -> None:
+    """Store digests of the email address and SSO subject of each deactivated member that matches.
 
-    Call this at deactivation, and again before the membership ends, since the address may have changed.
+    Call this at deactivation, and again before the membership ends, since the email address may have
+    changed.
     """
     members = select(Membership.organization_id, User.id, User.email, Membership.sso_subject).join(User)
     rows = [
@@ -40,9 +45,9 @@ def remember_deactivated(*which: ColumnElement[bool]) -> None:
             "digest": _digest(organization_id, kind, value),
         }
         for organization_id, user_id, email, subject in db.session.execute(
-            members.where(~Membership.active, *which)
+            members.where(~Membership.active, *conditions)
         )
-        for kind, value in _names(email, subject)
+        for kind, value in _identifiers(email, subject)
     ]
     if rows:
         db.session.execute(upsert(Deactivation).on_conflict_do_nothing(), rows)
@@ -56,14 +61,17 @@ def was_deactivated(
     subject: str | None = None,
     after: datetime | None = None,
 ) -> bool:
-    """Whether any of these names a deactivated person. `after` is when an admin last chose to let them in.
+    """Return whether the user id, email address or SSO subject is that of a deactivated person.
 
-    Give `email` as it was spelt: its plain spelling is tried too.
+    Only deactivations later than `after` count: pass the time when an admin last chose to let the person in.
+    Pass `email` as it was spelt, since its plain spelling (`fold_email`) is tried too.
     """
-    found = select(Deactivation.user_id).where(_naming(organization_id, user_id, _names(email, subject)))
+    matches = select(Deactivation.user_id).where(
+        _matches_person(organization_id, user_id, _identifiers(email, subject))
+    )
     if after:
-        found = found.where(Deactivation.created_at > after)
-    return db.session.scalar(found.limit(1)) is not None
+        matches = matches.where(Deactivation.created_at > after)
+    return db.session.scalar(matches.limit(1)) is not None
 
 
 def load_deactivated(organization_id: int) -> DeactivatedPeople:
@@ -73,31 +81,42 @@ def load_deactivated(organization_id: int) -> DeactivatedPeople:
 
 
 def lift_deactivation(organization_id: int, user: User, subject: str | None = None) -> None:
-    """Forget this account's deactivation, and any of its address or subject.
+    """Delete the user's deactivation, and any digest of their exact email address or of this SSO subject.
 
-    An earlier holder of the address may be someone else, so the rest of theirs stays. So may the holder of
-    its plain spelling.
+    A deactivated account that had the email address earlier may be another person's, so its other digests
+    stay. The digest of the address's plain spelling may be another person's too, so it is not matched.
     """
-    names = {(EMAIL, user.email), *_names(None, subject)}
-    db.session.execute(delete(Deactivation).where(_naming(organization_id, user.id, names)))
+    identifiers = {(EMAIL, user.email), *_identifiers(None, subject)}
+    db.session.execute(delete(Deactivation).where(_matches_person(organization_id, user.id, identifiers)))
 
 
 def forget_subjects(organization_id: int) -> None:
-    """Call when the connection ends: the next provider may give the same subjects to other people."""
+    """Delete the organization's digests of SSO subjects.
+
+    Call this when its connection is deleted or replaced: the next provider may give the same subjects to
+    other people.
+    """
     db.session.execute(delete(Deactivation).filter_by(organization_id=organization_id, kind=SUBJECT))
 
 
-def _names(email: str | None, subject: str | None) -> set[tuple[str, str]]:
+def _identifiers(email: str | None, subject: str | None) -> set[tuple[str, str]]:
+    """Return the (kind, value) pairs that identify a person, with the email address in both spellings."""
     given = ((EMAIL, email), (EMAIL, email and fold_email(email)), (SUBJECT, subject))
     return {(kind, value) for kind, value in given if value is not None}
 
 
-def _naming(organization_id: int, user_id: int | None, names: set[tuple[str, str]]) -> ColumnElement[bool]:
-    digests = [_digest(organization_id, kind, value) for kind, value in names]
-    is_theirs = or_(Deactivation.user_id == user_id, Deactivation.digest.in_(digests))
-    return and_(Deactivation.organization_id == organization_id, is_theirs)
+def _matches_person(
+    organization_id: int, user_id: int | None, identifiers: set[tuple[str, str]]
+) -> ColumnElement[bool]:
+    digests = [_digest(organization_id, kind, value) for kind, value in identifiers]
+    by_id_or_digest = or_(Deactivation.user_id == user_id, Deactivation.digest.in_(digests))
+    return and_(Deactivation.organization_id == organization_id, by_id_or_digest)
 
 
 def _digest(organization_id: int, kind: str, value: str) -> str:
-    """Not keyed by SECRET_KEY, whose rotation would let everyone back in. Stored rows fix this form."""
+    """Return the digest under which an identifier is stored.
+
+    It is not keyed by SECRET_KEY, because rotating that key would then let every deactivated person back in.
+    Do not change the format: the stored rows would no longer match.
+    """
     return digest(f"{organization_id} {kind} {value}")

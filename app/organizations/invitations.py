@@ -1,4 +1,4 @@
-"""Inviting people. Accepting is a way to sign in, and is in `signin/invitation.py`."""
+"""Sending, listing and revoking invitations. Accepting one signs in, so it is in `signin/invitation.py`."""
 
 from datetime import datetime
 
@@ -31,6 +31,7 @@ def list_invitations(organization_id: int, paging: Paging) -> Page:
 
 
 def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitation:
+    """Mail an invitation from an admin, within the limits on what one account may send."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_INVITATIONS)
         inviter = lock_own_account(actor)
@@ -38,18 +39,23 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
         invitee = find_user(email)
         if invitee and db.session.get(Membership, (organization_id, invitee.id)):
             raise Refusal(Code.ALREADY_MEMBER)
-        (INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNVERIFIED).count(
-            actor.ip, actor.throttle_key
-        )
+        daily_throttle = INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNVERIFIED
+        daily_throttle.count(actor.ip, actor.throttle_key)
+        # `send_invitation` counts for the organization. Count for the inviter too, who could otherwise
+        # create more organizations in order to go on mail bombing one email address.
         INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"user {inviter.id} {email}")
         return send_invitation(actor, organization, inviter, email, role)
 
 
 def resolve_invitee(organization_id: int, email: str) -> str:
-    """Like `resolve_email`, but a pending invitation that is spelt exactly so wins too."""
+    """Return the spelling under which to invite an email address.
+
+    This is `resolve_email`, except that the given spelling is also kept if a pending invitation has exactly
+    it.
+    """
     resolved = resolve_email(email)
-    exact = select(Invitation.id).filter_by(organization_id=organization_id, email=email)
-    if resolved != email and db.session.scalar(exact.where(Invitation.expires_at > clock.now())):
+    exact_match = select(Invitation.id).filter_by(organization_id=organization_id, email=email)
+    if resolved != email and db.session.scalar(exact_match.where(Invitation.expires_at > clock.now())):
         return email
     return resolved
 
@@ -57,7 +63,11 @@ def resolve_invitee(organization_id: int, email: str) -> str:
 def send_invitation(
     actor: Actor, organization: Organization, inviter: User | None, email: str, role: str
 ) -> Invitation:
-    """Invite, or invite again: the earlier links then stay good. Needs the organization's lock."""
+    """Create or renew the invitation to an email address, and mail a link. Earlier links stay valid.
+
+    `inviter` is None if SSO's `auto_provision` is sending it. The caller must hold the organization's row
+    lock.
+    """
     INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"{organization.id} {email}")
     INVITATIONS_FROM_ONE_IP.count(actor.ip, email)
     key = {"organization_id": organization.id, "email": email}
@@ -95,7 +105,7 @@ def revoke_invitation(actor: Actor, organization_id: int, invitation_id: int) ->
 
 
 def read_invitation(token: str) -> Invitation:
-    """The invitation that a link stands for. All its links die with it."""
+    """Return the invitation that a link's token is for. Once it is deleted, all its links are invalid."""
     invitation_id = read_one_time_token(token, Purpose.ACCEPT_INVITATION).details["invitation_id"]
     invitation = db.session.get(Invitation, invitation_id)
     if invitation is None:
@@ -104,14 +114,14 @@ def read_invitation(token: str) -> Invitation:
 
 
 def sent_by_admin_at(invitation: Invitation | None) -> datetime | None:
-    """When an admin last sent this invitation. None if no admin did."""
+    """Return when the invitation was last sent, or None if there is none or no admin sent it."""
     if invitation is None or invitation.inviter_id is None:
         return None
     return invitation.expires_at - LIFETIMES[Purpose.ACCEPT_INVITATION]
 
 
 def withdraw_provider_invitations(organization_id: int, domain: str | None = None) -> None:
-    """Withdraw those that `auto_provision` mailed: all of them, or those to addresses in one domain."""
+    """Delete the invitations that SSO's `auto_provision` sent: all, or those to one email domain."""
     mailed = delete(Invitation).filter_by(organization_id=organization_id, inviter_id=None)
     if domain is not None:
         mailed = mailed.where(Invitation.email.endswith(f"@{domain}", autoescape=True))
@@ -119,11 +129,13 @@ def withdraw_provider_invitations(organization_id: int, domain: str | None = Non
 
 
 def withdraw_invitations_from(inviter_id: int, organization_id: int | None = None) -> None:
+    """Delete the invitations that a user sent, in one organization or in all."""
     sent = delete(Invitation).filter_by(inviter_id=inviter_id)
     db.session.execute(sent if organization_id is None else sent.filter_by(organization_id=organization_id))
 
 
 def withdraw_invitations_to(email: str, organization_id: int | None = None) -> None:
+    """Delete the invitations to an email address, in one organization or in all."""
     received = delete(Invitation).filter_by(email=email)
     db.session.execute(
         received if organization_id is None else received.filter_by(organization_id=organization_id)

@@ -7,9 +7,9 @@ from app.models import Membership, Organization
 
 
 def list_organizations() -> list[dict[str, object]]:
-    members = func.count(Membership.user_id).label("members")
+    member_count = func.count(Membership.user_id).label("members")
     query = (
-        select(Organization.id, Organization.name, members, Organization.created_at)
+        select(Organization.id, Organization.name, member_count, Organization.created_at)
         .outerjoin(Membership)
         .group_by(Organization.id)
         .order_by(Organization.id)

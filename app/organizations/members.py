@@ -20,12 +20,12 @@ from app.sessions.revocation import revoke_token_families
 
 
 def list_members(organization_id: int, paging: Paging, search: str | None) -> Page:
-    members = _members(organization_id).order_by(Membership.user_id)
+    members = _select_members(organization_id).order_by(Membership.user_id)
     if not search:
         return paginate(
             members, paging, as_many_as=select(Membership.user_id).filter_by(organization_id=organization_id)
         )
-    return paginate(members.where(_matches(search)), paging)
+    return paginate(members.where(_matches_search(search)), paging)
 
 
 def change_member(
@@ -37,6 +37,7 @@ def change_member(
     active: bool | None = None,
     sso_exempt: bool | None = None,
 ) -> Row[*tuple[Any, ...]]:
+    """Change a member's role, active status or SSO exemption, and return the member. None changes nothing."""
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
         if active is False or role not in {None, ADMIN}:
@@ -52,10 +53,11 @@ def change_member(
         if sso_exempt is not None and sso_exempt != membership.sso_exempt:
             membership.sso_exempt = sso_exempt
             audit_member_event(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
-        return db.session.execute(_members(organization_id).where(User.id == user_id)).one()
+        return db.session.execute(_select_members(organization_id).where(User.id == user_id)).one()
 
 
 def remove_member(actor: Actor, organization_id: int, user_id: int) -> None:
+    """Remove a member from the organization. That takes an admin, unless actors remove themselves."""
     is_leaving = user_id == actor.user_id
     with transaction():
         permission = Permission.LEAVE if is_leaving else Permission.MANAGE_MEMBERS
@@ -65,7 +67,10 @@ def remove_member(actor: Actor, organization_id: int, user_id: int) -> None:
 
 
 def end_membership(actor: Actor, membership: Membership) -> None:
-    """Take a member out of an organization. The caller must hold its lock and the member's."""
+    """Delete a membership, with the member's tokens for the organization and their invitations in it.
+
+    The caller must hold the row locks of the organization and the user.
+    """
     user_id, organization_id = membership.user_id, membership.organization_id
     remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
     revoke_token_families(user_id, organization_id)
@@ -77,6 +82,7 @@ def end_membership(actor: Actor, membership: Membership) -> None:
 
 
 def sign_member_out(actor: Actor, organization_id: int, user_id: int) -> None:
+    """Revoke a member's tokens for this organization. Their other organizations are not affected."""
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
         revoke_token_families(user_id, organization_id)
@@ -84,6 +90,7 @@ def sign_member_out(actor: Actor, organization_id: int, user_id: int) -> None:
 
 
 def lock_member(actor: Actor, organization_id: int, user_id: int, permission: Permission) -> Membership:
+    """Check the actor's permission, lock the organization and then the user, and return the membership."""
     lock_with_permission(actor, organization_id, permission)
     membership = db.session.get(Membership, (organization_id, user_id))
     if membership is None or lock_user(user_id) is None:
@@ -98,7 +105,11 @@ def audit_member_event(action: audit.Action, actor: Actor, membership: Membershi
 
 
 def require_other_admin(actor: Actor, membership: Membership) -> None:
-    """Call before a member stops being an active admin. Only the operator may take the last one."""
+    """Raise `last_admin` if this member is the only active admin, unless the actor is the operator.
+
+    Call this before a member stops being an active admin. The caller must hold the organization's row lock,
+    which prevents the race condition in which two admins step down at once.
+    """
     if actor.is_operator or membership.role != ADMIN or not membership.active:
         return
     if not has_active_admin(membership.organization_id, other_than=membership.user_id):
@@ -119,13 +130,13 @@ def _reactivate(actor: Actor, membership: Membership) -> None:
     audit_member_event(audit.Action.MEMBER_ACTIVATED, actor, membership)
 
 
-def _matches(search: str) -> ColumnElement[bool]:
+def _matches_search(search: str) -> ColumnElement[bool]:
     position = func.instr if is_sqlite() else func.pg_catalog.position
     folded = fold_for_search(search)
     return position(User.search_text, folded) > 0 if folded else false()
 
 
-def _members(organization_id: int) -> Select[*tuple[Any, ...]]:
+def _select_members(organization_id: int) -> Select[*tuple[Any, ...]]:
     return (
         select(
             *(User.id, User.first_name, User.last_name, User.email, User.email_verified, User.avatar_key),

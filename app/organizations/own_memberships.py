@@ -1,4 +1,4 @@
-"""Listing and leaving your own organizations, including those that will not let you in."""
+"""Listing and leaving a user's own organizations, including those that the user cannot enter."""
 
 from sqlalchemy import select
 
@@ -15,15 +15,16 @@ from app.sessions.locks import lock_organizations, lock_own_account
 
 
 def list_own_organizations(actor: Actor, paging: Paging) -> Page:
-    own = (
+    organizations = (
         select(Organization.id, Organization.name, Membership.role, Membership.active)
         .join_from(Membership, Organization)
         .where(Membership.user_id == actor.user_id)
     )
-    return paginate(own.order_by(Organization.id), paging)
+    return paginate(organizations.order_by(Organization.id), paging)
 
 
 def leave_organization(actor: Actor, organization_id: int) -> None:
+    """End the actor's membership. The last admin may leave only an organization that they cannot enter."""
     with transaction():
         lock_organizations(Membership.user_id == actor.user_id, Membership.organization_id == organization_id)
         user = lock_own_account(actor)
@@ -36,10 +37,11 @@ def leave_organization(actor: Actor, organization_id: int) -> None:
 
 
 def organizations_open_to(user_id: int, only_organization_id: int | None = None) -> set[int]:
-    """The ids of the organizations that the user could enter by signing in with their own credential.
+    """Return the ids of the organizations that the user could enter with their own password or passkey.
 
-    Only these may ask their last admin to name another first: elsewhere that cannot be done, and the admin
-    would be trapped. SSO does not count, since whoever runs the provider can turn them away.
+    Only these may require their last admin to appoint another before leaving. An admin who cannot enter
+    cannot appoint anyone, and would be trapped. Entering by SSO does not count, since whoever runs the
+    provider can refuse the user.
     """
     has_factor = factors_of(user_id).enabled
     return {

@@ -1,4 +1,4 @@
-"""Who may do what in an organization."""
+"""The permissions that each role has in an organization, and the checks that enforce them."""
 
 from enum import Enum, auto
 
@@ -21,17 +21,22 @@ class Permission(Enum):
     READ_AUDIT_LOG = auto()
 
 
-_OF_ANY_MEMBER = frozenset({Permission.READ_ORGANIZATION, Permission.READ_MEMBERS, Permission.LEAVE})
-_OF_ROLE = {ADMIN: frozenset(Permission)}
+_MEMBER_PERMISSIONS = frozenset({Permission.READ_ORGANIZATION, Permission.READ_MEMBERS, Permission.LEAVE})
+_PERMISSIONS_BY_ROLE = {ADMIN: frozenset(Permission)}
 
 
 def require_permission(role: str, permission: Permission) -> None:
-    if permission not in _OF_ROLE.get(role, _OF_ANY_MEMBER):
+    """Raise a 403 unless the role has the permission. Every role but admin has a plain member's."""
+    if permission not in _PERMISSIONS_BY_ROLE.get(role, _MEMBER_PERMISSIONS):
         raise Refusal(Code.FORBIDDEN, "Only an admin of the organization can do this.")
 
 
 def lock_with_permission(actor: Actor, organization_id: int, permission: Permission) -> Organization:
-    """Lock an organization, provided that the actor has not lost the permission since the request began."""
+    """Lock and return the organization, or raise if the actor does not have the permission in it.
+
+    The route's guard has checked already. Checking again under the lock prevents a race condition in which
+    an admin is demoted or removed while their request is under way. The operator has every permission.
+    """
     organization = lock_organization(organization_id)
     if not actor.is_operator:
         contexts = load_contexts(actor.user_id, actor.session_id, organization_id)

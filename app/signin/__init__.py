@@ -1,1 +1,1 @@
-"""The ways to sign in. Each proves who someone is, and all end in `complete_sign_in`."""
+"""The ways to sign in. Each checks a credential, and all of them end in `complete_sign_in`."""

@@ -1,4 +1,7 @@
-"""Where every sign-in ends. A credential only says who someone is; the session is made here."""
+"""The last step of every sign-in: applying the rules for entry, and creating the session.
+
+A credential only says who someone is. Whether they get a session is decided here, for all credentials alike.
+"""
 
 from app import audit
 from app.accounts.factors import Factors, factors_of
@@ -25,14 +28,23 @@ def complete_sign_in(
     *,
     by_bearer_token: bool = False,
 ) -> SignIn:
-    """Begin a session in the given organization, else the one last used, else any. Needs the user's lock."""
+    """Create a session for an authenticated user, and return its access token and refresh cookie.
+
+    The session enters the given organization. With none given, it enters the one last used, or else any that
+    admits the user. If a further step is needed, such as a second factor, this raises the error that says
+    so.
+
+    The caller must have checked the user's credential, and must hold the user's row lock. `by_bearer_token`
+    says that the credential was only another session's access token.
+    """
     if user.disabled:
         raise Refusal(Code.ACCOUNT_DISABLED)
     factors = factors_of(user.id)
-    unfinished = PendingSignIn(method, organization_id, by_bearer_token=by_bearer_token)
-    # A provider has its own factors, and its session reaches nothing beyond its organization.
+    pending = PendingSignIn(method, organization_id, by_bearer_token=by_bearer_token)
+    # SSO skips the account's second factor: the provider applies its own, and an SSO session is confined to
+    # the provider's organization.
     if factors.enabled and not (actor.passed_second_factor or method == SSO):
-        raise second_factor_refusal(user.id, factors, unfinished)
+        raise second_factor_refusal(user.id, factors, pending)
 
     cookie = new_token()
     session = Session(
@@ -52,25 +64,28 @@ def complete_sign_in(
     )
     if refusal := entry_refusal(context):
         db.session.delete(session)
-        nearest = unfinished._replace(organization_id=context.organization_id)
-        next_step = _next_step(refusal, user, factors, nearest)
-        # A provider or a stolen token must not gain what only the account's own credential may do.
+        # Resume in the organization that was chosen, whose obstacle is the easiest to overcome.
+        pending = pending._replace(organization_id=context.organization_id)
+        next_step = _next_step_refusal(refusal, user, factors, pending)
+        # A setup token acts on the whole account, so it takes the account's own password or passkey. An
+        # admin who controls the provider, or a thief with a bearer token, must not get one.
         if method != SSO and not by_bearer_token:
             add_setup_token(next_step, user.id, passed_second_factor=actor.passed_second_factor)
         raise next_step
 
     limit_sessions(session)
-    # A provider's word must not earn its admin more guesses at a member's password.
+    # Skip this for SSO: an admin who controls the provider could otherwise get their IP address trusted, and
+    # bypass the account-wide throttle on brute-force guessing of a member's password.
     if method != SSO:
         remember_ip(user.id, actor.ip)
-    signed_in = actor._replace(
+    signed_in_actor = actor._replace(
         user_id=user.id,
         organization_id=context.organization_id,
         sso_organization_id=session.sso_organization_id,
     )
     audit.record(
         audit.Action.LOGIN,
-        signed_in,
+        signed_in_actor,
         target_id=user.id,
         method=method,
         second_factor=actor.passed_second_factor,
@@ -79,10 +94,12 @@ def complete_sign_in(
     return SignIn(issue_access_token(context), context, cookie)
 
 
-def _next_step(refusal: Refusal, user: User, factors: Factors, unfinished: PendingSignIn) -> RecordedRefusal:
-    """What to tell someone who is who they say, but whom no organization lets in."""
+def _next_step_refusal(
+    refusal: Refusal, user: User, factors: Factors, pending: PendingSignIn
+) -> RecordedRefusal:
+    """Return the error for a user who is authenticated, but whom no organization lets in."""
     if refusal.code is Code.SSO_REQUIRED:
         return sso_required_refusal(refusal)
     if refusal.code is Code.MFA_REQUIRED:
-        return second_factor_refusal(user.id, factors, unfinished)
+        return second_factor_refusal(user.id, factors, pending)
     return RecordedRefusal(Code.NO_ORGANIZATION)

@@ -1,4 +1,4 @@
-"""Following the link that proves an address, or that moves the account to a new one."""
+"""Using a mailed link to verify an email address, or to change the account to a new one."""
 
 from sqlalchemy.exc import IntegrityError
 
@@ -23,15 +23,19 @@ _PURPOSES = (Purpose.VERIFY_EMAIL, Purpose.CHANGE_EMAIL)
 
 
 def verify_email(actor: Actor, token: str, password: str | None) -> None:
+    """Verify the email address that the link was sent to. If it is a new one, change the account to it.
+
+    The link is not enough alone: the actor must also give the account's password, or be signed in to it.
+    """
     check = OwnershipCheck(actor, one_time_token_owner(token, *_PURPOSES), password)
     cleanup = None
     with transaction():
         user = check.confirm()
-        one_time_token = consume_one_time_token(token, *_PURPOSES)
+        link = consume_one_time_token(token, *_PURPOSES)
         owner = actor if actor.user_id == user.id else actor.as_visitor()._replace(user_id=user.id)
-        if one_time_token.purpose == Purpose.CHANGE_EMAIL:
+        if link.purpose == Purpose.CHANGE_EMAIL:
             audit.record(audit.Action.EMAIL_CHANGED, owner, target_id=user.id)
-            cleanup = _move(user, one_time_token.details["email"])
+            cleanup = _change_email(user, link.details["email"])
         else:
             audit.record(audit.Action.EMAIL_VERIFIED, owner, target_id=user.id)
             revoke_one_time_tokens(user.id, Purpose.VERIFY_EMAIL)
@@ -40,9 +44,14 @@ def verify_email(actor: Actor, token: str, password: str | None) -> None:
         begin_cleanup(actor, cleanup)
 
 
-def _move(user: User, new_email: str) -> AuditCleanup | None:
-    released = release_email(user)
-    # A verified address is always told, so that a thief cannot first use up its notices.
+def _change_email(user: User, new_email: str) -> AuditCleanup | None:
+    """Change the user's email address, notify the old one, and revoke all the user's one-time tokens.
+
+    If the old address was verified, return an audit cleanup, which the caller must begin after the commit.
+    """
+    released_email = release_email(user)
+    # The notice to a verified email address is never throttled. Otherwise someone taking over the account
+    # could first use up the limit, and then change the address without its owner being told.
     if user.email_verified or may_mail_unverified(user.email):
         queue_mail(user.email, "email_changed", user_id=user.id, new_email=new_email)
     user.email = new_email
@@ -51,4 +60,4 @@ def _move(user: User, new_email: str) -> AuditCleanup | None:
     except IntegrityError:
         raise Refusal(Code.EMAIL_TAKEN) from None
     revoke_one_time_tokens(user.id)
-    return schedule_cleanup(user_id=user.id, email=released) if released else None
+    return schedule_cleanup(user_id=user.id, email=released_email) if released_email else None

@@ -1,4 +1,7 @@
-"""Confirming a new factor. For a member who had to enrol before being let in, that ends the sign-in."""
+"""Finishing the enrolment of a second factor, and resuming the sign-in that was waiting for it, if any.
+
+A member without a factor, whose organization requires one, must enrol it in the middle of signing in.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -17,30 +20,34 @@ from app.signin.second_factor import resume_sign_in
 
 
 class Enrolment(NamedTuple):
+    """The result of enrolling: any new recovery codes, and the sign-in if the enrolment completed one."""
+
     recovery_codes: list[str] | None
     sign_in: SignIn | None
 
 
 def confirm_totp(actor: Actor, code: str) -> Enrolment:
+    """Enrol an authenticator app by its first code, and resume any pending sign-in."""
     with transaction():
-        user, one_time_token = lock_own_account(actor), one_time_token_of(actor)
+        user, enrolment_token = lock_own_account(actor), one_time_token_of(actor)
         codes = totp.confirm_totp(actor, user, code)
-        return Enrolment(codes, _sign_in(actor, user, one_time_token))
+        return Enrolment(codes, _resume_if_pending(actor, user, enrolment_token))
 
 
 def add_passkey(actor: Actor, credential: Credential, name: str) -> tuple[Passkey, Enrolment]:
+    """Enrol a passkey, and resume any pending sign-in."""
     with transaction():
-        user, one_time_token = lock_own_account(actor), one_time_token_of(actor)
+        user, enrolment_token = lock_own_account(actor), one_time_token_of(actor)
         passkey, codes = passkeys.add_passkey(actor, user, credential, name)
-        return passkey, Enrolment(codes, _sign_in(actor, user, one_time_token))
+        return passkey, Enrolment(codes, _resume_if_pending(actor, user, enrolment_token))
 
 
-def _sign_in(actor: Actor, user: User, one_time_token: OneTimeToken | None) -> SignIn | None:
-    # If the organization has shut them out meanwhile, they must still get their recovery codes.
+def _resume_if_pending(actor: Actor, user: User, enrolment_token: OneTimeToken | None) -> SignIn | None:
+    """Resume the sign-in that the enrolment token stands for. Return None if there is none, or it fails."""
+    if enrolment_token is None:
+        return None
+    # The sign-in may be refused, as when the member was deactivated while enrolling. The factor is enrolled
+    # all the same, so the reply must still carry the recovery codes, which are shown only once.
     with suppress(Refusal):
-        return (
-            resume_sign_in(actor, user, PendingSignIn(**one_time_token.details["unfinished"]))
-            if one_time_token
-            else None
-        )
+        return resume_sign_in(actor, user, PendingSignIn(**enrolment_token.details["unfinished"]))
     return None

@@ -1,3 +1,8 @@
+"""Signing in with an email address and a password.
+
+`PasswordCheck` has the defences against brute force, timing attacks and user enumeration.
+"""
+
 from app.accounts.email_spellings import resolve_own_email
 from app.accounts.passwords.check import PasswordCheck
 from app.core.actor import Actor

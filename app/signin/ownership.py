@@ -1,6 +1,8 @@
-"""Showing that whoever follows a mailed link also holds the account that it is about.
+"""Checking that whoever follows a mailed link also holds the account that the link is about.
 
-A click alone would let the owner of a mailbox vouch for an account that a stranger had registered with it.
+This prevents account pre-hijacking. An attacker can register with a victim's email address. If a click were
+enough, the victim could verify that account, or join it to an organization, while the attacker still knows
+its password.
 """
 
 from app.accounts.passwords.check import PasswordCheck
@@ -11,7 +13,11 @@ from app.sessions.locks import lock_own_account
 
 
 class OwnershipCheck:
-    """By the password if one is given, else by the actor's session. Used like a `PasswordCheck`."""
+    """Checks that the actor holds an account: by its password if one is given, or else by their session.
+
+    As with a `PasswordCheck`, create it before the transaction, since bcrypt is slow, and call `confirm`
+    inside.
+    """
 
     def __init__(self, actor: Actor, account: User, password: str | None) -> None:
         self._actor = actor
@@ -26,4 +32,5 @@ class OwnershipCheck:
             )
 
     def confirm(self) -> User:
+        """Lock and return the account, or raise if the password is wrong or the session has ended."""
         return self._password_check.confirm() if self._password_check else lock_own_account(self._actor)

@@ -1,4 +1,4 @@
-"""Getting back into an account through a mailed link."""
+"""Resetting a forgotten password: mailing the link, and setting a new password with it."""
 
 import time
 
@@ -17,21 +17,26 @@ from app.organizations.invitations import withdraw_invitations_from
 from app.sessions.locks import lock_user
 from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_ip
 
-# Well above the time it takes to queue a mail, which would otherwise show who has an account.
+# Every request for a link takes at least this long, which is well above the time needed to queue a mail.
+# Otherwise a timing attack would show which email addresses have an account (user enumeration).
 REQUEST_SECONDS = 0.1
 
 _PURPOSES = (Purpose.RESET_PASSWORD, Purpose.FIRST_PASSWORD)
 
 
 def request_password_reset(actor: Actor, email: str) -> None:
-    answer_at = time.monotonic() + REQUEST_SECONDS
+    """Mail a reset link, if the email address belongs to an account that is not disabled.
+
+    To prevent user enumeration, the result, the throttling and the time taken are the same either way.
+    """
+    reply_at = time.monotonic() + REQUEST_SECONDS
     email = resolve_own_email(email)
     RESET_MAILS.check(actor.ip, email)
-    found = find_user(email)
+    account = find_user(email)
     with transaction():
-        user = lock_user(found.id if found else None)
+        user = lock_user(account.id if account else None)
         RESET_MAILS.count(actor.ip, email)
-        if user and user.email == email and not user.disabled and _is_within_limit(user):
+        if user and user.email == email and not user.disabled and _may_mail_reset_link(user):
             queue_mail(
                 user.email,
                 "reset_password",
@@ -39,10 +44,14 @@ def request_password_reset(actor: Actor, email: str) -> None:
                 link=issue_link(Purpose.RESET_PASSWORD, user.id),
             )
             audit.record(audit.Action.PASSWORD_RESET_REQUESTED, actor, target_id=user.id)
-    time.sleep(max(0, answer_at - time.monotonic()))
+    time.sleep(max(0, reply_at - time.monotonic()))
 
 
 def reset_password(actor: Actor, token: str, password: str) -> None:
+    """Set a new password with a mailed link, and end all the account's sessions.
+
+    Using the link also verifies the email address. It does not sign the user in.
+    """
     owner = one_time_token_owner(token, *_PURPOSES)
     password_hash = hash_new_password(password, email=owner.email)
     with transaction():
@@ -51,15 +60,21 @@ def reset_password(actor: Actor, token: str, password: str) -> None:
             raise Refusal(Code.INVALID_TOKEN)
         consume_one_time_token(token, *_PURPOSES)
         if not user.email_verified:
-            # Whoever registered the address may have been a stranger.
+            # Account pre-hijacking: an attacker may have registered this email address, and invited an
+            # accomplice in order to keep a way into the organization after the real owner's reset.
             withdraw_invitations_from(user.id)
-        # Before the address counts as verified, so that the notice omits a name that a stranger chose.
+        # Replace the password before marking the email address verified. The notice then omits the account's
+        # name, which an attacker who registered the address may have chosen.
         replace_password(actor, user, password_hash)
         user.email_verified = True
         remember_ip(user.id, actor.ip)
         audit.record(audit.Action.PASSWORD_RESET, actor._replace(user_id=user.id), target_id=user.id)
 
 
-def _is_within_limit(user: User) -> bool:
-    """RESET_MAILS spares the sources of the account's holder, who may be a stranger until it is verified."""
+def _may_mail_reset_link(user: User) -> bool:
+    """Count a reset mail to an unverified email address, and return whether it may be sent.
+
+    This prevents mail bombing. `RESET_MAILS` alone would not, because its account-wide limit exempts the IP
+    addresses that the account has signed in from, and an unverified account may be an attacker's.
+    """
     return user.email_verified or ALL_MAIL_WHILE_UNVERIFIED.allows(user.email)

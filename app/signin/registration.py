@@ -1,3 +1,5 @@
+"""Registering a new account with its first organization, and creating further organizations."""
+
 from app import audit
 from app.accounts.email_links import send_verification
 from app.accounts.email_spellings import resolve_email
@@ -20,8 +22,8 @@ from app.throttle import REGISTRATIONS
 def register(
     actor: Actor, organization_name: str, first_name: str, last_name: str, email: str, password: str
 ) -> SignIn:
-    """Make an account and an organization with it as the admin, and sign it in."""
-    _require_open(actor)
+    """Create an account and an organization with that account as its admin, and sign in."""
+    _require_registration_allowed(actor)
     email = resolve_email(email)
     password_hash = hash_new_password(password, email=email)
     with transaction():
@@ -39,8 +41,11 @@ def register(
 
 
 def create_own_organization(actor: Actor, name: str) -> tuple[Organization, SignIn | None]:
-    """Make a further organization. Someone who holds only a setup ticket is signed in to it."""
-    _require_open(actor)
+    """Create an organization with the actor as its admin.
+
+    An actor who has only a setup token is also signed in to it. For one with a session, the sign-in is None.
+    """
+    _require_registration_allowed(actor)
     with transaction():
         user = lock_own_account(actor)
         REGISTRATIONS.count(actor.ip)
@@ -52,7 +57,8 @@ def create_own_organization(actor: Actor, name: str) -> tuple[Organization, Sign
         return organization, complete_sign_in(actor, user, "password", organization.id)
 
 
-def _require_open(actor: Actor) -> None:
+def _require_registration_allowed(actor: Actor) -> None:
+    """Raise if registration is turned off, or if the actor's IP address has reached its limit."""
     if not settings().registration_enabled:
         raise Refusal(Code.REGISTRATION_DISABLED)
     REGISTRATIONS.check(actor.ip)

@@ -22,33 +22,42 @@ from app.signin.completion import complete_sign_in
 from app.signin.switching import complete_switch
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY, check_all
 
-_THROTTLES = (WRONG_CODES, WRONG_CODES_IN_A_DAY)
+_CODE_THROTTLES = (WRONG_CODES, WRONG_CODES_IN_A_DAY)
 
 
 def sign_in_with_code(actor: Actor, mfa_token: str, code: str) -> SignIn:
-    """Guesses are counted for the account, so a fresh `mfa_token` buys no more of them."""
+    """Finish a pending sign-in with a code from an authenticator app, or with a recovery code.
+
+    Against brute force, wrong codes are counted for the account and not for the `mfa_token`, so logging in
+    again gives an attacker no more guesses.
+    """
     with transaction():
         user = _lock_challenged_user(mfa_token)
-        # A recovery code is too long to guess, so someone else's guesses at the app's code do not block it.
+        # Recovery codes are tried before the throttle, since they are too long for brute force. So an
+        # attacker who uses up the guesses at the app's code causes no lockout: a recovery code still works.
         if recovery_codes.use_code(user.id, code):
             audit_and_notify(actor._replace(user_id=user.id), user, audit.Action.RECOVERY_CODE_USED)
-            return _finish(actor, user, mfa_token)
-        check_all(_THROTTLES, actor.ip, str(user.id))
+            return _consume_token_and_resume(actor, user, mfa_token)
+        check_all(_CODE_THROTTLES, actor.ip, str(user.id))
         if use_totp_code(user.id, code):
-            return _finish(actor, user, mfa_token)
-        for throttle in _THROTTLES:
+            return _consume_token_and_resume(actor, user, mfa_token)
+        for throttle in _CODE_THROTTLES:
             throttle.count(actor.ip, str(user.id))
-        raise _failure(actor, user, "code", Code.INVALID_CODE)
+        raise _record_failure(actor, user, "code", Code.INVALID_CODE)
 
 
 def passkey_options(actor: Actor, mfa_token: str | None) -> dict[str, Any]:
+    """Return the WebAuthn options for using a passkey: of the `mfa_token`'s user, or else of anyone."""
     return passkeys.create_passkey_challenge(
-        actor, None if mfa_token is None else _challenge(mfa_token).user_id
+        actor, None if mfa_token is None else _read_mfa_token(mfa_token).user_id
     )
 
 
 def sign_in_with_passkey(actor: Actor, credential: Credential, mfa_token: str | None) -> SignIn:
-    """A passkey verifies its user, so by itself it counts as two factors."""
+    """Finish a pending sign-in with a passkey or, with no `mfa_token`, sign in with the passkey alone.
+
+    A passkey counts as two factors by itself, because the device verifies its user by PIN or biometrics.
+    """
     with transaction():
         user = None if mfa_token is None else _lock_challenged_user(mfa_token)
         try:
@@ -57,29 +66,32 @@ def sign_in_with_passkey(actor: Actor, credential: Credential, mfa_token: str | 
                 raise InvalidValue("This passkey is not enrolled here.")
             passkeys.use_passkey(user.id, credential)
         except InvalidValue as error:
-            raise _failure(actor, user, "passkey", Code.INVALID_PASSKEY, str(error)) from None
+            raise _record_failure(actor, user, "passkey", Code.INVALID_PASSKEY, str(error)) from None
         if mfa_token is None:
             return resume_sign_in(actor, user, PendingSignIn("passkey", None))
-        return _finish(actor, user, mfa_token)
+        return _consume_token_and_resume(actor, user, mfa_token)
 
 
-def resume_sign_in(actor: Actor, user: User, unfinished: PendingSignIn) -> SignIn:
-    """Go on from where a second factor was asked for, now that one has been passed."""
-    passed = actor.as_visitor()._replace(passed_second_factor=True)
-    if unfinished.session_id is None:
+def resume_sign_in(actor: Actor, user: User, pending: PendingSignIn) -> SignIn:
+    """Continue a pending sign-in, or a pending switch of organization, after the second factor.
+
+    The caller must have checked the factor, and must hold the user's row lock.
+    """
+    passed_actor = actor.as_visitor()._replace(passed_second_factor=True)
+    if pending.session_id is None:
         return complete_sign_in(
-            passed,
+            passed_actor,
             user,
-            unfinished.method,
-            unfinished.organization_id,
-            by_bearer_token=unfinished.by_bearer_token,
+            pending.method,
+            pending.organization_id,
+            by_bearer_token=pending.by_bearer_token,
         )
-    db.session.execute(update(Session).filter_by(id=unfinished.session_id).values(passed_second_factor=True))
-    switcher = passed._replace(user_id=user.id, session_id=unfinished.session_id)
-    return complete_switch(switcher, unfinished.organization_id)
+    db.session.execute(update(Session).filter_by(id=pending.session_id).values(passed_second_factor=True))
+    switching_actor = passed_actor._replace(user_id=user.id, session_id=pending.session_id)
+    return complete_switch(switching_actor, pending.organization_id)
 
 
-def _challenge(mfa_token: str) -> OneTimeToken:
+def _read_mfa_token(mfa_token: str) -> OneTimeToken:
     try:
         return read_one_time_token(mfa_token, Purpose.MFA_CHALLENGE)
     except Refusal:
@@ -89,23 +101,24 @@ def _challenge(mfa_token: str) -> OneTimeToken:
 
 
 def _lock_challenged_user(mfa_token: str) -> User:
-    user = lock_user(_challenge(mfa_token).user_id)
-    # The password may have changed while we waited for the lock.
-    _challenge(mfa_token)
+    """Lock and return the user to whom the `mfa_token` was issued."""
+    user = lock_user(_read_mfa_token(mfa_token).user_id)
+    # Race condition: a password change may have revoked the token while this request waited for the lock.
+    _read_mfa_token(mfa_token)
     if user is None:
         raise Refusal(Code.TOKEN_INVALID)
     return user
 
 
-def _finish(actor: Actor, user: User, mfa_token: str) -> SignIn:
-    return resume_sign_in(
-        actor,
-        user,
-        PendingSignIn(**consume_one_time_token(mfa_token, Purpose.MFA_CHALLENGE).details["unfinished"]),
-    )
+def _consume_token_and_resume(actor: Actor, user: User, mfa_token: str) -> SignIn:
+    challenge = consume_one_time_token(mfa_token, Purpose.MFA_CHALLENGE)
+    return resume_sign_in(actor, user, PendingSignIn(**challenge.details["unfinished"]))
 
 
-def _failure(actor: Actor, user: User | None, method: str, code: Code, message: str | None = None) -> Refusal:
+def _record_failure(
+    actor: Actor, user: User | None, method: str, code: Code, message: str | None = None
+) -> Refusal:
+    """Record a failed attempt in the audit log and the metrics, and return the error to raise."""
     if user:
         audit.record(audit.Action.SECOND_FACTOR_FAILED, actor, target_id=user.id, method=method)
     SIGN_INS.labels(method, "failure").inc()
