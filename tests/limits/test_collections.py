@@ -1,4 +1,4 @@
-"""A collection in a request is measured before its items are looked at."""
+"""A collection in a request has its size checked before its items, against denial of service."""
 
 from marshmallow import fields
 
@@ -12,7 +12,7 @@ def test_an_attribute_map_of_180000_keys_is_refused_for_its_size(ann):
     assert field_errors(response) == {"attribute_map": "Give at most 4 keys."}
 
 
-def test_every_collection_that_a_route_takes_has_a_stated_size(site):
+def test_every_collection_that_a_route_takes_has_a_stated_size():
     schemas = [schema for route in ROUTES for schema in (route.contract.body, route.contract.query)]
     collections = {
         f"{type(schema).__name__}.{name}": field

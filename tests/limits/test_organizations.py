@@ -23,17 +23,17 @@ def site(make_site):
     return make_site(**SETTINGS, MAX_ORGANIZATIONS_PER_USER=3)
 
 
-def create(client):
+def create_organization(client):
     return client.post("/auth/organizations", {"name": "Another"})
 
 
 def add_organizations(site, count, *user_ids):
-    """As a release without the limit stored them. The first user is the admin of each."""
+    """Insert organizations directly, past any limit. The first user is the admin of each."""
     with site.app.app_context(), transaction():
         ids = db.session.scalars(insert(Organization).returning(Organization.id), [{"name": "Old"}] * count)
         memberships = [
-            {"organization_id": each, "user_id": user_id, "role": "user" if position else "admin"}
-            for each in ids.all()
+            {"organization_id": organization_id, "user_id": user_id, "role": "user" if position else "admin"}
+            for organization_id in ids.all()
             for position, user_id in enumerate(user_ids)
         ]
         db.session.execute(insert(Membership), memberships)
@@ -43,17 +43,17 @@ def test_the_limit_is_250_by_default(make_site):
     site = make_site()
     ann = site.register()
     add_organizations(site, 248, ann.id)
-    assert [outcome(create(ann)) for _ in range(2)] == [201, TOO_MANY]
+    assert [outcome(create_organization(ann)) for _ in range(2)] == [201, TOO_MANY]
 
 
-def test_parallel_requests_cannot_overshoot(site, ann):
-    responses = in_parallel(*[lambda: create(ann)] * 6)
+def test_parallel_requests_cannot_exceed_the_limit(site, ann):
+    responses = in_parallel(*[lambda: create_organization(ann)] * 6)
     assert sorted(response.status_code for response in responses) == [201] * 2 + [409] * 4
     assert len(site.run("orgs", "list", "--json")) == 3
 
 
 def test_an_invitation_waits_until_there_is_room(site, ann, globex):
-    create(ann)
+    create_organization(ann)
     link = invite(site, site.register("eve@example.com"), "ann@example.com")
     assert outcome(accept(ann, link)) == TOO_MANY
     ann.delete(f"/auth/me/organizations/{globex}")
@@ -99,10 +99,12 @@ def test_deleting_an_account_takes_the_same_statements_however_many_organization
     assert (actions.count("user_deleted"), actions.count("organization_deleted")) == (62, 64)
 
 
-@pytest.mark.skipif(bool(POSTGRESQL_URL), reason="only SQLite's checks share the sockets' thread")
+@pytest.mark.skipif(
+    bool(POSTGRESQL_URL), reason="only on SQLite do token checks run on the thread that handles the sockets"
+)
 @pytest.mark.parametrize("count", [FEW_ROWS, FEW_ROWS + 1])
-def test_the_thread_that_answers_everyones_checks_hands_a_long_list_on(site, ann, count):
-    def is_handed_on():
+def test_a_long_list_of_organizations_does_not_block_the_thread_that_checks_tokens(site, ann, count):
+    def is_handed_to_another_thread():
         with site.app.app_context():
             reserve_connection()
         with non_blocking(), suppress(WouldBlock):
@@ -110,4 +112,4 @@ def test_the_thread_that_answers_everyones_checks_hands_a_long_list_on(site, ann
         return True
 
     add_organizations(site, count - 1, ann.id)
-    assert contextvars.copy_context().run(is_handed_on) is (count > FEW_ROWS)
+    assert contextvars.copy_context().run(is_handed_to_another_thread) is (count > FEW_ROWS)

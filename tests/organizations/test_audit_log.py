@@ -1,8 +1,14 @@
+"""What an organization's audit log records, who sees it, and how it is filtered."""
+
 from datetime import UTC, datetime, timedelta
 from unittest.mock import ANY
 
+import pytest
+
 from app.server.pruning import prune
 from tests.support.clients import PASSWORD, data, field_errors
+
+DAY = timedelta(days=1)
 
 
 def events(client, **filters):
@@ -55,23 +61,38 @@ def test_an_organization_never_sees_what_a_member_does_elsewhere(site, ann, bob)
     assert "login_failed" in site.run("audit", "list", "--user", "bob@example.com")
 
 
-def test_events_are_filtered_by_time(site, ann, wait):
+@pytest.fixture
+def two_days_later(site, ann, wait):
+    """A new session of Ann's, two days after the four events of her registration."""
     wait(days=2)
-    client, now = site.login(), datetime.now(UTC)
-    yesterday = now - timedelta(days=1)
-    for since in (
-        yesterday.isoformat(),
-        yesterday.isoformat().replace("+", " "),
-        f"{yesterday:%FT%TZ}",
-        now.date(),
-    ):
-        assert actions(client, since=str(since)) == ["login"]
-    assert len(events(client, until=yesterday.isoformat())) == 4
-    assert len(events(client, until=str(now.date()))) == 5
-    for value in ("soon", "0001-01-01T00:00+05:00", "\0"):
-        assert list(field_errors(client.get("/auth/organization/audit-log", params={"since": value}))) == [
-            "since"
-        ]
+    return site.login()
+
+
+TIMES_SINCE_YESTERDAY = {
+    "offset": lambda now: (now - DAY).isoformat(),
+    "offset whose plus became a space": lambda now: (now - DAY).isoformat().replace("+", " "),
+    "Z": lambda now: f"{now - DAY:%FT%TZ}",
+    "date": lambda now: str(now.date()),
+}
+
+
+@pytest.mark.parametrize("since", TIMES_SINCE_YESTERDAY.values(), ids=TIMES_SINCE_YESTERDAY)
+def test_since_leaves_out_earlier_events(two_days_later, since):
+    assert actions(two_days_later, since=since(datetime.now(UTC))) == ["login"]
+
+
+def test_until_leaves_out_later_events_and_includes_the_whole_of_a_date(two_days_later):
+    now = datetime.now(UTC)
+    assert len(events(two_days_later, until=(now - DAY).isoformat())) == 4
+    assert len(events(two_days_later, until=str(now.date()))) == 5
+
+
+@pytest.mark.parametrize(
+    "since", ["soon", "0001-01-01T00:00+05:00", "\0"], ids=["word", "before year 1", "NUL"]
+)
+def test_a_bad_time_is_refused(shared_ann, since):
+    response = shared_ann.get("/auth/organization/audit-log", params={"since": since})
+    assert list(field_errors(response)) == ["since"]
 
 
 def test_retention_is_a_setting(make_site, wait):

@@ -1,9 +1,14 @@
+"""Sending, previewing, accepting and revoking invitations."""
+
 from functools import partial
+
+import pytest
 
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
 from tests.support.steps import accept, invite
 
 INVITATIONS = "/auth/organization/invitations"
+MEMBERS = "/auth/organization/members"
 NEWCOMER = {"first_name": "Cy", "last_name": "Orr", "password": PASSWORD}
 INVALID = (400, "invalid_token")
 
@@ -66,23 +71,25 @@ def test_an_invitation_can_be_revoked_and_lasts_seven_days(site, ann, wait):
     assert data(site.login().get(INVITATIONS)) == []
 
 
-def test_an_invitation_dies_with_its_senders_admin_role(site, ann):
-    for number, step_down in enumerate(
-        [
-            lambda path, _: ann.put(path, {"role": "user"}),
-            lambda path, _: ann.put(path, {"active": False}),
-            lambda path, _: ann.delete(path),
-            lambda _, email: site.run("users", "disable", email),
-            lambda _, email: site.run("users", "delete", email, "--yes"),
-        ]
-    ):
-        admin = site.member(ann.organization_id, f"admin{number}@example.com", "admin")
-        link = invite(site, admin)
-        step_down(f"/auth/organization/members/{admin.id}", admin.user["email"])
-        assert outcome(preview(site, link)) == INVALID, number
+WAYS_TO_STOP_BEING_ADMIN = {
+    "demoted": lambda site, ann, sender: ann.put(f"{MEMBERS}/{sender.id}", {"role": "user"}),
+    "deactivated": lambda site, ann, sender: ann.put(f"{MEMBERS}/{sender.id}", {"active": False}),
+    "removed": lambda site, ann, sender: ann.delete(f"{MEMBERS}/{sender.id}"),
+    "disabled": lambda site, ann, sender: site.run("users", "disable", sender.user["email"]),
+    "deleted": lambda site, ann, sender: site.run("users", "delete", sender.user["email"], "--yes"),
+}
 
 
-def test_invitations_are_limited_more_tightly_until_the_inviter_is_proven(site, ann):
+@pytest.mark.parametrize("stop_being_admin", WAYS_TO_STOP_BEING_ADMIN.values(), ids=WAYS_TO_STOP_BEING_ADMIN)
+def test_an_invitation_is_withdrawn_when_its_sender_stops_being_an_admin(site, ann, stop_being_admin):
+    sender = site.member(ann.organization_id, "admin@example.com", "admin")
+    link = invite(site, sender)
+    assert outcome(preview(site, link)) == 200
+    stop_being_admin(site, ann, sender)
+    assert outcome(preview(site, link)) == INVALID
+
+
+def test_invitations_are_limited_more_tightly_until_the_inviters_email_is_verified(site, ann):
     def send(number):
         return ann.post(INVITATIONS, {"email": f"guest{number}@example.com"}).status_code
 
@@ -92,7 +99,8 @@ def test_invitations_are_limited_more_tightly_until_the_inviter_is_proven(site, 
     assert [send(99) for _ in range(6)] == [201] * 5 + [429]
 
 
-def test_a_stranger_who_registered_an_address_keeps_nothing_after_the_owners_reset(site, ann):
+def test_a_stranger_who_registered_an_email_keeps_nothing_after_the_owners_reset(site, ann):
+    """This is the defence against account pre-hijacking."""
     stranger, owner = site.register("cy@example.com"), site.client()
     sent = invite(site, stranger, "accomplice@example.com")
     stranger.put("/auth/email", {"email": "stranger@example.com", "current_password": PASSWORD})

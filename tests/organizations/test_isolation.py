@@ -1,31 +1,28 @@
-"""Every route, called with Acme's ids by those who have no business with them.
+"""Tenant isolation: every route is called with Acme's ids by people who have no right to them.
 
-A new route joins by itself. If it takes a field or an id not yet named in `acme`, the test says so.
+A new route is tested automatically. If it takes a field or an id that `values_aimed_at_acme` lacks, its cases
+fail until a value is added there.
 """
 
 import re
+from typing import NamedTuple
 
 import pytest
 
-from tests.support.clients import PASSWORD, data
+from tests.support.clients import PASSWORD, Client, data
+from tests.support.oidc import FakeOidc
 from tests.support.routes import ROUTES
 from tests.support.snapshots import all_rows, restore
 
 ANNS_PASSWORD = "known only to ann"
-FOR_MEMBERS = ("Acme", "ann@", "cy@")
-FOR_ADMINS = ("invitee@", "acme.example", "198.51.100.7")
+VISIBLE_TO_MEMBERS = ("Acme", "ann@", "cy@")
+VISIBLE_TO_ADMINS = ("invitee@", "acme.example", "198.51.100.7")
+ROUTES_WITH_A_PERMISSION = [route for route in ROUTES if route.contract.permission]
+assert ROUTES_WITH_A_PERMISSION, "The positive control would have no cases."
 
 
-@pytest.fixture
-def site(make_site):
-    return make_site(SSO_ALLOWED_HOSTS="127.0.0.1, localhost")
-
-
-@pytest.fixture
-def acme(site, oidc):
-    """Acme's admin, and a value for each field and id that a route may take, all aimed at Acme."""
-    ann = site.client("198.51.100.7")
-    ann.register(password=ANNS_PASSWORD)
+def values_aimed_at_acme(site, ann, oidc):
+    """Give Acme one of everything, and return a value for each field and id that a route may take."""
     cy = site.member(ann.organization_id, "cy@example.com")
     invitation = data(ann.post("/auth/organization/invitations", {"email": "invitee@example.com"}))
     data(ann.put("/auth/organization/sso", oidc.connection))
@@ -39,7 +36,7 @@ def acme(site, oidc):
         "entity_id",
         "sso_url",
     )
-    return ann, {
+    return {
         **dict.fromkeys((*sso_fields, "certificate")),
         "protocol": "oidc",
         "mode": "optional",
@@ -74,11 +71,11 @@ def anonymous(site, ann):
 
 
 def plain_member(site, ann):
-    return site.member(ann.organization_id, "mallory@example.com")
+    return site.member(ann.organization_id, "mallory.member@example.com")
 
 
 def deactivated_admin(site, ann):
-    mallory = site.member(ann.organization_id, "mallory@example.com", "admin")
+    mallory = site.member(ann.organization_id, "mallory.deactivated@example.com", "admin")
     data(ann.put(f"/auth/organization/members/{mallory.id}", {"active": False}))
     return mallory
 
@@ -87,50 +84,81 @@ def admin_elsewhere(site, ann):
     return site.register("mallory@example.com", organization_name="Mallory")
 
 
-def call(client, route, values):
-    assert set(re.findall(r"(\w+)>", route.rule)) | set(route.json_fields) <= set(values), route
+INTRUDERS = [anonymous, plain_member, deactivated_admin, admin_elsewhere]
+
+
+class Acme(NamedTuple):
+    admin: Client
+    values: dict
+    # A client for each of INTRUDERS.
+    intruders: dict
+    # The database before the intruders were added, so nothing but Acme's rows.
+    own_rows: list
+    # The database with the intruders. Every case starts from this.
+    starting_rows: list
+
+
+@pytest.fixture(scope="module")
+def site(make_shared_site):
+    return make_shared_site(SSO_ALLOWED_HOSTS="127.0.0.1, localhost")
+
+
+@pytest.fixture(scope="module")
+def acme(site):
+    ann = site.client("198.51.100.7")
+    ann.register(password=ANNS_PASSWORD)
+    with FakeOidc() as oidc:
+        values = values_aimed_at_acme(site, ann, oidc)
+        own_rows = all_rows(site)
+        intruders = {make_intruder: make_intruder(site, ann) for make_intruder in INTRUDERS}
+        yield Acme(ann, values, intruders, own_rows, all_rows(site))
+
+
+def call_and_undo(site, acme, client, route, **changed_values):
+    """Call the route, and return the response and the rows that it left. Then put the database back."""
+    values = {**acme.values, **changed_values}
+    needed = {*re.findall(r"(\w+)>", route.rule), *route.json_fields}
+    assert needed <= set(values), "Add the missing values to values_aimed_at_acme."
     ids = {name: value for name, value in values.items() if name.endswith("_id") and value}
     body = {**ids, **{name: values[name] for name in route.json_fields}}
-    return client.request(route.method, route.path(**values), params=ids, json=body)
+    try:
+        response = client.request(route.method, route.path(**values), params=ids, json=body)
+    finally:
+        rows = all_rows(site)
+        if rows != acme.starting_rows:
+            restore(site, acme.starting_rows)
+    return response, rows
 
 
-@pytest.mark.parametrize("make_intruder", [anonymous, plain_member, deactivated_admin, admin_elsewhere])
-def test_nothing_leaks_and_nothing_changes(site, acme, make_intruder):
-    ann, values = acme
-    acmes_rows = all_rows(site)
-    intruder, is_member = make_intruder(site, ann), make_intruder is plain_member
-    before = all_rows(site)
+@pytest.mark.parametrize("route", ROUTES, ids=str)
+@pytest.mark.parametrize("intruder", INTRUDERS)
+def test_nothing_leaks_and_nothing_changes(site, acme, intruder, route):
+    client, is_member = acme.intruders[intruder], intruder is plain_member
+    client.cookies.clear()
 
-    for route in ROUTES:
-        intruder.cookies.clear()
-        response = call(intruder, route, values)
+    response, rows = call_and_undo(site, acme, client, route)
 
-        if route.contract.reply or not response.is_success:
-            secrets = (*FOR_ADMINS, values["session_id"], *(() if is_member else FOR_MEMBERS))
-            # A deactivated member is shown the organization's name, in order to leave it.
-            is_own_list = make_intruder is deactivated_admin and route.rule == "/auth/me/organizations"
-            shown = [secret for secret in secrets if secret in response.text]
-            assert shown == (["Acme"] if is_own_list else []), route
-        after = all_rows(site)
-        assert [row for row in acmes_rows if row not in after] == [], route
-        for table, row in (row for row in after if row not in before):
-            assert row.get("user_id") not in {ann.id, values["user_id"]}, route
-            may_write = is_member or (
-                make_intruder is deactivated_admin and "/me/organizations/" in route.rule
-            )
-            is_own_doing = may_write and table.name in {"audit_events", "token_lines", "memberships"}
-            assert row.get("organization_id") != ann.organization_id or (
-                is_own_doing and row.get("role") != "admin"
-            )
-        if after != before:
-            restore(site, before)
+    if route.contract.reply or not response.is_success:
+        secrets = (*VISIBLE_TO_ADMINS, acme.values["session_id"], *(() if is_member else VISIBLE_TO_MEMBERS))
+        # A deactivated member is shown the organization's name, in order to leave it.
+        is_own_list = intruder is deactivated_admin and route.rule == "/auth/me/organizations"
+        shown = [secret for secret in secrets if secret in response.text]
+        assert shown == (["Acme"] if is_own_list else [])
+
+    assert [row for row in acme.own_rows if row not in rows] == []
+
+    # A member may write rows about themselves in Acme, and so may a deactivated one who is leaving it.
+    may_write = is_member or (intruder is deactivated_admin and "/me/organizations/" in route.rule)
+    for table, row in (row for row in rows if row not in acme.starting_rows):
+        assert row.get("user_id") not in {acme.admin.id, acme.values["user_id"]}
+        is_allowed = may_write and table.name in {"audit_events", "token_lines", "memberships"}
+        assert row.get("organization_id") != acme.admin.organization_id or (
+            is_allowed and row.get("role") != "admin"
+        )
 
 
-def test_the_same_calls_work_for_acmes_own_admin(site, acme):
-    """So the test above fails its intruders for who they are, and not for a bad request."""
-    ann, values = acme
-    before = all_rows(site)
-    for route in (route for route in ROUTES if route.contract.permission):
-        response = call(ann, route, {**values, "name": "Acme"})
-        assert response.is_success, (route, response.text)
-        restore(site, before)
+@pytest.mark.parametrize("route", ROUTES_WITH_A_PERMISSION, ids=str)
+def test_the_same_calls_work_for_acmes_own_admin(site, acme, route):
+    """The positive control: the intruders above are refused for who they are, and not for a bad request."""
+    response, _ = call_and_undo(site, acme, acme.admin, route, name="Acme")
+    assert response.is_success, response.text

@@ -1,4 +1,8 @@
+"""Creating, renaming and deleting organizations, and the `setup_token` of a user who has none."""
+
 from functools import partial
+
+import pytest
 
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
 
@@ -36,15 +40,19 @@ def setup_token(site):
     return response.json()["setup_token"]
 
 
+@pytest.mark.parametrize(
+    ("method", "path"), [("GET", "/auth/me"), ("POST", "/auth/refresh"), ("GET", "/auth/sessions")]
+)
+def test_a_setup_token_is_not_a_session(site, ann, method, path):
+    ann.delete("/auth/organization", {"name": "Acme"})
+    client, token = site.client(), setup_token(site)
+    assert outcome(client.request(method, path, token=token)) == (401, "token_invalid")
+    assert outcome(client.post("/auth/organizations", {"name": "Globex"}, token=token)) == 201
+
+
 def test_someone_with_no_organization_can_make_one_and_is_signed_in(site, ann):
     ann.delete("/auth/organization", {"name": "Acme"})
     client, token = site.client(), setup_token(site)
-    for response in (
-        client.me(token=token),
-        client.refresh(token=token),
-        client.get("/auth/sessions", token=token),
-    ):
-        assert outcome(response) == (401, "token_invalid")
 
     assert outcome(client.adopt(client.post("/auth/organizations", {"name": "Globex"}, token=token))) == 201
 
@@ -65,6 +73,7 @@ def test_a_setup_token_lasts_ten_minutes_and_serves_for_export_and_deletion(site
 
 
 def test_members_who_are_busy_while_it_is_deleted_get_a_clear_answer(site, ann, bob):
+    # Repeated, since a race condition may not show at the first try.
     for _ in range(6):
         ann.login()
         doomed = data(ann.post("/auth/organizations", {"name": "Doomed"}))["id"]

@@ -1,3 +1,5 @@
+"""Listing and leaving your own organizations, including those that you cannot enter."""
+
 import pytest
 
 from tests.support.clients import data, outcome
@@ -22,7 +24,7 @@ def test_the_list_has_the_organizations_that_you_cannot_enter_too(site, ann, dea
     ]
 
 
-@pytest.mark.parametrize("credential", ["the session that was shut out", "a setup_token"])
+@pytest.mark.parametrize("credential", ["the deactivated session", "a setup_token"])
 def test_a_deactivated_member_can_leave_with(site, ann, deactivated, credential):
     bob = setup_client(site, "bob@example.com") if credential == "a setup_token" else deactivated
     assert outcome(bob.delete(f"{OWN}/{ann.organization_id}")) == 200
@@ -41,7 +43,7 @@ def test_the_organization_learns_nothing_more_of_someone_who_has_left(site, ann,
 
 def test_leaving_one_organization_keeps_the_session_in_another(ann, globex):
     assert outcome(ann.delete(f"{OWN}/{globex}")) == 200
-    assert [each["name"] for each in data(ann.me())["organizations"]] == ["Acme"]
+    assert [organization["name"] for organization in data(ann.me())["organizations"]] == ["Acme"]
 
 
 def test_a_token_for_an_organization_that_was_deleted_can_still_leave_another(ann, globex):
@@ -63,8 +65,8 @@ def test_the_last_admin_cannot_leave_an_organization_that_she_can_enter(site, an
 
 
 def test_someone_elses_organization_is_answered_like_one_that_does_not_exist(site, ann):
-    theirs = ann.delete(f"{OWN}/{site.register('eve@example.com').organization_id}")
-    assert (outcome(theirs), theirs.json()) == ((404, "not_found"), ann.delete(f"{OWN}/999999").json())
+    response = ann.delete(f"{OWN}/{site.register('eve@example.com').organization_id}")
+    assert (outcome(response), response.json()) == ((404, "not_found"), ann.delete(f"{OWN}/999999").json())
 
 
 def test_an_ended_session_cannot_leave(ann, deactivated):

@@ -1,3 +1,5 @@
+"""Searching an organization's members, whatever the case, accents or apostrophes."""
+
 import pytest
 
 from tests.support.clients import data
@@ -37,7 +39,7 @@ def test_a_member_is_found(site, first_name, last_name, typed):
 
 
 @pytest.mark.parametrize(
-    "typed", ["'", "\u0301", "lee ann@", "李"], ids=["apostrophe", "accent", "name into address", "absent"]
+    "typed", ["'", "\u0301", "lee ann@", "李"], ids=["apostrophe", "accent", "name into email", "absent"]
 )
 def test_nobody_is_found(ann, typed):
     assert search(ann, typed) == []
@@ -48,7 +50,7 @@ def test_search_follows_a_new_name(ann):
     assert (search(ann, "nunez"), search(ann, "lee")) == ([ann.id], [])
 
 
-def test_search_follows_a_new_address(site, ann):
+def test_search_follows_a_new_email(site, ann):
     change_email(site, ann, "élodie@example.com")
     assert (search(ann, "elodie@"), search(ann, "ann@")) == ([ann.id], [])
 

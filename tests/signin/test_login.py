@@ -1,10 +1,17 @@
+"""Signing in with a password."""
+
 import bcrypt
+import pytest
 
 from app.accounts.passwords import check
 from tests.support.clients import PASSWORD, outcome
 
 
-def test_a_wrong_password_and_an_unknown_address_get_the_same_reply_for_the_same_work(site, ann, monkeypatch):
+@pytest.mark.parametrize("email", ["ann@example.com", "nobody@example.com"], ids=["known", "unknown"])
+def test_a_wrong_password_and_an_unknown_email_get_the_same_reply_for_the_same_work(
+    site, ann, monkeypatch, email
+):
+    """Neither the reply nor a timing attack allows user enumeration: each costs one bcrypt hash."""
     costs = []
     for name in ("hashpw", "checkpw"):
         real = getattr(bcrypt, name)
@@ -12,16 +19,16 @@ def test_a_wrong_password_and_an_unknown_address_get_the_same_reply_for_the_same
             bcrypt, name, lambda key, salt, real=real: costs.append(salt[:7]) or real(key, salt)
         )
 
-    for email in ("ann@example.com", "nobody@example.com"):
-        response = site.client().login(email, "not the password")
-        assert response.status_code == 401
-        assert response.headers["WWW-Authenticate"].startswith("Bearer")
-        assert response.json() == {
-            "success": False,
-            "code": "invalid_credentials",
-            "message": "The email address or the password is wrong.",
-        }
-    assert costs == [b"$2b$04$"] * 2
+    response = site.client().login(email, "not the password")
+
+    assert response.status_code == 401
+    assert response.headers["WWW-Authenticate"].startswith("Bearer")
+    assert response.json() == {
+        "success": False,
+        "code": "invalid_credentials",
+        "message": "The email address or the password is wrong.",
+    }
+    assert costs == [b"$2b$04$"]
 
 
 def test_login_enters_the_organization_last_used_or_else_any(site, ann):
@@ -43,17 +50,17 @@ def test_login_enters_the_organization_last_used_or_else_any(site, ann):
     assert site.dump()["sessions"] == sessions
 
 
-def test_the_hash_follows_the_cost_at_login(make_site, site, ann):
-    def stored():
+def test_login_rehashes_the_password_at_the_configured_cost(make_site, site, ann):
+    def stored_hash():
         return site.sql("SELECT password_hash FROM users")[0][0]
 
-    assert "$04$" in stored()
+    assert "$04$" in stored_hash()
     stronger = make_site(BCRYPT_ROUNDS=5)
     stronger.login()
-    upgraded = stored()
+    upgraded = stored_hash()
     assert "$05$" in upgraded
     stronger.login()
-    assert stored() == upgraded
+    assert stored_hash() == upgraded
     assert outcome(ann.me()) == 200
 
 

@@ -1,5 +1,10 @@
+"""Registering an account with its first organization."""
+
 from functools import partial
 from unittest.mock import ANY
+from uuid import uuid4
+
+import pytest
 
 from config import VERSION
 from tests.support.clients import data, field_errors, in_parallel, outcome
@@ -34,68 +39,72 @@ def test_registering_signs_in_the_admin_of_a_new_organization(site):
     assert data(client.me()) == {**client.user, **blank, "organizations": organizations}
 
 
-def test_a_mailbox_has_one_account_however_it_is_typed(site):
-    for stored, spellings in {
-        "ann@example.com": [
-            "Ann@Example.com",
-            "ann@example.com ",
-            "\tANN@EXAMPLE.COM\n",
-            "\u200b \u202dann@example.com\u202c",
-        ],
-        "ann+ops@example.com": ["Ann+Ops@example.com"],
-        "o'hara@example.com": ["O'Hara@example.com"],
-        "ann@bücher.example": ["ann@xn--bcher-kva.example", "ann@BÜCHER.example", "ann@bu\u0308cher.example"],
-        "ann@corp.local": ["ann@Corp.Local"],
-        "zoë@example.test": ["ZOË@example.test", "zoe\u0308@example.test"],
-        "ann@straße.de": ["ann@xn--strae-oqa.de"],
-        "ann@strasse.de": ["ann@STRASSE.de"],
-    }.items():
-        assert site.register(spellings[0]).user["email"] == stored
-        for spelling in spellings:
-            assert site.login(spelling).user["email"] == stored
-            assert outcome(site.client().register(spelling)) == (409, "email_taken")
+NAMES = {
+    "apostrophe": "O'Brien",
+    "Chinese": "李",
+    "accent": "Zoë",
+    "punctuation": "Acme, Inc.",
+    "HTML": "<b>x</b>",
+    "formula": "=1+1",
+    "zero-width non-joiner": "علی\u200cرضا",
+}
 
 
-def test_names_are_kept_as_given(site):
-    for number, name in enumerate(["O'Brien", "李", "Zoë", "Acme, Inc.", "<b>x</b>", "=1+1", "علی\u200cرضا"]):
-        client = site.register(f"user{number}@example.com", first_name=name, organization_name=name)
-        me = data(client.me())
-        assert (me["first_name"], me["organizations"][0]["name"]) == (name, name)
+@pytest.mark.parametrize("name", NAMES.values(), ids=NAMES)
+def test_names_are_kept_as_given(shared_site, name):
+    client = shared_site.register(f"{uuid4().hex}@example.com", first_name=name, organization_name=name)
+    me = data(client.me())
+    assert (me["first_name"], me["organizations"][0]["name"]) == (name, name)
 
 
-def test_a_bad_field_is_named_and_changes_nothing(site):
-    before = site.dump()
-    for field, values in {
-        "email": [
-            "",
-            "ann",
-            "ann@",
-            "a b@example.com",
-            "=?utf-8?q?bob?=@example.com",
-            "a@example.com\r\nBcc: x",
-            "a" * 250 + "@example.com",
-            7,
-        ],
-        "first_name": [
-            "",
-            "  ",
-            "\u200b",
-            "a\nb",
-            "a\x0bb",
-            "a\x85b",
-            "a\u202eb",
-            "a\u202bb",
-            "\u3164",
-            "a" * 101,
-            None,
-            ["Ann"],
-        ],
-        "organization_name": ["", "a" * 101],
-        "password": ["seven77", "ab" * 129, "password1", "ann@example.com", 12345678],
-    }.items():
-        for value in values:
-            assert list(field_errors(site.client().register(**{field: value}))) == [field], value
-    assert site.dump() == before
+BAD_VALUES = {
+    "email": {
+        "empty": "",
+        "no at sign": "ann",
+        "no domain": "ann@",
+        "space": "a b@example.com",
+        "encoded word": "=?utf-8?q?bob?=@example.com",
+        "header injection": "a@example.com\r\nBcc: x",
+        "too long": "a" * 250 + "@example.com",
+        "number": 7,
+    },
+    "first_name": {
+        "empty": "",
+        "spaces": "  ",
+        "zero-width space": "\u200b",
+        "line feed": "a\nb",
+        "vertical tab": "a\x0bb",
+        "next line": "a\x85b",
+        "right-to-left override": "a\u202eb",
+        "right-to-left embedding": "a\u202bb",
+        "Hangul filler": "\u3164",
+        "too long": "a" * 101,
+        "null": None,
+        "list": ["Ann"],
+    },
+    "organization_name": {"empty": "", "too long": "a" * 101},
+    "password": {
+        "seven characters": "seven77",
+        "too long": "ab" * 129,
+        "common": "password1",
+        "the email address": "ann@example.com",
+        "number": 12345678,
+    },
+}
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        pytest.param(field, value, id=f"{field}-{case}")
+        for field, values in BAD_VALUES.items()
+        for case, value in values.items()
+    ],
+)
+def test_a_bad_field_is_named_and_changes_nothing(shared_site, field, value):
+    before = shared_site.dump()
+    assert list(field_errors(shared_site.client().register(**{field: value}))) == [field]
+    assert shared_site.dump() == before
 
 
 def test_unknown_fields_set_nothing(site, ann):

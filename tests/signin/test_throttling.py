@@ -1,4 +1,8 @@
+"""The limits on brute force, password spraying and reset mail, and that they cause the owner no lockout."""
+
 from functools import partial
+
+import pytest
 
 from tests.support.clients import PASSWORD, field_errors, in_parallel, outcome
 
@@ -10,8 +14,22 @@ def guess(site, ip, times, email="ann@example.com"):
     return [client.login(email, "not the password").status_code for _ in range(times)]
 
 
-def forget(site, ip, email):
+def request_reset(site, ip, email):
     return site.client(ip).post("/auth/forgot-password", {"email": email}).status_code
+
+
+def use_up_guesses_from_many_ips(site, email):
+    """Make the 50 wrong guesses that an account is allowed, and check that a new IP address gets no more."""
+    for host in range(5):
+        assert guess(site, f"203.0.113.{host}", 10, email) == [401] * 10
+    assert guess(site, "203.0.113.77", 1, email) == [429]
+
+
+def use_up_reset_mails(site, email):
+    """Ask for the 10 links that an account is allowed, and check that a new IP address gets no more."""
+    for ip in ("203.0.113.1", "203.0.113.2"):
+        assert sorted(in_parallel(*[partial(request_reset, site, ip, email)] * 6)) == [200] * 5 + [429]
+    assert request_reset(site, "203.0.113.3", email) == 429
 
 
 def test_a_stranger_is_stopped_and_the_owner_is_not(site, ann, wait):
@@ -29,14 +47,12 @@ def test_a_stranger_is_stopped_and_the_owner_is_not(site, ann, wait):
 
 def test_the_ceiling_across_sources_spares_the_owners_own_and_a_reset_lifts_it(site, ann):
     site.login(ip="198.51.100.1")
-    for email in ("ann@example.com", "nobody@example.com"):
-        for host in range(5):
-            assert guess(site, f"203.0.113.{host}", 10, email) == [401] * 10
-        assert guess(site, "203.0.113.77", 1, email) == [429]
+    use_up_guesses_from_many_ips(site, "ann@example.com")
+    use_up_guesses_from_many_ips(site, "nobody@example.com")
     site.login(ip="198.51.100.1")
     assert outcome(site.client("198.51.100.2").login()) == LIMITED
 
-    forget(site, "198.51.100.2", "ann@example.com")
+    request_reset(site, "198.51.100.2", "ann@example.com")
     site.client().post(
         "/auth/reset-password", {"token": site.link_token("reset-password"), "password": PASSWORD}
     )
@@ -52,7 +68,7 @@ def test_retry_after_outlasts_every_limit_that_has_been_reached(site, ann, wait)
     site.login(ip="203.0.113.9")
 
 
-def test_parallel_guesses_cannot_overshoot(site, ann):
+def test_parallel_guesses_cannot_exceed_the_limit(site, ann):
     results = in_parallel(*[partial(guess, site, "203.0.113.9", 1)] * 30)
     assert sorted(results) == [[401]] * 10 + [[429]] * 20
 
@@ -71,7 +87,7 @@ def test_an_office_signs_in_with_typos_but_spraying_is_stopped(site, ann):
     assert sprayed == [401] * 100 + [429]
 
 
-def test_ipv6_is_throttled_by_its_64(site, ann):
+def test_an_ipv6_address_is_throttled_with_its_whole_64_network(site, ann):
     assert [guess(site, f"2001:db8:0:1::{host}", 1)[0] for host in range(11)] == [401] * 10 + [429]
     assert guess(site, "2001:db8:0:2::1", 1) == [401]
 
@@ -85,18 +101,21 @@ def test_guessing_the_current_password_is_throttled(ann):
     assert outcome(change()) == LIMITED
 
 
-def test_registration_is_throttled_even_when_the_address_is_taken(site, ann):
+def test_registration_is_throttled_even_when_the_email_is_taken(site, ann):
     client = site.client("203.0.113.9")
     assert [client.register().status_code for _ in range(31)] == [409] * 30 + [429]
     assert outcome(site.client("203.0.113.10").register("bob@example.com")) == 201
 
 
-def test_reset_mail_is_throttled_alike_for_known_and_unknown_addresses(site, ann):
-    for email in ("ann@example.com", "nobody@example.com"):
-        for ip in ("203.0.113.1", "203.0.113.2"):
-            assert sorted(in_parallel(*[partial(forget, site, ip, email)] * 6)) == [200] * 5 + [429]
-        assert forget(site, "203.0.113.3", email) == 429
-    assert forget(site, "127.0.0.1", "ann@example.com") == 200
+@pytest.mark.parametrize("email", ["ann@example.com", "nobody@example.com"], ids=["known", "unknown"])
+def test_reset_mail_is_throttled_alike_for_known_and_unknown_emails(site, ann, email):
+    use_up_reset_mails(site, email)
+
+
+def test_using_up_reset_mails_blocks_neither_another_email_nor_the_owners_own_ip(site, ann):
+    use_up_reset_mails(site, "ann@example.com")
+    use_up_reset_mails(site, "nobody@example.com")
+    assert request_reset(site, "127.0.0.1", "ann@example.com") == 200
 
 
 def test_limits_can_be_turned_off(make_site):

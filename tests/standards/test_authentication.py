@@ -30,24 +30,33 @@ def test_the_3000_commonest_passwords_that_are_long_enough_are_refused(site, ann
     assert "too common" in field_errors(change)["new_password"]
 
 
-def test_the_address_and_the_services_names_are_refused_as_passwords(make_site):
-    site = make_site(SERVICE_NAME="Tide Ledger", PUBLIC_URL="https://id.tides.example/api")
-    email = "ann.lee@example.com"
-    for password in (email, "AnnLee1990", "Doorward2026!", "tide_ledger", "TideLedger#1", "id.tides.example"):
-        assert "easy to guess" in field_errors(site.client().register(email, password=password))["password"]
-    site.register(email, password="ann lee keeps a tide ledger")
-    site.register("_@example.com", password="🔑🌊🐚🦀🌙🪸🐙🐟")
+@pytest.fixture
+def tide_ledger(make_site):
+    return make_site(SERVICE_NAME="Tide Ledger", PUBLIC_URL="https://id.tides.example/api")
 
 
-def test_password_fields_are_masked_and_open_to_password_managers(site):
-    client = site.client()
-    for name in PAGES:
-        page = html.fromstring(client.get(f"/auth/pages/{name}").text)
-        fields = page.xpath("//input[contains(@name, 'password')]")
-        assert fields, name
-        for field in fields:
-            assert field.get("type") == "password"
-            assert field.get("autocomplete") in {"new-password", "current-password"}
+@pytest.mark.parametrize(
+    "password",
+    ["ann.lee@example.com", "AnnLee1990", "Doorward2026!", "tide_ledger", "TideLedger#1", "id.tides.example"],
+)
+def test_the_address_and_the_services_names_are_refused_as_passwords(tide_ledger, password):
+    response = tide_ledger.client().register("ann.lee@example.com", password=password)
+    assert "easy to guess" in field_errors(response)["password"]
+    tide_ledger.register("ann.lee@example.com", password="ann lee keeps a tide ledger")
+
+
+def test_a_password_with_no_letters_is_not_mistaken_for_an_email_with_none(tide_ledger):
+    tide_ledger.register("_@example.com", password="🔑🌊🐚🦀🌙🪸🐙🐟")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_password_fields_are_masked_and_open_to_password_managers(shared_site, name):
+    page = html.fromstring(shared_site.client().get(f"/auth/pages/{name}").text)
+    fields = page.xpath("//input[contains(@name, 'password')]")
+    assert fields
+    for field in fields:
+        assert field.get("type") == "password"
+        assert field.get("autocomplete") in {"new-password", "current-password"}
 
 
 def test_a_password_does_not_expire(site, ann, wait):
@@ -77,7 +86,7 @@ def test_an_invited_account_has_no_password_until_its_link_is_used_once_and_in_t
     assert use(late) == (400, "invalid_token")
 
 
-def test_no_route_takes_a_hint_or_a_secret_question(site):
+def test_no_route_takes_a_hint_or_a_secret_question():
     fields = {field for route in ROUTES for field in route.json_fields}
     assert "password" in fields
     assert [field for field in fields if re.search("hint|question|answer", field)] == []

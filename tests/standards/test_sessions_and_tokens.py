@@ -4,6 +4,7 @@ import base64
 import time
 
 import jwt
+import pytest
 
 from app.sessions.keys import derived_keys
 from tests.sso.conftest import SETTINGS, Sso
@@ -30,24 +31,41 @@ def test_deleting_an_account_ends_all_its_sessions(site, bob):
 def test_an_admin_sets_a_members_standing_and_nothing_of_their_account(ann, bob):
     path, before = f"/auth/organization/members/{bob.id}", data(bob.me())
     assert outcome(bob.put(path, {"role": "admin"})) == (403, "forbidden")
-    theirs = {"email": "x@example.com", "first_name": "X", "password": "a different secret", "disabled": True}
-    assert data(ann.put(path, {**theirs, "sso_exempt": True}))["sso_exempt"] is True
+    account_fields = {
+        "email": "x@example.com",
+        "first_name": "X",
+        "password": "a different secret",
+        "disabled": True,
+    }
+    assert data(ann.put(path, {**account_fields, "sso_exempt": True}))["sso_exempt"] is True
     assert data(bob.me()) == before
 
 
-def test_a_token_with_our_signature_must_also_be_from_us_for_us_and_in_force(site, ann):
-    with site.app.app_context():
+# None leaves a claim out.
+BAD_CLAIMS = {
+    "another audience": lambda: {"aud": "other"},
+    "no audience": lambda: {"aud": None},
+    "another issuer": lambda: {"iss": "other"},
+    "not yet valid": lambda: {"nbf": int(time.time()) + 600},
+}
+
+
+@pytest.mark.parametrize("bad_claims", BAD_CLAIMS.values(), ids=BAD_CLAIMS)
+def test_a_token_with_our_signature_must_also_be_from_us_for_us_and_in_force(
+    shared_site, shared_ann, bad_claims
+):
+    with shared_site.app.app_context():
         key = derived_keys()[0]
 
-    def resigned(**changes):
-        claims = {**claims_of(ann.token), **changes}
-        kept = {name: value for name, value in claims.items() if value is not None}
-        return jwt.encode(kept, key.material, headers={"kid": key.id})
+    def signed_with(**changes):
+        claims = {**claims_of(shared_ann.token), **changes}
+        present = {name: value for name, value in claims.items() if value is not None}
+        return jwt.encode(present, key.material, headers={"kid": key.id})
 
-    assert outcome(ann.me(token=resigned())) == 200
-    for changes in ({"aud": "other"}, {"aud": None}, {"iss": "other"}, {"nbf": int(time.time()) + 600}):
-        token = resigned(**changes)
-        assert outcome(ann.me(token=token)) == outcome(ann.refresh(token=token)) == (401, "token_invalid")
+    assert outcome(shared_ann.me(token=signed_with())) == 200
+    token = signed_with(**bad_claims())
+    assert outcome(shared_ann.me(token=token)) == (401, "token_invalid")
+    assert outcome(shared_ann.refresh(token=token)) == (401, "token_invalid")
 
 
 def test_a_providers_tokens_stay_on_the_server_and_its_session_ends_by_our_clock(make_site, oidc, wait):
