@@ -1,76 +1,79 @@
-"""Which thread answers a request, so that slow work does not hold the usual token check up."""
+"""Choosing the thread that answers each request, so that slow requests never hold up a token check."""
 
 import logging
 import sys
 from collections import deque
-from typing import Any
-
-from waitress.task import ThreadedTaskDispatcher
 
 from app.accounts.avatars.uploads import UPLOAD_LIMIT
 from app.accounts.passwords.hashing_pool import HASHING_LIMIT
 from app.core.db import WouldBlock, is_sqlite, non_blocking
 from app.core.db.prepared import reserve_connection
+from app.internals.waitress import Connection, ThreadPool
 from app.sso.provider import SSO_SETUP_LIMIT, SSO_SIGN_IN_LIMIT
 
-QUICK_THREADS = 4
-# How long a busy thread may keep the interpreter from a check. The usual 5 ms is ten checks' worth.
-SWITCH_SECONDS = 0.0005
-# Each gate can be full, and there are still some left.
-OTHER_THREADS = (
+TOKEN_CHECK_THREADS = 4
+# Enough that every concurrency limit can be full, with eight threads still free for other requests.
+GENERAL_THREADS = (
     sum(limit.slots for limit in (HASHING_LIMIT, UPLOAD_LIMIT, SSO_SETUP_LIMIT, SSO_SIGN_IN_LIMIT)) + 8
 )
+# How long a busy thread may keep the GIL from a token check. Python's default, 5 ms, is ten checks' worth.
+GIL_SWITCH_SECONDS = 0.0005
 
 log = logging.getLogger(__name__)
 
 
 class Dispatcher:
-    """Takes the place of waitress's one dispatcher.
+    """Sends each request to a thread, in place of waitress's single thread pool.
 
-    Token checks have threads of their own. With SQLite they have nothing to wait for, so the thread that
-    reads the sockets answers them itself, which takes less time than handing them over.
+    With PostgreSQL, token checks have a pool of their own. With SQLite they have no network to wait for, so
+    they are answered inline, by the event loop's thread: that takes less time than handing them to another.
     """
 
     def __init__(self) -> None:
-        """Call on the thread that will read the sockets, in an app context."""
-        sys.setswitchinterval(SWITCH_SECONDS)
-        self._database_is_local = is_sqlite()
-        if self._database_is_local:
+        """Start the threads. The caller must be the event loop's thread, and in an app context."""
+        sys.setswitchinterval(GIL_SWITCH_SECONDS)
+        self._answers_inline = is_sqlite()
+        if self._answers_inline:
             reserve_connection()
-        self._unanswered: deque[Any] = deque()
-        self._quick, self._other = ThreadedTaskDispatcher(), ThreadedTaskDispatcher()
-        self._quick.set_thread_count(0 if self._database_is_local else QUICK_THREADS)
-        self._other.set_thread_count(OTHER_THREADS)
+        self._inline_checks: deque[Connection] = deque()
+        self._token_check_pool = ThreadPool(0 if self._answers_inline else TOKEN_CHECK_THREADS)
+        self._general_pool = ThreadPool(GENERAL_THREADS)
 
-    def add_task(self, channel: Any) -> None:
-        request = channel.requests[0]
-        if request.error or not _is_check(
-            request.command, request.path.removeprefix("/api").removesuffix("/")
-        ):
-            self._other.add_task(channel)
-        elif not self._database_is_local:
-            self._quick.add_task(channel)
+    def dispatch(self, connection: Connection) -> None:
+        """Queue the connection's next request for the thread that should answer it."""
+        if not _is_token_check(connection):
+            self._general_pool.submit(connection)
+        elif self._answers_inline:
+            self._inline_checks.append(connection)
         else:
-            self._unanswered.append(channel)
+            self._token_check_pool.submit(connection)
 
-    def answer_checks(self) -> None:
-        """For the thread that reads the sockets, after each round."""
+    def answer_inline_checks(self) -> None:
+        """Answer the queued token checks. The event loop's thread must call this after each round.
+
+        Every client waits while that thread does, so a check that might block goes to the general pool.
+        """
         with non_blocking():
-            while self._unanswered:
-                channel = self._unanswered.popleft()
-                # Answers to a client that sends ahead may have to wait until it reads them.
-                if len(channel.requests) > 1 or channel.request or channel.total_outbufs_len:
-                    self._other.add_task(channel)
+            while self._inline_checks:
+                connection = self._inline_checks.popleft()
+                # With HTTP pipelining, sending a reply can block until the client reads the earlier ones.
+                if connection.is_pipelining():
+                    self._general_pool.submit(connection)
                     continue
                 try:
-                    channel.service_in_one_write()
+                    connection.answer_in_one_write()
                 except WouldBlock:
-                    # A token's first use, say. Nothing has been written or sent, so a thread starts over.
-                    self._other.add_task(channel)
+                    # The check may have to wait, as when it records a token's first use. Nothing has been
+                    # stored or sent yet, so another thread can start the request again.
+                    self._general_pool.submit(connection)
                 except Exception:
                     log.exception("A connection has failed.")
-                    channel.handle_close()
+                    connection.close()
 
 
-def _is_check(method: str, path: str) -> bool:
+def _is_token_check(connection: Connection) -> bool:
+    if (request := connection.method_and_path()) is None:
+        return False
+    method, path = request
+    path = path.removeprefix("/api").removesuffix("/")
     return path == "/auth/verify" or (method, path) == ("GET", "/auth/me")

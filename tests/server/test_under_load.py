@@ -82,7 +82,7 @@ def test_a_worker_leaves_part_of_a_burst_of_connections_to_the_others(site, monk
     with ExitStack() as stack:
         burst = [
             stack.enter_context(socket.create_connection(shared.getsockname(), timeout=10))
-            for _ in range(listener.TURN_CONNECTIONS + 2)
+            for _ in range(listener.BURST_CONNECTIONS + 2)
         ]
         *taken, left, last = burst
 
