@@ -10,8 +10,8 @@ from app.core.cpu import limit_malloc_arenas, pin_to_core
 from app.core.db import db
 from app.core.settings import settings
 from app.server import listener
+from app.server.metrics import metrics_shared_by_workers
 from app.server.open_files import raise_open_file_limit
-from app.server.probes import metrics_shared_by_workers
 from app.server.startup import finish, start
 from app.server.workers import run_workers
 from app.sessions.keys import require_signing_key

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 
-from flask import Flask
+from flask import Flask, request_started
 
 from app.core.db import db
 from app.core.db.migrations import migrate
@@ -44,8 +44,8 @@ def start_under_wsgi_server(app: Flask, *, at_once: bool) -> None:
 
     A `flask` command loads the application too, and must not start anything by that alone.
     """
-    # Before the guard, which needs the database.
-    app.before_request_funcs[None].insert(0, lambda: start(app, is_migrated=at_once))
+    # Flask sends this signal before any `before_request` hook, such as the guard, which needs the database.
+    request_started.connect(lambda _: start(app, is_migrated=at_once), app, weak=False)
     atexit.register(finish, app)
     if not at_once:
         return

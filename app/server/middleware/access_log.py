@@ -9,11 +9,11 @@ from typing import Any
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from flask import Request
 from prometheus_client import Counter, Histogram
 
 from app.auth.guards import USER_ID_KEY
 from app.core.metrics import LATENCY, REQUESTS
+from app.internals.werkzeug import request_of
 from app.server.logs import LogFormat, request_id
 
 _USABLE_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
@@ -41,7 +41,7 @@ class AccessLogMiddleware:
             request_id.set(None)
 
     def _record(self, environ: WSGIEnvironment, status: str, seconds: float) -> None:
-        request: Request = environ["werkzeug.request"]
+        request = request_of(environ)
         method = request.method if request.method in _METHODS else "OTHER"
         route = request.url_rule.rule if request.url_rule else None
         count, latency = _series(method, route or "unknown", status)
