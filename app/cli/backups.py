@@ -1,3 +1,5 @@
+"""The `flask backup` and `flask restore` commands, for SQLite."""
+
 from pathlib import Path
 
 import click
@@ -30,10 +32,9 @@ def restore(file: Path, yes: bool) -> None:
         made_at = f"{prepared.manifest.created_at:%Y-%m-%d %H:%M:%S %Z}"
         if had_database := prepared.database.exists():
             confirm(f"Replace everything in {prepared.database} with the backup of {made_at}?", yes=yes)
-        kept = prepared.put_in_place()
-    click.echo(
-        f"Restored the backup of {made_at}." + (f" What it replaced is in {kept}." if had_database else "")
-    )
+        replaced_folder = prepared.put_in_place()
+    replaced_note = f" What it replaced is in {replaced_folder}." if had_database else ""
+    click.echo(f"Restored the backup of {made_at}.{replaced_note}")
     if prepared.drops_keys:
         warn(
             "The backup has keys that are in neither SECRET_KEY nor SECRET_KEY_FALLBACKS. Stored secrets were"

@@ -1,3 +1,5 @@
+"""The `flask doctor` command: it prints the findings of the checks, and exits with 1 if any is a fault."""
+
 import click
 
 from app.cli.base import Command
@@ -13,11 +15,11 @@ def doctor(as_json: bool) -> None:
     findings = diagnose()
     is_healthy = all(finding.level is not Level.FAULT for finding in findings)
     record = {"healthy": is_healthy, "findings": [finding._asdict() for finding in findings]}
-    print_outcome("\n".join(map(_lines, findings)), record, as_json=as_json)
+    print_outcome("\n".join(map(_format_finding, findings)), record, as_json=as_json)
     if not is_healthy:
         raise click.exceptions.Exit(1)
 
 
-def _lines(finding: Finding) -> str:
+def _format_finding(finding: Finding) -> str:
     line = f"{finding.level:<9}{finding.check:<12}{finding.message}"
     return f"{line}\n{'':<21}{finding.advice}" if finding.advice else line

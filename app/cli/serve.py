@@ -1,3 +1,5 @@
+"""The `flask serve` command: it opens the port, prepares the process and forks the workers."""
+
 import gc
 import logging
 import threading
@@ -23,7 +25,7 @@ log = logging.getLogger(__name__)
 def serve() -> None:
     """Migrate the database, then serve on WORKERS waitress processes."""
     app = current_app._get_current_object()  # type: ignore[attr-defined]
-    # Better to stop here than to fail at the first login.
+    # Without a usable signing key, it is better to stop here than to fail at the first login.
     require_signing_key()
     host, port = settings().host, settings().port
     try:
@@ -34,15 +36,16 @@ def serve() -> None:
 
     def work(number: int, stop: threading.Event) -> None:
         if settings().pin_workers:
-            # Counted from the port, so that two servers on one machine do not begin at the same core.
+            # Count from the port, so that two servers on one machine do not begin at the same core.
             pin_to_core(port + number)
         start(app, is_migrated=True)
         listener.serve(app, socket, stop)
         finish(app)
 
-    # A connection must not cross a fork.
+    # Close the database connections, or the forked workers would share them.
     db.engine.dispose()
-    # What is loaded by now stays, so the collector need not walk it, or copy it into each worker.
+    # What is loaded by now is never freed, so the garbage collector can skip it. Walking it would also write
+    # to its memory pages, and so give each worker a copy of its own (copy-on-write).
     gc.freeze()
     limit_malloc_arenas()
     raise_open_file_limit()

@@ -1,4 +1,4 @@
-"""The files that make up an installation."""
+"""Finding and inspecting an installation's key file and SQLite file, for backups and `flask doctor`."""
 
 import os
 import sqlite3
@@ -15,7 +15,10 @@ def key_file() -> Path:
 
 
 def is_key_generated() -> bool:
-    """Whether the key in use is the file's. For commands, which have loaded `.env` into the environment."""
+    """Return whether SECRET_KEY comes from the generated key file, and not from the operator's settings.
+
+    The caller must have loaded `.env` into the environment, as every command has.
+    """
     if os.environ.get("SECRET_KEY", "").strip() or not key_file().exists():
         return False
     return key_file().read_text().strip() == settings().secret_key
@@ -26,13 +29,13 @@ def sqlite_file() -> Path:
 
 
 def open_sqlite(path: Path) -> closing[sqlite3.Connection]:
-    """Unlike the application's own connections, this never creates the file."""
+    """Open an SQLite file for a `with` block. Unlike the application's engine, this never creates it."""
     uri = f"{path.absolute().as_uri()}?mode=rw"
     return closing(sqlite3.connect(uri, uri=True, timeout=SQLITE_LOCK_WAIT_SECONDS))
 
 
 def find_damage(path: Path) -> str | None:
-    """Read the whole of an SQLite file, and describe the first thing wrong with it."""
+    """Read the whole of an SQLite file, and describe the first thing wrong with it, or return None."""
     try:
         with open_sqlite(path) as connection:
             (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()

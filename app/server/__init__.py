@@ -1,1 +1,1 @@
-"""Running as a service: waitress, proxies, logs and background jobs."""
+"""Running as a service: worker processes, WSGI middleware, logs, health probes and background jobs."""

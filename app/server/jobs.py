@@ -24,9 +24,10 @@ log = logging.getLogger(__name__)
 
 
 class Job(NamedTuple):
-    """`work` runs in an app context, perhaps in several processes at once.
+    """A function that is called again and again, with a pause between calls.
 
-    If it returns something true there may be more to do, and it runs again without the pause.
+    `work` runs in an app context, and must be safe to run in several processes at once. If it returns a true
+    value there may be more to do, so it is called again without the pause.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Job(NamedTuple):
 
 
 def all_jobs(stopping: threading.Event) -> list[Job]:
+    """Return the background jobs. Once `stopping` is set, the mail job begins no further mail."""
     return [
         Job("mail", partial(deliver_due, stopping), pause_seconds=0.5),
         Job("uses", flush_pending_uses, pause_seconds=1),
@@ -46,13 +48,16 @@ def all_jobs(stopping: threading.Event) -> list[Job]:
 
 
 class Jobs:
-    """The running jobs of this process. They begin after `delay` seconds."""
+    """Runs every job of this process on its own thread, beginning after `delay` seconds."""
 
     def __init__(self, app: Flask, delay: float) -> None:
         self._stopping = threading.Event()
         self._threads = [
             threading.Thread(
-                target=_repeat, args=(app, job, delay, self._stopping), name=f"job-{job.name}", daemon=True
+                target=_run_until_stopped,
+                args=(app, job, delay, self._stopping),
+                name=f"job-{job.name}",
+                daemon=True,
             )
             for job in all_jobs(self._stopping)
         ]
@@ -60,7 +65,7 @@ class Jobs:
             thread.start()
 
     def stop(self, timeout: float | None = None) -> None:
-        """Wait for each job to finish its current round. One that outlasts `timeout` is left running."""
+        """Stop each job after its current round, and wait. One that outlasts `timeout` is left running."""
         self._stopping.set()
         started = time.monotonic()
         for thread in self._threads:
@@ -74,14 +79,14 @@ def _log_failure(job: Job, error: Exception) -> None:
         log.error("The %s job failed, and will keep trying.", job.name, exc_info=error)
 
 
-def _repeat(app: Flask, job: Job, pause: float, stopping: threading.Event) -> None:
+def _run_until_stopped(app: Flask, job: Job, pause: float, stopping: threading.Event) -> None:
     is_failing = False
     while not stopping.wait(pause):
         try:
             with app.app_context():
                 found_work = job.work()
         except Exception as error:  # noqa: BLE001
-            # Once for each outage, which would otherwise flood the log.
+            # Log only the first of a run of failures, so that an outage does not flood the log.
             if not is_failing:
                 _log_failure(job, error)
             is_failing, found_work = True, False

@@ -1,4 +1,4 @@
-"""Logging to standard error: readable lines in development, and a JSON object a line in production."""
+"""Logging to standard error: readable lines in development, and JSON Lines in production."""
 
 import json
 import logging
@@ -12,46 +12,55 @@ from functools import lru_cache
 
 from app.core.settings import settings
 
+# The id of the request that this thread is answering, which is added to every line that it logs.
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
-class LogFormat(logging.Formatter):
+class LogFormatter(logging.Formatter):
+    """Formats a log line as text or JSON, with its time, its level and the current request id."""
+
     def __init__(self, *, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
         fields = {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
-        line = self._line(record.levelname, record.getMessage(), fields)
+        line = self._format_line(record.levelname, record.getMessage(), fields)
         return line if self._as_json else "\n".join([line, *fields.values()])
 
     def write_access_line(self, message: str, fields: Mapping[str, object]) -> None:
-        """Past `logging`, whose records cost more than a token check's query."""
-        # As with `logging`, a log that cannot be written fails no request.
-        with suppress(OSError, ValueError):
-            sys.stderr.write(self._line("INFO", message, fields) + "\n")
+        """Write a line of the access log straight to standard error.
 
-    def _line(self, level: str, message: str, fields: Mapping[str, object]) -> str:
+        This bypasses `logging`, where making a record takes longer than a token check's query.
+        """
+        # As in `logging`, a failure to write the log (a full disk, say) must not fail the request.
+        with suppress(OSError, ValueError):
+            sys.stderr.write(self._format_line("INFO", message, fields) + "\n")
+
+    def _format_line(self, level: str, message: str, fields: Mapping[str, object]) -> str:
         seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
-        moment, tag = f"{_iso_second(seconds)}.{milliseconds:03}Z", request_id.get()
+        timestamp, current_id = f"{_iso_second(seconds)}.{milliseconds:03}Z", request_id.get()
         if self._as_json:
-            usual = {
-                "time": moment,
+            common_fields = {
+                "time": timestamp,
                 "level": level,
                 "message": message,
-                "request_id": tag,
+                "request_id": current_id,
                 "pid": os.getpid(),
             }
-            return json.dumps({**usual, **fields})
-        return f"{moment} {level} [{tag}] {message}" if tag else f"{moment} {level} {message}"
+            return json.dumps({**common_fields, **fields})
+        if current_id:
+            return f"{timestamp} {level} [{current_id}] {message}"
+        return f"{timestamp} {level} {message}"
 
 
 def init_logging() -> None:
+    """Send log records to standard error, unless the root logger has a handler already."""
     handler = logging.StreamHandler()
-    handler.setFormatter(LogFormat(as_json=settings().is_production))
+    handler.setFormatter(LogFormatter(as_json=settings().is_production))
     logging.basicConfig(handlers=[handler])
     logging.getLogger("app").setLevel(logging.INFO)
-    # It warns whenever a request has to wait for a thread, however briefly.
+    # waitress warns whenever a request has to wait for a thread, however briefly.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
 
 

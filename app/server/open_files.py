@@ -1,4 +1,4 @@
-"""The system's limit on open files, towards which every connection counts."""
+"""Raising the limit on open files (`ulimit -n`), and working out how many connections fit within it."""
 
 import sys
 from contextlib import suppress
@@ -6,9 +6,9 @@ from contextlib import suppress
 if sys.platform != "win32":
     import resource
 
-# Idle keep-alive connections count too, and clients beyond the limit are left waiting.
+# For each worker. Idle keep-alive connections count too, and clients beyond the limit are left waiting.
 MAX_CONNECTIONS = 900
-# Kept free for the database, mail, providers, metrics and the image converter.
+# File descriptors kept free for the database, mail, SSO providers, metrics and the image converter.
 RESERVED_FILES = 100
 # Room for every connection, and for the temporary files of large requests and replies.
 WANTED_FILES = 4096
@@ -24,11 +24,15 @@ def raise_open_file_limit() -> None:
 
 
 def connection_limit() -> int:
+    """Return the most connections that this worker may hold at once."""
     return min(MAX_CONNECTIONS, room_for_connections())
 
 
 def room_for_connections(*, once_raised: bool = False) -> int:
-    """Return how many connections fit within this process's limit on open files."""
+    """Return how many connections fit within this process's limit on open files.
+
+    With `once_raised`, answer as if `raise_open_file_limit` had been called.
+    """
     if sys.platform == "win32":
         return WANTED_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

@@ -1,4 +1,4 @@
-"""Deleting what has expired, in batches small enough that no request waits long for the lock."""
+"""The background job that deletes expired rows, in batches so that no request waits long for a lock."""
 
 import time
 from collections.abc import Iterator
@@ -27,21 +27,23 @@ KEEP_MAIL_DAYS = {"sent": 1, "failed": 7}
 
 
 def prune() -> None:
-    for model, is_stale in _stale_rows():
+    """Delete every row that has expired or is past its retention period."""
+    for model, has_expired in _expiry_conditions():
         key = inspect(model).primary_key
-        while batch := db.session.execute(select(*key).where(is_stale).limit(BATCH_SIZE)).all():
+        while batch := db.session.execute(select(*key).where(has_expired).limit(BATCH_SIZE)).all():
             with transaction():
-                db.session.execute(delete(model).where(tuple_(*key).in_(batch), is_stale))
+                db.session.execute(delete(model).where(tuple_(*key).in_(batch), has_expired))
             time.sleep(PAUSE_SECONDS)
 
 
-def _stale_rows() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
-    for expiring in (Invitation, KnownIp, ThrottleCounter, OneTimeToken):
-        yield expiring, expiring.expires_at <= clock.now()
+def _expiry_conditions() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
+    """Yield each model with the condition under which its rows may be deleted."""
+    for model in (Invitation, KnownIp, ThrottleCounter, OneTimeToken):
+        yield model, model.expires_at <= clock.now()
     yield Session, is_expired()
-    # By then no session is left that could hold one of its tokens.
+    # A key retired for longer than any session can last has signed no token that is still usable.
     yield SigningKey, SigningKey.retired_at < clock.seconds_ago(settings().session_max_seconds)
-    # Once a mail is settled, `next_attempt_at` is when that happened.
+    # For a mail that has been sent or given up on, `next_attempt_at` holds the time of that.
     for status, days in KEEP_MAIL_DAYS.items():
         yield (
             OutboxMail,

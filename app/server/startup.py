@@ -1,4 +1,4 @@
-"""Getting a process ready to serve, whichever server runs it."""
+"""Migrating, and starting and stopping the background jobs, under `flask serve` or any WSGI server."""
 
 import atexit
 import os
@@ -11,21 +11,21 @@ from app.core.db import db
 from app.core.db.migrations import migrate
 from app.server.jobs import Jobs
 
-# A server that loads the application before it forks does so within this time.
+# A server that preloads the application forks within this time, so its parent process never runs a job.
 JOBS_DELAY_SECONDS = 1.0
-# Enough for a healthy mail server to accept a mail in flight, which would otherwise go out twice.
+# This is enough for a healthy mail server to accept a mail in flight, which would otherwise go out twice.
 EXIT_GRACE_SECONDS = 5.0
 
-_starting = threading.Lock()
+_start_lock = threading.Lock()
 
 
 def start(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> None:
     """Migrate and start the background jobs, once in each process."""
     if app.extensions.get("started_in") == os.getpid():
         return
-    with _starting, app.app_context():
+    with _start_lock, app.app_context():
         if app.extensions.get("started_in") != os.getpid():
-            # Connections inherited through a fork are the parent's.
+            # Forget any database connections inherited through a fork, but leave them open for the parent.
             db.engine.dispose(close=False)
             if not is_migrated:
                 migrate()
@@ -34,7 +34,7 @@ def start(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> No
 
 
 def finish(app: Flask) -> None:
-    """Give this process's jobs a few seconds to end what they have begun. Call just before it exits."""
+    """Give this process's jobs a few seconds to finish their current work. Call this just before exiting."""
     if app.extensions.get("started_in") == os.getpid():
         app.extensions["jobs"].stop(timeout=EXIT_GRACE_SECONDS)
 
@@ -42,7 +42,8 @@ def finish(app: Flask) -> None:
 def start_under_wsgi_server(app: Flask, *, at_once: bool) -> None:
     """Migrate when loaded, and run the jobs in each process that serves, even before its first request.
 
-    A `flask` command loads the application too, and must not start anything by that alone.
+    Without `at_once`, both wait for the first request. That is for the `flask` command, which loads the
+    application for every subcommand and must not start anything by that alone.
     """
     # Flask sends this signal before any `before_request` hook, such as the guard, which needs the database.
     request_started.connect(lambda _: start(app, is_migrated=at_once), app, weak=False)
@@ -58,20 +59,21 @@ def start_under_wsgi_server(app: Flask, *, at_once: bool) -> None:
 
     uwsgi = sys.modules.get("uwsgi")
     if uwsgi and uwsgi.worker_id() == 0:
-        # uWSGI's master forks in C, where Python's own hooks do not run.
+        # uWSGI's master forks in C, where the hooks of `os.register_at_fork` do not run.
         uwsgi.post_fork_hook = start_soon  # type: ignore[attr-defined]
         return
     if hasattr(os, "register_at_fork"):
-        os.register_at_fork(before=lambda: _stop(app), after_in_child=start_soon)
+        os.register_at_fork(before=lambda: _stop_before_fork(app), after_in_child=start_soon)
     start_soon()
 
 
-def _stop(app: Flask) -> None:
+def _stop_before_fork(app: Flask) -> None:
     """End the jobs and close the connections, so that no thread, lock or connection crosses a fork.
 
-    The parent of `gunicorn --preload` then stays idle. One that serves starts again at its next request.
+    The parent process of `gunicorn --preload` then stays idle. A parent that also serves requests starts its
+    jobs again at the next one.
     """
-    with _starting, app.app_context():
+    with _start_lock, app.app_context():
         if app.extensions.pop("started_in", None):
             app.extensions.pop("jobs").stop()
             db.engine.dispose()

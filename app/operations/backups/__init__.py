@@ -1,1 +1,1 @@
-"""Backups of an SQLite installation."""
+"""Saving and restoring backups of an SQLite installation."""

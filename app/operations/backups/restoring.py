@@ -1,4 +1,8 @@
-"""A backup is unpacked, checked and upgraded as a draft. Only then is the installation touched."""
+"""Restoring an SQLite backup.
+
+The backup is unpacked, checked and migrated as a draft, in a staging folder. The installation is touched only
+once all that has succeeded.
+"""
 
 import copy
 import os
@@ -18,79 +22,88 @@ from app.core.db.resealing import reseal_secrets
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.operations.backups import files
-from app.operations.backups.archive import DATABASE, Manifest, not_a_backup, too_new, unpack
+from app.operations.backups.archive import DATABASE_NAME, Manifest, not_a_backup_error, too_new_error, unpack
 from app.operations.installation import find_damage, is_key_generated, key_file
 
-# A log left beside another database would be replayed into it.
+# A database's side files move with it: SQLite would replay a leftover write-ahead log into the restored one.
 _SQLITE_SUFFIXES = ("-wal", "-shm", "-journal", "")
 
 
 @dataclass(frozen=True)
 class PreparedRestore:
+    """A checked and migrated draft of the database, ready to replace the one in use."""
+
     manifest: Manifest
     draft: Path
     database: Path
-    # What SECRET_KEY is afterwards.
+    # What SECRET_KEY will be after the restore.
     key: str
 
     @property
     def drops_keys(self) -> bool:
+        """Whether the backup has a key that will be neither SECRET_KEY nor a fallback after the restore."""
         return not {self.key, *settings().secret_key_fallbacks}.issuperset(self.manifest.keys)
 
     def put_in_place(self) -> Path:
-        """Return the folder that holds what was replaced."""
+        """Replace the database with the draft, and return the folder that keeps the old database and key."""
         _require_unused(self.database)
         prefix = f"replaced-{clock.now():%Y%m%d-%H%M%S}-"
-        kept = Path(tempfile.mkdtemp(dir=self.database.parent, prefix=prefix))
-        with files.failing_as(f"The restore did not finish (anything replaced is in {kept})"):
+        replaced = Path(tempfile.mkdtemp(dir=self.database.parent, prefix=prefix))
+        with files.report_file_errors(f"The restore did not finish (anything replaced is in {replaced})"):
             if key_file().exists():
-                files.flush_file(Path(shutil.copy(key_file(), kept)))
-            for path in _files_of(self.database):
-                path.rename(kept / path.name)
+                files.flush_file(Path(shutil.copy(key_file(), replaced)))
+            for path in _sqlite_files(self.database):
+                path.rename(replaced / path.name)
             self.draft.rename(self.database)
             if self.key != settings().secret_key:
                 _replace_key(self.key)
-        for folder in (kept, self.database.parent, settings().data_dir):
+        for folder in (replaced, self.database.parent, settings().data_dir):
             files.flush_folder(folder)
-        return kept
+        return replaced
 
 
 @contextmanager
 def prepared_restore(archive: Path) -> Iterator[PreparedRestore]:
-    database = files.require_sqlite(otherwise="pg_restore")
-    with files.failing_as(f"Cannot restore {archive}"), files.drafts_beside(database) as drafts:
-        draft = files.private_file(drafts / DATABASE)
+    """Unpack, check and migrate a backup. Nothing is replaced unless the block calls `put_in_place`."""
+    database = files.require_sqlite(postgresql_tool="pg_restore")
+    with (
+        files.report_file_errors(f"Cannot restore {archive}"),
+        files.staging_folder_beside(database) as staging,
+    ):
+        draft = files.create_private_file(staging / DATABASE_NAME)
         manifest = unpack(archive, draft)
-        _require_sound(draft)
+        _require_restorable(draft)
         _require_unused(database)
-        # A key that the operator has set is not ours to change, so the secrets move to it instead.
+        # A generated key is replaced by the backup's. A SECRET_KEY that the operator has set cannot be
+        # changed from here, so the backup's secrets are encrypted again with that one instead.
         key = manifest.keys[0] if is_key_generated() else settings().secret_key
-        _upgrade(draft, key, manifest.keys)
+        _migrate_and_reseal(draft, key, manifest.keys)
         files.flush_file(draft)
         yield PreparedRestore(manifest, draft, database, key)
 
 
-def _require_sound(draft: Path) -> None:
+def _require_restorable(draft: Path) -> None:
     if find_damage(draft) or (revision := files.schema_revision(draft)) is None:
-        raise not_a_backup()
+        raise not_a_backup_error()
     if not is_known_revision(revision):
-        raise too_new()
+        raise too_new_error()
 
 
-def _files_of(database: Path) -> list[Path]:
+def _sqlite_files(database: Path) -> list[Path]:
     return [path for suffix in _SQLITE_SUFFIXES if (path := Path(f"{database}{suffix}")).exists()]
 
 
 def _require_unused(database: Path) -> None:
-    """In WAL mode even an idle connection holds locks, and a server always has one open.
+    """Raise an error if another process, such as a running server, has the database open.
 
-    The system is asked, since SQLite cannot tell once the file is damaged or deleted.
+    In WAL mode even an idle connection holds file locks, and a server always has one open. This asks the
+    operating system about those locks, since SQLite cannot tell once the file is damaged or deleted.
     """
     db.engine.dispose()
-    # Windows instead refuses to rename a file that is open.
+    # Windows has no `lockf`, but it refuses to rename a file that is open.
     if not hasattr(os, "lockf"):
         return
-    for path in _files_of(database):
+    for path in _sqlite_files(database):
         with path.open("r+b") as file:
             try:
                 os.lockf(file.fileno(), os.F_TLOCK, 0)
@@ -99,8 +112,8 @@ def _require_unused(database: Path) -> None:
                 raise Refusal(Code.FORBIDDEN, message) from None
 
 
-def _upgrade(draft: Path, key: str, earlier_keys: tuple[str, ...]) -> None:
-    """Migrate the draft and move its secrets to `key`, in an application of its own."""
+def _migrate_and_reseal(draft: Path, key: str, earlier_keys: tuple[str, ...]) -> None:
+    """Migrate the draft and encrypt its secrets with `key`, through a separate Flask app that uses it."""
     draft_settings = copy.copy(settings())
     draft_settings.database_url = settings().database_url.set(database=str(draft))
     draft_settings.secret_key, draft_settings.secret_key_fallbacks = key, earlier_keys
@@ -113,7 +126,7 @@ def _upgrade(draft: Path, key: str, earlier_keys: tuple[str, ...]) -> None:
             migrate()
             reseal_secrets()
         finally:
-            # Closing the last connection folds the log into the file.
+            # Closing the last connection checkpoints the write-ahead log into the database file.
             db.session.close()
             db.engine.dispose()
     if Path(f"{draft}-wal").exists():
@@ -121,8 +134,9 @@ def _upgrade(draft: Path, key: str, earlier_keys: tuple[str, ...]) -> None:
 
 
 def _replace_key(key: str) -> None:
-    with files.drafts_beside(key_file()) as drafts:
-        draft = files.private_file(drafts / key_file().name)
+    """Replace the generated key file atomically."""
+    with files.staging_folder_beside(key_file()) as staging:
+        draft = files.create_private_file(staging / key_file().name)
         draft.write_text(key)
         files.flush_file(draft)
         draft.replace(key_file())

@@ -1,4 +1,4 @@
-"""What `flask doctor` looks at. Every check only reads."""
+"""The checks behind `flask doctor`. None of them changes anything."""
 
 from app.operations.doctor.configuration import check_file_modes, check_settings
 from app.operations.doctor.findings import Finding
@@ -8,6 +8,7 @@ from app.operations.doctor.system import check_open_files
 
 
 def diagnose() -> list[Finding]:
+    """Run every check, and return the findings in the order in which they are printed."""
     return [
         *check_settings(),
         *check_file_modes(),

@@ -1,4 +1,7 @@
-"""Settings that are valid but unwise. Invalid ones stop every command before it gets here."""
+"""The doctor's checks of file permissions, and of settings that are valid but unwise.
+
+An invalid setting stops every command before it gets here.
+"""
 
 import os
 import stat
@@ -11,47 +14,49 @@ from urllib.parse import urlsplit
 from app.core.db import is_sqlite
 from app.core.settings import settings
 from app.operations.doctor.findings import Finding, Level
-from app.operations.doctor.origins import cross_site_pitfalls
+from app.operations.doctor.origins import cross_site_warnings
 from app.operations.installation import is_key_generated, key_file, sqlite_file
 
-LEAST_BCRYPT_ROUNDS = 10
+MIN_BCRYPT_ROUNDS = 10
 
 
 def check_settings() -> list[Finding]:
-    pitfalls = [
+    warnings = [
         *settings().warnings,
-        *_pitfalls(),
-        *cross_site_pitfalls(),
-        *(_production_pitfalls() if settings().is_production else ()),
+        *_general_warnings(),
+        *cross_site_warnings(),
+        *(_production_warnings() if settings().is_production else ()),
     ]
-    found = [Finding("settings", Level.WARNING, *pitfall) for pitfall in pitfalls]
-    return found or [Finding("settings", Level.OK, f"They suit {settings().app_env}.")]
+    findings = [Finding("settings", Level.WARNING, *warning) for warning in warnings]
+    return findings or [Finding("settings", Level.OK, f"They suit {settings().app_env}.")]
 
 
 def check_file_modes() -> list[Finding]:
+    """Report secrets that every user can read or change, and data that this user cannot write."""
     data_dir = settings().data_dir
     database = [sqlite_file()] if is_sqlite() else []
-    found = [
+    findings = [
         Finding("files", Level.WARNING, f"Every user can read or change {path}.", f"Run: chmod o-rwx {path}")
         for path in (Path(".env").absolute(), key_file(), data_dir / "mail", *database)
-        if _is_open_to_all(path)
+        if _is_world_accessible(path)
     ]
-    # SQLite makes its log beside the database.
-    written = [
+    # The database's folder must be writable too, since SQLite makes its write-ahead log there.
+    must_be_writable = [
         *database,
         *(path.parent for path in database),
         *([] if settings().mail_server else [data_dir]),
     ]
     advice = "Run this as the server's user, or give that user the file with chown."
-    found += [
+    findings += [
         Finding("files", Level.FAULT, f"This user cannot write to {path}.", advice)
-        for path in dict.fromkeys(written)
+        for path in dict.fromkeys(must_be_writable)
         if path.exists() and not os.access(path, os.R_OK | os.W_OK)
     ]
-    return found or [Finding("files", Level.OK, f"Keys and data are private. DATA_DIR is {data_dir}.")]
+    return findings or [Finding("files", Level.OK, f"Keys and data are private. DATA_DIR is {data_dir}.")]
 
 
-def _pitfalls() -> Iterator[tuple[str, str]]:
+def _general_warnings() -> Iterator[tuple[str, str]]:
+    """Yield a message and advice for each unwise setting, whatever APP_ENV is."""
     current = settings()
     if not is_sqlite() and is_key_generated():
         yield (
@@ -70,14 +75,15 @@ def _pitfalls() -> Iterator[tuple[str, str]]:
         yield "PUBLIC_URL is not local, but APP_ENV is development.", "Set APP_ENV=production."
 
 
-def _production_pitfalls() -> Iterator[tuple[str, str]]:
+def _production_warnings() -> Iterator[tuple[str, str]]:
+    """Yield a message and advice for each setting that is unwise in production."""
     current = settings()
     if not current.public_url.startswith("https://"):
         yield "PUBLIC_URL is not https, so passwords travel unencrypted.", "Serve it over TLS, and change it."
     if not current.rate_limits_enabled:
         yield "Nothing limits the guessing of passwords.", "Set RATE_LIMITS_ENABLED=true."
-    if current.bcrypt_rounds < LEAST_BCRYPT_ROUNDS:
-        yield "Password hashes are cheap to crack.", f"Set BCRYPT_ROUNDS to {LEAST_BCRYPT_ROUNDS} or more."
+    if current.bcrypt_rounds < MIN_BCRYPT_ROUNDS:
+        yield "Password hashes are cheap to crack.", f"Set BCRYPT_ROUNDS to {MIN_BCRYPT_ROUNDS} or more."
     if current.mail_default_sender[1].endswith("@localhost"):
         yield "Mail comes from localhost, which most servers refuse.", "Set MAIL_DEFAULT_SENDER."
 
@@ -88,8 +94,11 @@ def _is_local(host: str) -> bool:
     return host == "localhost"
 
 
-def _is_open_to_all(path: Path) -> bool:
-    """A private folder protects what is in it. The group is left to the operator."""
+def _is_world_accessible(path: Path) -> bool:
+    """Return whether every user of the machine can read or write the path.
+
+    They cannot if its folder is closed to them. Group permissions are left to the operator.
+    """
     if os.name != "posix" or not path.exists():
         return False
     is_reachable = bool(path.parent.stat().st_mode & stat.S_IXOTH)

@@ -1,3 +1,5 @@
+"""The result of one of the checks of `flask doctor`, and how serious it is."""
+
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -6,10 +8,13 @@ class Level(StrEnum):
     OK = "ok"
     # Doorward works, but perhaps not as its operator would want.
     WARNING = "warning"
+    # Something does not work, and the command exits with 1.
     FAULT = "fault"
 
 
 class Finding(NamedTuple):
+    """One entry of the report. The field names are the keys that `flask doctor --json` prints."""
+
     check: str
     level: Level
     message: str

@@ -1,3 +1,5 @@
+"""The doctor's checks that the mail server answers, and that mail is not stuck in the outbox."""
+
 from app.core import clock
 from app.core.settings import settings
 from app.mail import remedies
@@ -10,6 +12,7 @@ OVERDUE_MINUTES = 10
 
 
 def check_mail_server() -> Finding:
+    """Connect to the mail server and log in, without sending a mail."""
     current = settings()
     if not current.mail_server:
         return Finding("mail", Level.OK, f"With no MAIL_SERVER, mail goes to {current.data_dir / 'mail'}.")
@@ -22,6 +25,7 @@ def check_mail_server() -> Finding:
 
 
 def check_outbox() -> Finding:
+    """Report mail that is being retried, is overdue or has failed."""
     backlog = measure_backlog()
     counts = f"{backlog.queued} queued, {backlog.failed} failed."
     if mail := newest_with_remedy():

@@ -1,4 +1,7 @@
-"""Listed origins from which browsers will not send the refresh cookie, since it is SameSite=Strict."""
+"""The doctor's check for origins in CORS_ORIGINS that are cross-site to PUBLIC_URL.
+
+The refresh cookie is SameSite=Strict, so browsers do not send it with requests from those origins.
+"""
 
 import re
 from collections.abc import Iterator
@@ -16,19 +19,19 @@ _PUBLIC_SUFFIX = re.compile(
 _LOOPBACK_HOSTS = {"localhost", "127.0.0.1", "::1"}
 
 
-def cross_site_pitfalls() -> Iterator[tuple[str, str]]:
+def cross_site_warnings() -> Iterator[tuple[str, str]]:
     """Yield a message and advice for each origin in CORS_ORIGINS that is not of PUBLIC_URL's site."""
     public_url = settings().public_url
     for origin in settings().cors_origins:
-        if _site(origin) != _site(public_url):
+        if _site_of(origin) != _site_of(public_url):
             yield (
                 f"{origin} in CORS_ORIGINS is another site than {public_url}, so browsers withhold the "
                 "refresh cookie, and a reload signs its users out.",
-                _remedy(origin, public_url),
+                _advice(origin, public_url),
             )
 
 
-def _remedy(origin: str, public_url: str) -> str:
+def _advice(origin: str, public_url: str) -> str:
     if not is_web_origin(origin):
         return "Have the app keep its token in the device's secure storage, and refresh with that."
     page, api = urlsplit(origin), urlsplit(public_url)
@@ -41,7 +44,7 @@ def _remedy(origin: str, public_url: str) -> str:
     return "Serve the page and the API under one domain, or refresh by token."
 
 
-def _site(url: str) -> tuple[str, str]:
+def _site_of(url: str) -> tuple[str, str]:
     """Return the scheme and the registrable domain, or the whole of an IP address. Ports do not count."""
     parts = urlsplit(url)
     labels = (parts.hostname or "").split(".")

@@ -1,4 +1,4 @@
-"""How the PostgreSQL server, and Doorward's role on it, are set up."""
+"""The doctor's checks of how the PostgreSQL server, and Doorward's role on it, are set up."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from app.core.db.migrations import database_location, encoding_problem
 from app.core.settings import settings
 from app.operations.doctor.findings import Finding, Level
 
-# A limit below this cuts off ordinary work on a busy machine.
+# A timeout below this cuts off ordinary work on a busy machine.
 SHORT_TIMEOUT_MS = 1000
 
 _SHORT_TIMEOUTS = """
@@ -24,7 +24,8 @@ _CONNECTION_LIMIT = """
         current_setting('max_connections')::int - current_setting('superuser_reserved_connections')::int,
         (SELECT nullif(rolconnlimit, -1) FROM pg_roles WHERE rolname = session_user),
         (SELECT nullif(datconnlimit, -1) FROM pg_database WHERE datname = current_database()))"""
-# The lock modes that keep writes out. A session that waits for a row has one too, with the locktype `tuple`.
+# These are the lock modes that block writes. A session that waits for a row holds such a mode too, but with
+# the locktype `tuple`, so only `relation` locks count.
 _LOCKED_TABLES = """
     SELECT DISTINCT relname, pid FROM pg_locks
     JOIN pg_class ON pg_class.oid = relation
@@ -35,13 +36,13 @@ _LOCKED_TABLES = """
 _AWAITED_STANDBYS = """
     SELECT current_setting('synchronous_standby_names')
     WHERE current_setting('synchronous_commit') NOT IN ('off', 'local') AND NOT pg_is_in_recovery()"""
-_OTHERS_TABLES = """
+_TABLES_NOT_OWNED = """
     SELECT relname FROM pg_class WHERE relname = ANY(:tables) AND pg_table_is_visible(oid)
     AND NOT pg_has_role(relowner, 'USAGE') ORDER BY relname"""
 
 
 def check_postgresql() -> Iterator[Finding]:
-    """One finding for each problem, or else one that says how the database is reached."""
+    """Yield a finding for each problem, or else one that says how the database is reached."""
     problems = [
         *_check_writable(),
         *_check_standbys(),
@@ -50,11 +51,12 @@ def check_postgresql() -> Iterator[Finding]:
         *_check_timeouts(),
         *_check_connection_limit(),
     ]
-    yield from problems or [Finding("database", Level.OK, _describe())]
+    yield from problems or [Finding("database", Level.OK, _describe_connection())]
 
 
 def check_right_to_migrate(level: Level) -> Iterator[Finding]:
-    ((role, schema, may_create),) = _ask(
+    """Yield a finding of this level if the role lacks a privilege that migrations need."""
+    ((role, schema, may_create),) = _fetch_rows(
         "SELECT quote_ident(current_user), quote_ident(current_schema()),"
         " has_schema_privilege(current_schema(), 'CREATE')"
     )
@@ -64,8 +66,8 @@ def check_right_to_migrate(level: Level) -> Iterator[Finding]:
     elif not may_create:
         message = f"The role {role} lacks the CREATE right on the schema {schema}, which migrations need."
         yield Finding("migrations", level, message, f"Run GRANT CREATE ON SCHEMA {schema} TO {role}.")
-    elif others := _ask(_OTHERS_TABLES, tables=list(Model.metadata.tables)):
-        message = f"The role {role} does not own {len(others)} of the tables, so it cannot migrate them."
+    elif not_owned := _fetch_rows(_TABLES_NOT_OWNED, tables=list(Model.metadata.tables)):
+        message = f"The role {role} does not own {len(not_owned)} of the tables, so it cannot migrate them."
         yield Finding("migrations", level, message, "Run `db upgrade` as their owner, or use REASSIGN OWNED.")
 
 
@@ -83,12 +85,15 @@ def _check_writable() -> Iterator[Finding]:
 
 
 def _check_standbys() -> Iterator[Finding]:
-    """Only a warning, since some hosts confirm commits by means that pg_stat_replication does not show."""
+    """Warn if fewer synchronous standbys are connected than a commit waits for.
+
+    It is not a fault, since some hosts confirm commits by means that pg_stat_replication does not show.
+    """
     setting = db.session.scalar(text(_AWAITED_STANDBYS))
     if not setting:
         return
     needed, names = _parse_standby_names(setting)
-    # Matched by name, because sync_state is hidden from a role without pg_read_all_stats.
+    # Standbys are matched by name, because sync_state is hidden from a role without pg_read_all_stats.
     connected = db.session.scalars(text("SELECT lower(application_name) FROM pg_stat_replication"))
     found = sum(name in names or "*" in names for name in connected)
     if found < needed:
@@ -108,7 +113,7 @@ def _parse_standby_names(setting: str) -> tuple[int, set[str]]:
 
 
 def _check_locks() -> Iterator[Finding]:
-    if locks := _ask(_LOCKED_TABLES, tables=[*Model.metadata.tables, "alembic_version"]):
+    if locks := _fetch_rows(_LOCKED_TABLES, tables=[*Model.metadata.tables, "alembic_version"]):
         held = ", ".join(f"{table} (by process {pid})" for table, pid in locks)
         yield Finding("database", Level.FAULT, f"Tables are locked: {held}.", remedies.END_LOCK)
 
@@ -116,14 +121,14 @@ def _check_locks() -> Iterator[Finding]:
 def _check_encoding() -> Iterator[Finding]:
     if problem := encoding_problem():
         yield Finding("database", Level.WARNING, problem, remedies.USE_UTF8)
-    asked = str(settings().database_url.query.get("client_encoding", "utf8"))
-    if asked.lower().replace("-", "") not in {"utf8", "unicode"}:
+    client_encoding = str(settings().database_url.query.get("client_encoding", "utf8"))
+    if client_encoding.lower().replace("-", "") not in {"utf8", "unicode"}:
         message = "The client_encoding in DATABASE_URL is ignored, since Doorward always uses UTF8."
         yield Finding("database", Level.WARNING, message, "Remove it.")
 
 
 def _check_timeouts() -> Iterator[Finding]:
-    for name, value in _ask(_SHORT_TIMEOUTS, shortest=SHORT_TIMEOUT_MS):
+    for name, value in _fetch_rows(_SHORT_TIMEOUTS, shortest=SHORT_TIMEOUT_MS):
         message = f"{name} is only {value}, so requests may get a 503 under load."
         yield Finding("database", Level.WARNING, message, f"Run ALTER ROLE CURRENT_USER SET {name} = '15s'.")
 
@@ -135,10 +140,10 @@ def _check_connection_limit() -> Iterator[Finding]:
         yield Finding("database", Level.WARNING, message, remedies.ALLOW_CONNECTIONS)
 
 
-def _describe() -> str:
+def _describe_connection() -> str:
     route = " through a pooler, so statements are not prepared" if _is_pooled() else ""
     sentences = [f"{database_location()} answers{route}."]
-    ((isolation, idle_limit),) = _ask(
+    ((isolation, idle_limit),) = _fetch_rows(
         "SELECT current_setting('default_transaction_isolation'),"
         " current_setting('idle_session_timeout', true)"
     )
@@ -150,9 +155,10 @@ def _describe() -> str:
 
 
 def _is_pooled() -> bool:
+    """Return whether the database is reached through a connection pooler such as PgBouncer."""
     connection: Any = db.session.connection().connection.driver_connection
     return bool(connection.is_pooled)
 
 
-def _ask(query: str, **values: object) -> list[Any]:
+def _fetch_rows(query: str, **values: object) -> list[Any]:
     return list(db.session.execute(text(query), values))

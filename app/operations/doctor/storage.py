@@ -1,4 +1,7 @@
-"""The database and what is in it. Each check runs only if the one before lets it."""
+"""The doctor's checks of the database, its schema and its contents.
+
+They run in that order, and stop where a problem makes the later ones impossible.
+"""
 
 from collections.abc import Iterator
 
@@ -8,7 +11,7 @@ from app.core.db import is_sqlite
 from app.core.db.migrations import DatabaseNotUsable, database_not_usable, is_migrated
 from app.core.db.resealing import count_secrets_by_key
 from app.core.db.timeouts import WRITE_SECONDS, statement_timeout
-from app.operations.doctor.accounts import check_spellings
+from app.operations.doctor.accounts import check_email_spellings
 from app.operations.doctor.findings import Finding, Level
 from app.operations.doctor.mail import check_outbox
 from app.operations.doctor.postgresql import check_postgresql, check_right_to_migrate
@@ -16,6 +19,7 @@ from app.operations.installation import find_damage, sqlite_file
 
 
 def check_storage() -> list[Finding]:
+    """Run the database checks. If one fails with an error, report that after the findings so far."""
     findings: list[Finding] = []
     try:
         with statement_timeout(WRITE_SECONDS):
@@ -32,7 +36,8 @@ def check_storage() -> list[Finding]:
 def _check_in_order() -> Iterator[Finding]:
     database = [_check_sqlite()] if is_sqlite() else list(check_postgresql())
     yield from database
-    # SQLite's only warning is that there is no file, which the next check would make.
+    # With SQLite a warning stops the checks too: it means that there is no file, and the next check would
+    # create one.
     blocking = {Level.FAULT, Level.WARNING} if is_sqlite() else {Level.FAULT}
     if any(finding.level in blocking for finding in database):
         return
@@ -42,7 +47,7 @@ def _check_in_order() -> Iterator[Finding]:
         yield from check_right_to_migrate(Level.WARNING if is_current else Level.FAULT)
     if is_current:
         yield _check_secrets()
-        yield from check_spellings()
+        yield from check_email_spellings()
         yield check_outbox()
 
 
@@ -67,13 +72,13 @@ def _describe_migrations(*, is_current: bool) -> Finding:
 
 
 def _check_secrets() -> Finding:
-    survey = count_secrets_by_key()
-    if survey.unreadable:
-        message = f"No configured key can read {survey.unreadable} of {sum(survey)} stored secrets."
+    counts = count_secrets_by_key()
+    if counts.unreadable:
+        message = f"No configured key can read {counts.unreadable} of {sum(counts)} stored secrets."
         advice = "Add the earlier SECRET_KEY to SECRET_KEY_FALLBACKS. `keys rotate` replaces lost ES256 keys."
         return Finding("secrets", Level.FAULT, message, advice)
-    if survey.on_fallback:
-        message = f"{survey.on_fallback} of {sum(survey)} stored secrets still need a fallback key."
+    if counts.on_fallback:
+        message = f"{counts.on_fallback} of {sum(counts)} stored secrets still need a fallback key."
         advice = "Keep SECRET_KEY_FALLBACKS for now. The server moves them to SECRET_KEY as it starts."
         return Finding("secrets", Level.WARNING, message, advice)
-    return Finding("secrets", Level.OK, f"SECRET_KEY reads every stored secret ({survey.current}).")
+    return Finding("secrets", Level.OK, f"SECRET_KEY reads every stored secret ({counts.current}).")

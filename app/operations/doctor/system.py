@@ -1,3 +1,5 @@
+"""The doctor's check that the limit on open files leaves a worker room for all its connections."""
+
 from collections.abc import Iterator
 
 from app.operations.doctor.findings import Finding, Level

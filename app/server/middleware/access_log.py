@@ -1,4 +1,4 @@
-"""Giving each request an id, a log line and a place in the metrics."""
+"""WSGI middleware that gives each request an id, writes its access log line and counts it in the metrics."""
 
 import os
 import re
@@ -14,41 +14,44 @@ from prometheus_client import Counter, Histogram
 from app.auth.guards import USER_ID_KEY
 from app.core.metrics import LATENCY, REQUESTS
 from app.internals.werkzeug import request_of
-from app.server.logs import LogFormat, request_id
+from app.server.logs import LogFormatter, request_id
 
-_USABLE_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
-# A client can invent methods, and each label would be kept for ever.
-_METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
+# A client's or proxy's own X-Request-Id is used only in this form, to prevent log and header injection.
+_VALID_REQUEST_ID = re.compile(r"[\w-]{8,64}", re.ASCII)
+# Any other method is counted as OTHER. A client can invent methods, and each new label value would stay in
+# memory for ever (denial of service through label cardinality).
+_KNOWN_METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
 
 class AccessLogMiddleware:
-    def __init__(self, application: WSGIApplication, log_format: LogFormat) -> None:
+    def __init__(self, application: WSGIApplication, formatter: LogFormatter) -> None:
         self._application = application
-        self._log_format = log_format
+        self._formatter = formatter
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        began_at, given = time.perf_counter(), environ.get("HTTP_X_REQUEST_ID", "")
-        own_id = given if _USABLE_ID.fullmatch(given) else os.urandom(8).hex()
+        began_at, given_id = time.perf_counter(), environ.get("HTTP_X_REQUEST_ID", "")
+        chosen_id = given_id if _VALID_REQUEST_ID.fullmatch(given_id) else os.urandom(8).hex()
 
-        def start_observed(status: str, headers: list[tuple[str, str]], *rest: Any) -> Any:
+        def record_and_start_response(status: str, headers: list[tuple[str, str]], *rest: Any) -> Any:
             self._record(environ, status[:3], time.perf_counter() - began_at)
-            return start_response(status, [*headers, ("X-Request-Id", own_id)], *rest)
+            return start_response(status, [*headers, ("X-Request-Id", chosen_id)], *rest)
 
-        request_id.set(own_id)
+        request_id.set(chosen_id)
         try:
-            return self._application(environ, start_observed)
+            return self._application(environ, record_and_start_response)
         finally:
             request_id.set(None)
 
     def _record(self, environ: WSGIEnvironment, status: str, seconds: float) -> None:
         request = request_of(environ)
-        method = request.method if request.method in _METHODS else "OTHER"
+        method = request.method if request.method in _KNOWN_METHODS else "OTHER"
         route = request.url_rule.rule if request.url_rule else None
-        count, latency = _series(method, route or "unknown", status)
-        count.inc()
+        counter, latency = _metrics_for(method, route or "unknown", status)
+        counter.inc()
         latency.observe(seconds)
 
-        # The route's pattern and no query: either may hold a secret.
+        # Log the route's pattern and no query string, since the real path or the query may hold a secret. A
+        # path with no route is percent-encoded, to prevent log injection through a line break.
         ip, path = request.remote_addr, request.root_path + (route or quote(request.path[:200]))
         fields = {
             "ip": ip,
@@ -58,9 +61,10 @@ class AccessLogMiddleware:
             "duration_ms": round(seconds * 1000, 1),
             "user_id": environ.get(USER_ID_KEY),
         }
-        self._log_format.write_access_line(f"{ip} {method} {path} {status}", fields)
+        self._formatter.write_access_line(f"{ip} {method} {path} {status}", fields)
 
 
 @cache
-def _series(method: str, route: str, status: str) -> tuple[Counter, Histogram]:
+def _metrics_for(method: str, route: str, status: str) -> tuple[Counter, Histogram]:
+    """Return the counter and the histogram with these labels. The cache saves two look-ups a request."""
     return REQUESTS.labels(method, route, status), LATENCY.labels(route)
