@@ -1,4 +1,4 @@
-"""A PostgreSQL of the tests' own, which they are free to stop."""
+"""A PostgreSQL server that belongs to one test, which is free to stop, crash or demote it."""
 
 import os
 import subprocess
@@ -42,7 +42,7 @@ class Cluster:
         self._run("pg_ctl", "start", "--log=log", "-o", options)
 
     def stop(self, mode):
-        """`fast` is an orderly stop. `immediate` is a crash, which the next start has to recover from."""
+        """Stop the server: `fast` in an orderly way, `immediate` as a crash that needs recovery."""
         self._run("pg_ctl", "stop", f"--mode={mode}")
 
     def demote(self):
@@ -63,7 +63,7 @@ class Cluster:
     def set_read_only(self, value):
         self.set("default_transaction_read_only", value)
 
-    def recoveries(self):
+    def count_crash_recoveries(self):
         return (self._folder / "log").read_text().count("automatic recovery in progress")
 
     def _run(self, name, *arguments):

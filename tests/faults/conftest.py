@@ -1,11 +1,13 @@
-from contextlib import ExitStack
+"""Fixtures for the fault tests: real servers, with a PostgreSQL and a mail server that can be stopped."""
+
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
-pytest.register_assert_rewrite("tests.faults.injuries", "tests.faults.load")
+pytest.register_assert_rewrite("tests.faults.inject", "tests.faults.load")
 
 from tests.faults.cluster import Cluster  # noqa: E402
-from tests.faults.mail_server import VanishingMailServer  # noqa: E402
+from tests.faults.mail_server import StoppableMailServer  # noqa: E402
 from tests.support.sites import Server  # noqa: E402
 
 
@@ -17,16 +19,33 @@ def cluster():
 
 @pytest.fixture
 def smtp():
-    with VanishingMailServer() as started:
+    with StoppableMailServer() as started:
         yield started
 
 
 @pytest.fixture
 def start_server(tmp_path, smtp):
-    """Unlike `make_server`, it never uses TEST_DATABASE_URL: that server is not ours to stop."""
-    usual = {
-        "DATA_DIR": tmp_path / "data",
-        "TMPDIR": tmp_path,
+    """Start a real server. Unlike `make_server`, it ignores TEST_DATABASE_URL, which no test may stop."""
+    with _server_starter(tmp_path, smtp) as start:
+        yield start
+
+
+@pytest.fixture(scope="module")
+def two_instances(tmp_path_factory):
+    """Two servers on one PostgreSQL, which a module's tests share."""
+    with (
+        Cluster() as cluster,
+        StoppableMailServer() as smtp,
+        _server_starter(tmp_path_factory.mktemp("instances"), smtp) as start,
+    ):
+        yield [start(DATABASE_URL=cluster.url, WORKERS=1) for _ in range(2)]
+
+
+@contextmanager
+def _server_starter(folder, smtp):
+    defaults = {
+        "DATA_DIR": folder / "data",
+        "TMPDIR": folder,
         "BCRYPT_ROUNDS": 4,
         "WORKERS": 2,
         "PIN_WORKERS": False,
@@ -36,7 +55,7 @@ def start_server(tmp_path, smtp):
     with ExitStack() as stack:
 
         def start(**settings):
-            server = Server({name: str(value) for name, value in {**usual, **settings}.items()})
+            server = Server({name: str(value) for name, value in {**defaults, **settings}.items()})
             stack.callback(server.close)
             return server.start()
 

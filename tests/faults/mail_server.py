@@ -1,3 +1,5 @@
+"""A mail server that a test can stop for a while, as in an outage."""
+
 import socket
 from contextlib import contextmanager, suppress
 
@@ -6,13 +8,15 @@ from aiosmtpd.controller import Controller
 from tests.support.smtp import MailServer
 
 
-class VanishingMailServer(MailServer):
+class StoppableMailServer(MailServer):
     def __enter__(self):
-        self._controller = _HangingUp(self, hostname="127.0.0.1", port=self.port, server_hostname="mail.test")
+        self._controller = _DisconnectingController(
+            self, hostname="127.0.0.1", port=self.port, server_hostname="mail.test"
+        )
         return super().__enter__()
 
     @contextmanager
-    def away(self):
+    def stopped(self):
         self.__exit__()
         try:
             yield
@@ -20,7 +24,7 @@ class VanishingMailServer(MailServer):
             self.__enter__()
 
 
-class _HangingUp(Controller):
+class _DisconnectingController(Controller):
     """Drops its connections when it stops, as a process does when it dies."""
 
     def start(self):

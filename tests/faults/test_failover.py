@@ -17,12 +17,14 @@ def standby(cluster):
 
 
 def url_of(*clusters):
-    return "postgresql://postgres@/postgres?" + "&".join(f"host=127.0.0.1:{each.port}" for each in clusters)
+    return "postgresql://postgres@/postgres?" + "&".join(
+        f"host=127.0.0.1:{cluster.port}" for cluster in clusters
+    )
 
 
 def wait_for_replay(primary, standby):
     ((written,),) = run_sql(primary.url, "SELECT pg_current_wal_lsn()")
-    # Not the test's own database, whose settings it may have changed.
+    # Ask through template1, since the test may have changed the settings of its own database.
     url = changed_url(standby.url, database="template1")
     eventually(lambda: run_sql(url, f"SELECT pg_last_wal_replay_lsn() >= '{written}'") == [(True,)])
 
@@ -66,7 +68,7 @@ def test_a_standby_that_refuses_every_query_does_not_hide_the_primary(cluster, s
     start_server(DATABASE_URL=url_of(standby, cluster), WORKERS=1).register()
 
 
-def test_a_restart_in_a_lull_is_not_felt(cluster, start_server):
+def test_a_database_restart_between_requests_fails_none(cluster, start_server):
     ann = start_server(DATABASE_URL=cluster.url, WORKERS=1).register()
     fill_pool(ann)
     cluster.stop("fast")

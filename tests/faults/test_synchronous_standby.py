@@ -24,7 +24,7 @@ def replicated():
 
 @pytest.fixture
 def site(make_site, replicated):
-    """Its role has no privilege to see the state of replication."""
+    """A site whose database role has no privilege to see the state of replication."""
     site = make_site(DATABASE_URL=changed_url(replicated.url, username="plain"))
     site.run("orgs", "list")
     yield site
@@ -47,7 +47,7 @@ def test_doctor_warns_of_a_missing_standby(site, replicated, names):
 
 
 @pytest.mark.parametrize("names", ["gone, WalReceiver", 'FIRST 1 (gone, "walreceiver")', "*"])
-def test_doctor_is_content_with_enough_standbys(site, replicated, names):
+def test_doctor_does_not_warn_with_enough_standbys(site, replicated, names):
     replicated.set(SETTING, names)
     assert "database" not in troubles(site)
 

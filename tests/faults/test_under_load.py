@@ -1,13 +1,13 @@
-"""Faults under load, then a reckoning. FAULTS=quick does each kind only once or twice."""
+"""Faults under load, then a consistency check. FAULTS=quick injects each kind only once or twice."""
 
 import os
 
 import pytest
 
 from app.core.db import db
-from tests.faults import injuries
+from tests.faults import inject
+from tests.faults.consistency import EVENTS, discrepancies
 from tests.faults.load import CUT_OFF, UNAVAILABLE, Load
-from tests.faults.reckoning import EVENTS, discrepancies
 
 IS_QUICK = os.environ.get("FAULTS") == "quick"
 KILLS = 2 if IS_QUICK else 50
@@ -20,9 +20,9 @@ def report(capsys, smtp):
         message_ids = [mail["Message-ID"] for mail in smtp.mails()]
         counts = {
             "kills": kills,
-            "requests cut off": load.failures(CUT_OFF),
-            "503s": load.failures(UNAVAILABLE),
-            **{f"{step}s": load.acknowledged(step) for step in EVENTS},
+            "requests cut off": load.count_failures(CUT_OFF),
+            "503s": load.count_failures(UNAVAILABLE),
+            **{f"{step}s": load.count_acknowledged(step) for step in EVENTS},
             "mails": len(set(message_ids)),
             "repeated mails": len(message_ids) - len(set(message_ids)),
         }
@@ -33,42 +33,42 @@ def report(capsys, smtp):
 
 
 def hurry_mail_if_quick(server):
-    """Only the full run sits out the leases of dead workers and the pauses between attempts."""
+    """Make queued mail due at once. Only the full run waits for dead workers' leases and retry delays."""
     if IS_QUICK:
         server.sql("UPDATE outbox SET next_attempt_at = created_at WHERE status = 'queued'")
 
 
-def test_sqlite_keeps_its_word_through_kills_a_full_disk_and_no_mail_server(start_server, smtp, report):
+def test_sqlite_loses_nothing_through_kills_a_full_disk_and_no_mail_server(start_server, smtp, report):
     server = start_server()
     with Load(server.url) as load:
         load.wait_for_success()
-        kills = injuries.kill_9(server, load, KILLS)
+        kills = inject.kill_9(server, load, KILLS)
         for number in range(ROUNDS):
-            injuries.fill_disk(server, load, room=0)
-            injuries.fill_disk(server, load, room=300_000 + 111_111 * number)
-            injuries.take_mail_server_away(server, load, smtp)
+            inject.fill_disk(server, load, room=0)
+            inject.fill_disk(server, load, room=300_000 + 111_111 * number)
+            inject.stop_mail_server(server, load, smtp)
 
     hurry_mail_if_quick(server)
-    assert discrepancies(server, smtp, load.people) == []
+    assert discrepancies(server, smtp, load.users) == []
     assert server.sql("PRAGMA integrity_check") == [("ok",)]
     assert server.sql("PRAGMA foreign_key_check") == []
     report("SQLite", load, kills)
 
 
-def test_postgresql_keeps_its_word_through_kills_restarts_failovers_and_no_mail_server(
+def test_postgresql_loses_nothing_through_kills_restarts_failovers_and_no_mail_server(
     cluster, start_server, smtp, report
 ):
     server = start_server(DATABASE_URL=cluster.url)
     with Load(server.url) as load:
         load.wait_for_success()
-        kills = injuries.kill_9(server, load, KILLS)
+        kills = inject.kill_9(server, load, KILLS)
         for _ in range(ROUNDS):
-            injuries.take_mail_server_away(server, load, smtp)
+            inject.stop_mail_server(server, load, smtp)
         for mode in ["fast", "immediate"] * ROUNDS:
-            injuries.stop_postgresql(server, load, cluster, mode)
+            inject.stop_postgresql(server, load, cluster, mode)
         for _ in range(ROUNDS):
-            injuries.make_read_only(server, load, cluster.demote, cluster.promote)
-            injuries.make_read_only(
+            inject.make_read_only(server, load, cluster.demote, cluster.promote)
+            inject.make_read_only(
                 server, load, lambda: cluster.set_read_only("on"), lambda: cluster.set_read_only("off")
             )
 
@@ -76,5 +76,5 @@ def test_postgresql_keeps_its_word_through_kills_restarts_failovers_and_no_mail_
     with server.app.app_context():
         db.engine.dispose()
     hurry_mail_if_quick(server)
-    assert discrepancies(server, smtp, load.people) == []
+    assert discrepancies(server, smtp, load.users) == []
     report("PostgreSQL", load, kills)

@@ -1,3 +1,5 @@
+"""Fixtures for the tests of the operator's commands."""
+
 import pytest
 
 from tests.support.sites import Site
@@ -5,6 +7,7 @@ from tests.support.sites import Site
 
 @pytest.fixture(scope="session")
 def migrated_sqlite(tmp_path_factory):
+    """The path of a migrated SQLite file to copy, whichever database the other tests use."""
     site = Site({"DATA_DIR": str(tmp_path_factory.mktemp("sqlite"))})
     site.run("orgs", "list")
     site.close()
@@ -12,6 +15,6 @@ def migrated_sqlite(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _away_from_the_developers_settings(tmp_path, monkeypatch):
+def _ignore_the_developers_settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("SECRET_KEY", raising=False)

@@ -1,3 +1,5 @@
+"""The `flask doctor` command."""
+
 import json
 
 import pytest
@@ -11,20 +13,20 @@ from tests.support.smtp import MailServer
 
 
 def troubles(site):
-    """Each check that is not ok, as its level and text."""
+    """Run `doctor`, and return the level and text of the findings that are not ok, keyed by check."""
     result = site.command("doctor", "--json")
     report = json.loads(result.stdout)
     found = {}
-    for each in (each for each in report["findings"] if each["level"] != "ok"):
-        assert each["advice"]
-        found.setdefault(each["check"], "")
-        found[each["check"]] += f"{each['level']}: {each['message']} {each['advice']}\n"
-    has_fault = any(each["level"] == "fault" for each in report["findings"])
+    for finding in (finding for finding in report["findings"] if finding["level"] != "ok"):
+        assert finding["advice"]
+        found.setdefault(finding["check"], "")
+        found[finding["check"]] += f"{finding['level']}: {finding['message']} {finding['advice']}\n"
+    has_fault = any(finding["level"] == "fault" for finding in report["findings"])
     assert (result.exit_code, report["healthy"]) == (int(has_fault), not has_fault)
     return found
 
 
-def test_a_sound_installation_passes_and_is_left_as_it_was(make_site, environ, tmp_path):
+def test_a_healthy_installation_passes_and_is_left_as_it_was(make_site, environ, tmp_path):
     (tmp_path / "data").chmod(0o700)
     with MailServer(login=("doorward", "right")) as smtp:
         site = make_site(**smtp.settings, SECRET_KEY=NEW_KEY)
@@ -40,13 +42,22 @@ def test_a_sound_installation_passes_and_is_left_as_it_was(make_site, environ, t
         assert troubles(mistaken)["mail"].startswith("fault: Cannot use the mail server: 535")
 
 
-def test_unwise_settings_are_warnings(make_site):
+@pytest.fixture(scope="module")
+def unwise_production_report(make_shared_site):
+    unwise = {"PUBLIC_URL": "http://127.0.0.1", "RATE_LIMITS_ENABLED": False, "TRUSTED_PROXIES": "::/0"}
     with MailServer() as smtp:
-        unwise = {"PUBLIC_URL": "http://127.0.0.1", "RATE_LIMITS_ENABLED": False, "TRUSTED_PROXIES": "::/0"}
-        found = troubles(make_site(**smtp.settings, **unwise, APP_ENV="production"))["settings"]
-    for name in (*unwise, "BCRYPT_ROUNDS", "MAIL_DEFAULT_SENDER"):
-        assert name in found
-    assert "fault" not in found
+        return troubles(make_shared_site(**smtp.settings, **unwise, APP_ENV="production"))["settings"]
+
+
+@pytest.mark.parametrize(
+    "name", ["PUBLIC_URL", "RATE_LIMITS_ENABLED", "TRUSTED_PROXIES", "BCRYPT_ROUNDS", "MAIL_DEFAULT_SENDER"]
+)
+def test_unwise_settings_are_warnings(unwise_production_report, name):
+    assert name in unwise_production_report
+    assert "fault" not in unwise_production_report
+
+
+def test_a_public_url_in_development_gets_a_warning(make_site):
     assert "APP_ENV" in troubles(make_site(PUBLIC_URL="https://auth.example.com"))["settings"]
 
 
@@ -77,7 +88,7 @@ def test_an_origin_that_gets_no_refresh_cookie_is_named(make_site, public_url, o
         ("https://auth.acme.co.uk", "https://www.acme.co.uk"),
     ],
 )
-def test_an_origin_of_the_same_site_is_not(make_site, public_url, origin):
+def test_an_origin_of_the_same_site_gets_no_warning(make_site, public_url, origin):
     found = troubles(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))
     assert "CORS_ORIGINS" not in found.get("settings", "")
 
@@ -105,13 +116,14 @@ def test_it_neither_makes_nor_migrates_a_database(make_site, fresh_install):
     assert troubles(site)["migrations"].startswith("fault")
 
 
-def test_an_unusable_database_is_a_fault(make_site, tmp_path):
+@pytest.mark.parametrize("path", ["damaged.db", "missing/new.db"])
+def test_an_unusable_sqlite_file_is_a_fault(make_site, tmp_path, path):
     (tmp_path / "damaged.db").write_text("not a database" * 100)
-    for path in ("damaged.db", "missing/new.db"):
-        assert troubles(make_site(DATABASE_URL=f"sqlite:///{tmp_path / path}"))["database"].startswith(
-            "fault"
-        )
+    found = troubles(make_site(DATABASE_URL=f"sqlite:///{tmp_path / path}"))
+    assert found["database"].startswith("fault")
 
+
+def test_an_unreachable_postgresql_is_a_fault(make_site):
     found = troubles(make_site(DATABASE_URL=f"postgresql://me:hunter2@127.0.0.1:{free_port()}/doorward"))
     assert found["database"].startswith("fault")
     assert "hunter2" not in found["database"]

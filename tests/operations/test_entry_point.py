@@ -1,4 +1,7 @@
-"""The commands and servers that load Doorward, from the checkout. `.ci/wheel` tries the installed ones."""
+"""How `flask`, `doorward` and a WSGI server load the settings, when run from the checkout.
+
+`.ci/wheel` tries the installed commands.
+"""
 
 import json
 import os
@@ -29,7 +32,7 @@ def doorward(*arguments):
 
 def loaded_by(command, folder=None, **variables):
     """Return SERVICE_NAME and another program's variable, as the application has them under `command`."""
-    # As in an environment that the Makefile did not set up.
+    # Let Flask read `.env` itself, as it does in a virtual environment that the Makefile did not set up.
     environ = process_environment({"FLASK_SKIP_DOTENV": "0", **variables})
     result = subprocess.run(command, input=REPORT, cwd=folder, env=environ, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
@@ -47,12 +50,12 @@ def test_bad_settings_in_the_working_folder_get_one_line_but_the_version_needs_n
 
 
 @pytest.mark.parametrize("command", SHELLS.values(), ids=SHELLS)
-def test_env_means_the_same_to_all(tmp_path, command):
+def test_the_env_file_means_the_same_to_every_entry_point(tmp_path, command):
     (tmp_path / ".env").write_text("SERVICE_NAME='k7${Qx}9z'\nWORD=file\nPGAPPNAME=${WORD}\n")
     assert loaded_by(command, WORD="environment") == ["k7${Qx}9z", "environment"]
 
 
-def test_env_is_read_in_an_ascii_locale(tmp_path):
+def test_the_env_file_is_read_in_an_ascii_locale(tmp_path):
     (tmp_path / ".env").write_text("SERVICE_NAME=Café\n", "utf-8")
     assert loaded_by(SHELLS["wsgi"], LC_ALL="C", PYTHONUTF8="0") == ["Café", None]
 

@@ -1,3 +1,5 @@
+"""The `flask mail` commands: `test`, `status` and `retry`."""
+
 from tests.mail.steps import TOKEN, deliver, queue, statuses
 from tests.operations.steps import refusal
 from tests.support.smtp import MailServer

@@ -1,3 +1,5 @@
+"""The health probes, the metrics and the access log."""
+
 import json
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -7,16 +9,35 @@ from tests.support.programs import free_port
 
 
 def scrape(server):
+    """Return each metric's value, keyed by its name and its label values."""
     families = text_string_to_metric_families(server.client().get("/metrics").text)
-    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
+    return {
+        (sample.name, *sample.labels.values()): sample.value
+        for family in families
+        for sample in family.samples
+    }
 
 
-def test_probes(make_site, fresh_install, site):
-    unreachable = make_site(DATABASE_URL=f"postgresql://127.0.0.1:{free_port()}/db")
-    for installation, ready in ((site, 200), (make_site(**fresh_install), 503), (unreachable, 503)):
-        client = installation.client()
-        assert (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, ready)
-    assert scrape(unreachable)["doorward_database_up",] == 0
+def probe_statuses(site):
+    client = site.client()
+    return client.get("/healthz").status_code, client.get("/readyz").status_code
+
+
+def test_a_migrated_installation_is_alive_and_ready(site):
+    assert probe_statuses(site) == (200, 200)
+
+
+def test_an_installation_with_no_tables_is_alive_but_not_ready(make_site, fresh_install):
+    assert probe_statuses(make_site(**fresh_install)) == (200, 503)
+
+
+def test_with_an_unreachable_database_it_is_alive_but_not_ready_and_the_metrics_say_so(make_site):
+    site = make_site(DATABASE_URL=f"postgresql://127.0.0.1:{free_port()}/db")
+    assert probe_statuses(site) == (200, 503)
+    assert scrape(site)["doorward_database_up",] == 0
+
+
+def test_the_metrics_are_not_served_under_the_api_prefix(site):
     assert outcome(site.client().get("/api/metrics")) == (404, "not_found")
 
 
@@ -27,9 +48,10 @@ def test_production_metrics_add_up_across_workers_and_logs_are_json(make_server)
     in_parallel(*[lambda: [server.client().me(token=ann.token) for _ in range(5)]] * 12)
     for _ in range(12):
         server.client().login(password="a guess")
-    named = ann.get("/auth/verify?secret=hunter2", headers={"X-Request-Id": "from-the-proxy"})
-    unnamed = ann.request("INVENTED", "/line%0Abreak", headers={"X-Request-Id": "not usable"})
+    with_id = ann.get("/auth/verify?secret=hunter2", headers={"X-Request-Id": "from-the-proxy"})
+    with_invalid_id = ann.request("INVENTED", "/line%0Abreak", headers={"X-Request-Id": "not usable"})
 
+    # Any of the workers may answer a scrape, and each must give the totals of all.
     for _ in range(4):
         metrics = scrape(server)
         assert metrics["doorward_requests_total", "GET", "/auth/me", "200"] == 60
@@ -43,11 +65,11 @@ def test_production_metrics_add_up_across_workers_and_logs_are_json(make_server)
 
     entries = {entry["request_id"]: entry for entry in map(json.loads, server.log().splitlines())}
     assert len({entry["pid"] for entry in entries.values() if entry.get("path") == "/auth/me"}) > 1
-    assert named.headers["X-Request-Id"] == "from-the-proxy"
+    assert with_id.headers["X-Request-Id"] == "from-the-proxy"
     assert (entries["from-the-proxy"]["path"], entries["from-the-proxy"]["user_id"]) == (
         "/auth/verify",
         ann.id,
     )
-    assert entries[unnamed.headers["X-Request-Id"]]["path"] == "/line%0Abreak"
+    assert entries[with_invalid_id.headers["X-Request-Id"]]["path"] == "/line%0Abreak"
     assert "hunter2" not in server.log()
     assert ann.token not in server.log()

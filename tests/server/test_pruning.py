@@ -1,11 +1,12 @@
+"""The background job that deletes expired rows."""
+
 from app.server import pruning
 from tests.support.clients import outcome
 
 
-def filled_tables(site):
+def prune(site):
     with site.app.app_context():
         pruning.prune()
-    return {table for table, rows in site.dump().items() if rows}
 
 
 def test_all_that_expires_is_pruned_and_nothing_else(site, ann, wait, monkeypatch):
@@ -16,9 +17,10 @@ def test_all_that_expires_is_pruned_and_nothing_else(site, ann, wait, monkeypatc
     site.mails()
     site.sql("UPDATE outbox SET status = 'failed' WHERE user_id IS NOT NULL")
     before = site.dump()
-    filled_tables(site)
+    prune(site)
     assert site.dump() == before
     assert outcome(ann.me()) == 200
 
     wait(days=366)
-    assert filled_tables(site) == {"users", "organizations", "memberships"}
+    prune(site)
+    assert {table for table, rows in site.dump().items() if rows} == {"users", "organizations", "memberships"}

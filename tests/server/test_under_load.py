@@ -1,4 +1,4 @@
-"""What keeps token checks quick. How quick is for the benchmark to say."""
+"""The mechanisms that keep token checks fast under load. Their speed is measured by the benchmark."""
 
 import socket
 import sqlite3
@@ -20,13 +20,13 @@ from tests.support.statements import recorded_statements
 
 
 def test_logins_beyond_the_queue_get_a_503_and_the_rest_get_in(site, ann, monkeypatch):
-    go_on, check = threading.Event(), bcrypt.checkpw
-    monkeypatch.setattr(bcrypt, "checkpw", lambda *arguments: go_on.wait(30) and check(*arguments))
+    release_bcrypt, checkpw = threading.Event(), bcrypt.checkpw
+    monkeypatch.setattr(bcrypt, "checkpw", lambda *arguments: release_bcrypt.wait(30) and checkpw(*arguments))
     with ThreadPoolExecutor(HASHING_LIMIT.slots + 1) as pool:
         logins = [pool.submit(site.client().login) for _ in range(HASHING_LIMIT.slots + 1)]
         first = next(as_completed(logins)).result()
         checked = outcome(ann.me())
-        go_on.set()
+        release_bcrypt.set()
     assert (outcome(first), "Retry-After" in first.headers, checked) == (
         (503, "service_unavailable"),
         True,
@@ -35,7 +35,7 @@ def test_logins_beyond_the_queue_get_a_503_and_the_rest_get_in(site, ann, monkey
     assert sum(login.result().is_success for login in logins) == HASHING_LIMIT.slots >= 30
 
 
-def test_a_use_is_noted_later_and_not_by_the_request(site, ann, wait):
+def test_a_sessions_last_use_is_recorded_by_the_job_and_not_by_the_request(site, ann, wait):
     before = site.dump()["sessions"]
     wait(minutes=2)
     with recorded_statements(site) as statements:
@@ -46,7 +46,7 @@ def test_a_use_is_noted_later_and_not_by_the_request(site, ann, wait):
     assert site.dump()["sessions"] != before
 
 
-def test_a_real_server_notes_a_tokens_first_use_and_answers_requests_sent_ahead(make_server):
+def test_a_real_server_records_a_tokens_first_use_and_answers_pipelined_requests(make_server):
     server = make_server(REFRESH_GRACE_SECONDS=0).start()
     ann = server.register()
     replaced = ann.token
@@ -78,10 +78,10 @@ def test_checks_are_answered_while_writers_wait_for_the_lock(server):
 
 def test_a_worker_leaves_part_of_a_burst_of_connections_to_the_others(site, monkeypatch):
     monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
-    shared, stop = listener.listen("127.0.0.1", 0), threading.Event()
+    shared_socket, stop = listener.listen("127.0.0.1", 0), threading.Event()
     with ExitStack() as stack:
         burst = [
-            stack.enter_context(socket.create_connection(shared.getsockname(), timeout=10))
+            stack.enter_context(socket.create_connection(shared_socket.getsockname(), timeout=10))
             for _ in range(listener.BURST_CONNECTIONS + 2)
         ]
         *taken, left, last = burst
@@ -90,13 +90,14 @@ def test_a_worker_leaves_part_of_a_burst_of_connections_to_the_others(site, monk
             connection.sendall(b"GET /healthz HTTP/1.1\r\n\r\n")
             return any(b"success" in chunk for chunk in iter(lambda: connection.recv(4096), b""))
 
-        worker = threading.Thread(target=listener.serve, args=(site.app, shared, stop))
+        worker = threading.Thread(target=listener.serve, args=(site.app, shared_socket, stop))
         stack.callback(worker.join)
         stack.callback(stop.set)
+        # While the clock stands still, the first connections stay new and the worker accepts no more.
         with time_machine.travel(datetime.now(UTC), tick=False):
             worker.start()
             assert all(map(is_answered, taken * 2))
-            by_another_worker, address = shared.accept()
+            by_another_worker, peer = shared_socket.accept()
             by_another_worker.close()
-            assert address == left.getsockname()
+            assert peer == left.getsockname()
         assert is_answered(last)

@@ -13,7 +13,7 @@ from tests.mail.steps import queue, statuses
 from tests.support.programs import eventually, free_port
 from tests.support.sites import process_environment
 
-# The jobs have begun by the time it forks, as under a server that is slow to start.
+# This program forks after the jobs have begun, as a server that is slow to start would.
 LATE_FORK = """
 import os, threading, time, wsgi
 from sqlalchemy import text
@@ -32,17 +32,19 @@ print("job-mail" in {thread.name for thread in threading.enumerate()})
 
 
 def gunicorn(server, *options):
-    address = f"--bind=127.0.0.1:{server.port}"
-    return server.launch(
-        sys.executable, "-m", "gunicorn", address, "--no-control-socket", *options, "wsgi:app"
-    )
+    bind = f"--bind=127.0.0.1:{server.port}"
+    return server.launch(sys.executable, "-m", "gunicorn", bind, "--no-control-socket", *options, "wsgi:app")
 
 
-def workers(server):
+def worker_ids(server):
     return [*map(int, re.findall(r"Booting worker with pid: (\d+)", server.log()))]
 
 
-@pytest.mark.parametrize("options", [("--preload",), ("--preload", "--threads=4"), ()], ids=repr)
+@pytest.mark.parametrize(
+    "options",
+    [("--preload",), ("--preload", "--threads=4"), ()],
+    ids=["preload", "preload and threads", "plain"],
+)
 def test_under_gunicorn_waiting_mail_goes_out_and_workers_write(make_server, options):
     server = make_server()
     queue(server, *(f"user{number}@example.com" for number in range(50)))
@@ -57,8 +59,8 @@ def test_a_preloading_parent_leaves_the_jobs_to_its_workers_and_their_replacemen
     server = gunicorn(make_server(), "--preload").wait_until_serving()
     server.register()
     eventually(lambda: set(statuses(server)) == {"sent"})
-    os.kill(workers(server)[0], signal.SIGKILL)
-    eventually(lambda: len(workers(server)) == 2)
+    os.kill(worker_ids(server)[0], signal.SIGKILL)
+    eventually(lambda: len(worker_ids(server)) == 2)
     queue(server, "bob@example.com")
 
     eventually(lambda: set(statuses(server)) == {"sent"})
@@ -87,7 +89,7 @@ def test_a_bad_setting_stops_gunicorn(make_server):
     assert server.log().count("Error: Line 1 of .env") == 1
 
 
-def test_gunicorn_keeps_trying_while_the_database_is_away(make_server):
+def test_gunicorn_keeps_trying_while_the_database_is_down(make_server):
     server = gunicorn(make_server(DATABASE_URL=f"postgresql://127.0.0.1:{free_port()}/db"))
     eventually(lambda: server.log().count("cannot be used") >= 2)
     assert server.process.poll() is None

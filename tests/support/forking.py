@@ -1,6 +1,6 @@
-"""Running `flask` in a real process of its own, forked from one that has the imports behind it.
+"""Running `flask` in a real process of its own, forked from one that has already imported the app.
 
-That saves each test with a server a second.
+That saves about a second in each test that starts a server.
 """
 
 import multiprocessing
@@ -8,15 +8,15 @@ import os
 
 from flask.cli import cli
 
-_FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["app.cli", "app.auth", __name__])
+_FORK_SERVER = multiprocessing.get_context("forkserver")
+_FORK_SERVER.set_forkserver_preload(["app.cli", "app.auth", __name__])
 
 
 class ForkedFlask:
-    """As much of `subprocess.Popen` as the tests use. The process leads a session of its own."""
+    """A `flask` process in a session of its own, with as much of `subprocess.Popen` as the tests use."""
 
     def __init__(self, arguments, environ, folder, log_file):
-        self._process = _FORKS.Process(target=_run, args=(arguments, environ, folder, log_file))
+        self._process = _FORK_SERVER.Process(target=_run, args=(arguments, environ, folder, log_file))
         self._process.start()
         self.pid, self.terminate, self.kill = self._process.pid, self._process.terminate, self._process.kill
 

@@ -1,4 +1,4 @@
-"""HTTP servers on loopback that start and stop at once."""
+"""Throwaway HTTP servers on 127.0.0.1, which run in a thread and start and stop without delay."""
 
 import socket
 from contextlib import contextmanager, suppress
@@ -10,7 +10,10 @@ from werkzeug.serving import make_server
 
 @contextmanager
 def serving(handle, tls=None):
-    """Yields the port. `handle(request)` returns (status, headers, body), or writes to `request.wfile`."""
+    """Answer GET and POST requests with `handle` during the block, and yield the port.
+
+    `handle(request)` returns (status, headers, body), or writes the reply to `request.wfile` itself.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -42,6 +45,7 @@ def serving(handle, tls=None):
             yield server.server_port
         finally:
             stopping = True
+            # This connection wakes the thread, which is waiting for a request.
             with suppress(OSError):
                 socket.create_connection(server.server_address).close()
             thread.join()
@@ -49,7 +53,7 @@ def serving(handle, tls=None):
 
 @contextmanager
 def serving_application(application, port=0, **options):
-    """Yields the `host:port` of a WSGI application."""
+    """Serve a WSGI application during the block, and yield its `host:port`."""
     server = make_server("127.0.0.1", port, application, threaded=True, **options)
     thread = Thread(target=server.serve_forever, args=(0.01,))
     thread.start()

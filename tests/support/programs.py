@@ -1,4 +1,4 @@
-"""Outside programs that tests need."""
+"""Helpers for tests that run other programs: finding them, giving them a port, and waiting for them."""
 
 import os
 import shutil
@@ -12,24 +12,25 @@ import pytest
 
 
 def missing(reason):
-    """Skip on a newcomer's machine, and fail in CI."""
+    """Skip the test because something that it needs is missing. In CI, fail it instead."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def require_program(*names):
+    """Return the path of the first of these programs that is installed. Skip or fail if none is."""
     search_path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
     found = next(filter(None, (shutil.which(name, path=search_path) for name in names)), None)
     return found or missing(f"{names[0]} is not installed")
 
 
 def unprivileged_user():
-    """Whom to run PostgreSQL and PgBouncer as, since they refuse root. None means the current user."""
+    """Return the user to run PostgreSQL and PgBouncer as, since they refuse root. None is the current one."""
     return "postgres" if os.geteuid() == 0 else None
 
 
 @contextmanager
 def unprivileged_folder():
-    """A temporary folder for that user, who may not enter pytest's."""
+    """Yield a temporary folder owned by `unprivileged_user()`, who may not enter pytest's own."""
     with tempfile.TemporaryDirectory(prefix="doorward-") as folder:
         if user := unprivileged_user():
             shutil.chown(folder, user)

@@ -1,4 +1,4 @@
-"""The faults. Each shows that it was felt, and returns once people get through again."""
+"""Fault injection. Each function checks that its fault took effect, and returns once the load recovers."""
 
 import os
 import random
@@ -11,49 +11,52 @@ from tests.faults.load import CUT_OFF, UNAVAILABLE
 from tests.support.clients import outcome
 from tests.support.programs import eventually, missing
 
-# Seeded, though where a fault lands still depends on the scheduler.
-_chance = random.Random(9)
+# It is seeded, though where a fault lands still depends on the scheduler.
+_random = random.Random(9)
 
 
 def kill_9(server, load, times):
-    """The whole server and a single worker in turn. A kill counts only if it cuts a request off."""
-    kills = felt = 0
-    while felt < times:
+    """Kill the whole server and a single worker in turn, until `times` kills have cut a request off.
+
+    Return the number of kills, including those that missed.
+    """
+    kills = hits = 0
+    while hits < times:
         assert kills < 3 * times + 5, "the kills keep missing the load"
-        time.sleep(_chance.uniform(0, 0.2))
-        cut_off = load.failures(CUT_OFF)
-        (_kill_worker if felt % 2 else _kill_server)(server)
+        time.sleep(_random.uniform(0, 0.2))
+        cut_off = load.count_failures(CUT_OFF)
+        (_kill_worker if hits % 2 else _kill_server)(server)
         load.wait_for_success()
         kills += 1
-        felt += load.failures(CUT_OFF) > cut_off
+        hits += load.count_failures(CUT_OFF) > cut_off
     return kills
 
 
 def stop_postgresql(server, load, cluster, mode):
     with server.client() as client:
-        _sign_in(client, load)
-        recoveries, workers = cluster.recoveries(), server.worker_ids()
+        _borrow_live_token(client, load)
+        recoveries, workers = cluster.count_crash_recoveries(), server.worker_ids()
         cluster.stop(mode)
         try:
-            load.wait_for_refusals()
+            load.wait_for_503s()
             assert outcome(client.get("/healthz")) == 200
             # A 401 would sign everyone out, and a 200 could let in someone who has been removed.
             assert outcome(client.me()) == outcome(client.get("/readyz")) == (503, "service_unavailable")
         finally:
             cluster.start()
     load.wait_for_success()
-    assert cluster.recoveries() - recoveries == (mode == "immediate")
+    assert cluster.count_crash_recoveries() - recoveries == (mode == "immediate")
     assert server.worker_ids() == workers
 
 
 def make_read_only(server, load, begin, end):
-    """`begin` and `end` are the two halves of a failover."""
+    """Check that token checks go on between `begin`, which makes the database read-only, and `end`."""
     with server.client() as client:
-        _sign_in(client, load)
+        _borrow_live_token(client, load)
         workers = server.worker_ids()
         begin()
         try:
-            load.wait_for_refusals()
+            load.wait_for_503s()
             assert outcome(client.me()) == outcome(client.get("/readyz")) == 200
             assert outcome(client.get("/readyz?writes=true")) == (503, "service_unavailable")
         finally:
@@ -62,33 +65,33 @@ def make_read_only(server, load, begin, end):
     assert server.worker_ids() == workers
 
 
-def take_mail_server_away(server, load, smtp):
-    refused = load.failures(UNAVAILABLE)
+def stop_mail_server(server, load, smtp):
+    unavailable = load.count_failures(UNAVAILABLE)
     newest = server.sql("SELECT max(id) FROM outbox")[0][0]
-    put_off = "SELECT id FROM outbox WHERE id > :newest AND status = 'queued' AND last_error IS NOT NULL"
-    with smtp.away():
-        eventually(lambda: len(server.sql(put_off, newest=newest)) >= 10)
+    deferred = "SELECT id FROM outbox WHERE id > :newest AND status = 'queued' AND last_error IS NOT NULL"
+    with smtp.stopped():
+        eventually(lambda: len(server.sql(deferred, newest=newest)) >= 10)
         load.wait_for_success()
-    assert load.failures(UNAVAILABLE) == refused
+    assert load.count_failures(UNAVAILABLE) == unavailable
 
 
 def fill_disk(server, load, room):
-    """No worker can write past `room` bytes of any file, be it the database or the log."""
+    """Simulate a full disk: for a while, no worker can write past `room` bytes of any file."""
     if not hasattr(resource, "prlimit"):
         missing("only Linux can limit a process that is already running")
     workers = server.worker_ids()
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    original_limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with server.client() as client:
-        _sign_in(client, load)
+        _borrow_live_token(client, load)
         _wait_for_metrics_files(server)
         # From empty, the write-ahead log grows until the limit cuts some transaction in two.
         server.sql("PRAGMA wal_checkpoint(TRUNCATE)")
         try:
-            _limit_file_size(server, (room, usual[1]))
-            load.wait_for_refusals()
+            _limit_file_size(server, (room, original_limits[1]))
+            load.wait_for_503s()
             assert outcome(client.me()) == 200
         finally:
-            _limit_file_size(server, usual)
+            _limit_file_size(server, original_limits)
     load.wait_for_success()
     assert server.worker_ids() == workers
 
@@ -102,7 +105,7 @@ def _kill_server(server):
 
 def _kill_worker(server):
     started = len(server.worker_ids())
-    os.kill(_chance.choice(_living_workers(server)), signal.SIGKILL)
+    os.kill(_random.choice(_living_workers(server)), signal.SIGKILL)
     eventually(lambda: len(server.worker_ids()) > started)
 
 
@@ -114,7 +117,10 @@ def _living_workers(server):
 
 
 def _wait_for_metrics_files(server):
-    """A worker makes them at its first request. Being in memory, they would not feel a real full disk."""
+    """Wait until each worker has made its metrics files, which it does at its first request.
+
+    The limit on file size would keep it from making them. A real full disk would not, as they are in memory.
+    """
     folder = Path(server.environ["TMPDIR"])
     for pid in _living_workers(server):
         eventually(lambda pid=pid: any(folder.glob(f"*/histogram_{pid}.db")))
@@ -125,6 +131,6 @@ def _limit_file_size(server, limits):
         resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
 
 
-def _sign_in(client, load):
-    client.token = next(each.tokens["desktop"] for each in load.people if "logout" in each.acknowledged)
+def _borrow_live_token(client, load):
+    client.token = next(user.tokens["desktop"] for user in load.users if "logout" in user.acknowledged)
     eventually(lambda: outcome(client.me()) == 200)

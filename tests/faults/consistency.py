@@ -1,4 +1,8 @@
-"""Holding an installation to the ledger: what was acknowledged holds, and the rest is all or nothing."""
+"""Checking an installation, after faults, against what the simulated users were told.
+
+Every acknowledged step must have lasted (durability), and an interrupted one must have happened wholly or not
+at all (atomicity).
+"""
 
 import tomllib
 from collections import defaultdict
@@ -19,7 +23,7 @@ EVENTS = {
     "reset request": "password_reset_requested",
     "logout": "logout",
 }
-HALF_MADE = {
+PARTIAL_WRITES = {
     "a user who is no admin": """
         SELECT id FROM users WHERE id NOT IN (SELECT user_id FROM memberships WHERE role = 'admin')""",
     "an organization with no member": """
@@ -29,23 +33,23 @@ HALF_MADE = {
 }
 
 
-def discrepancies(server, smtp, people):
-    """One line for each thing that is not as the ledger says."""
-    found = [what for what, query in HALF_MADE.items() if server.sql(query)]
-    happened = _steps_on_record(server)
+def discrepancies(server, smtp, users):
+    """Return a line for each thing in the database, the replies or the mail that is not as it should be."""
+    found = [what for what, query in PARTIAL_WRITES.items() if server.sql(query)]
+    happened = _steps_in_audit_log(server)
     accounts = {email for (email,) in server.sql("SELECT email FROM users")}
     with server.client() as client:
-        for person in people:
-            steps = happened[person.email]
-            found += _against_record(person, steps, has_account=person.email in accounts)
+        for user in users:
+            steps = happened[user.email]
+            found += _check_audit_log(user, steps, has_account=user.email in accounts)
             if "registration" in steps:
-                found += _against_server(person, steps, client)
-    # Last, since a mail that a killed worker had claimed waits for its lease to run out.
+                found += _check_tokens_and_password(user, steps, client)
+    # Mail is checked last, since a mail that a killed worker had claimed waits for its lease to run out.
     eventually(lambda: not server.sql("SELECT id FROM outbox WHERE status = 'queued' LIMIT 1"), seconds=120)
-    return [*found, *_against_mailboxes(people, happened, smtp)]
+    return [*found, *_check_mail(users, happened, smtp)]
 
 
-def _steps_on_record(server):
+def _steps_in_audit_log(server):
     steps = {action: step for step, action in EVENTS.items()}
     happened = defaultdict(set)
     for email, action in server.sql("SELECT coalesce(target_email, actor_email), action FROM audit_events"):
@@ -54,33 +58,36 @@ def _steps_on_record(server):
     return happened
 
 
-def _against_record(person, steps, has_account):
+def _check_audit_log(user, steps, has_account):
     for step in EVENTS:
-        if (step in steps) not in person.possible(step):
-            yield f"the audit log is wrong about the {step}: {person}"
+        if (step in steps) not in user.possible_outcomes(step):
+            yield f"the audit log is wrong about the {step}: {user}"
     if has_account != ("registration" in steps):
-        yield f"the account and its registration disagree: {person}"
+        yield f"the account and its registration disagree: {user}"
 
 
-def _against_server(person, steps, client):
+def _check_tokens_and_password(user, steps, client):
     is_changed = "password change" in steps
     is_signed_out = {"desktop": False, "old phone": is_changed, "new phone": "logout" in steps}
-    for device, token in person.tokens.items():
+    for device, token in user.tokens.items():
         expected = (401, "session_revoked") if is_signed_out[device] else 200
-        # A refresh is allowed even to a token whose successor was lost on the way.
+        # Refresh, since that works even for a token whose replacement was lost in a reply that was cut off.
         if (actual := outcome(client.refresh(token=token))) != expected:
-            yield f"the {device} gets {actual}: {person}"
-    if outcome(client.login(person.email, NEW_PASSWORD if is_changed else PASSWORD)) != 200:
-        yield f"the password does not work: {person}"
+            yield f"the {device} gets {actual}: {user}"
+    if outcome(client.login(user.email, NEW_PASSWORD if is_changed else PASSWORD)) != 200:
+        yield f"the password does not work: {user}"
 
 
-def _against_mailboxes(people, happened, smtp):
-    """A mail may come twice, if its sender died before noting that it had gone, but under one Message-ID."""
+def _check_mail(users, happened, smtp):
+    """Check that each step that happened sent exactly one mail, and no other step sent any.
+
+    A mail may arrive twice if its worker died before recording it as sent, so Message-IDs are counted.
+    """
     message_ids = defaultdict(set)
     for mail in smtp.mails():
         message_ids[mail["To"], mail["Subject"]].add(mail["Message-ID"])
     for step, template in MAILS.items():
         subject = tomllib.loads((TEMPLATES / f"{template}.toml").read_text())["subject"]
-        for person in people:
-            if (count := len(message_ids[person.email, subject])) != int(step in happened[person.email]):
-                yield f"{count} mails tell of the {step}: {person}"
+        for user in users:
+            if (count := len(message_ids[user.email, subject])) != int(step in happened[user.email]):
+                yield f"{count} mails tell of the {step}: {user}"

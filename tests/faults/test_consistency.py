@@ -1,12 +1,14 @@
+"""The positive control for the fault tests: their consistency check does notice lost data."""
+
+from tests.faults.consistency import discrepancies
 from tests.faults.load import Load
-from tests.faults.reckoning import discrepancies
 
 
-def test_the_reckoning_notices_each_kind_of_loss(start_server, smtp):
+def test_the_consistency_check_notices_each_kind_of_loss(start_server, smtp):
     server = start_server(WORKERS=1)
     with Load(server.url) as load:
         load.wait_for_success()
-    ann, bob = load.people[:2]
+    ann, bob = load.users[:2]
     assert discrepancies(server, smtp, [bob]) == []
 
     server.sql("UPDATE users SET password_hash = NULL WHERE email = :email", email=ann.email)
