@@ -109,7 +109,7 @@ class Server:
         self._listener = listener
         self._sockets: dict[int, Any] = {}
         dispatcher: Any = SimpleNamespace(add_task=lambda channel: on_request(Connection(channel)))
-        self._server: Any = create_server(
+        server: Any = create_server(
             application,
             map=self._sockets,
             sockets=[listener],
@@ -117,11 +117,12 @@ class Server:
             asyncore_use_poll=True,
             **settings,
         )
-        self._server.channel_class = _Channel
+        server.channel_class = _Channel
         # These two are not waitress's attributes. The tasks below reach them through their channel.
-        self._server.stopping, self._server.json_error_body = stopping, json_error_body
-        _report_accept_errors(self._server, on_accept_error)
-        _skip_waking_own_thread(self._server)
+        server.stopping, server.json_error_body = stopping, json_error_body
+        _report_accept_errors(server, on_accept_error)
+        _skip_waking_own_thread(server)
+        self._server = server
 
     @property
     def socket_count(self) -> int:
