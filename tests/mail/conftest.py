@@ -10,6 +10,6 @@ def smtp():
 
 
 @pytest.fixture
-def sender(make_site, smtp):
+def smtp_site(make_site, smtp):
     """A site whose mail goes to `smtp`."""
     return make_site(**smtp.settings)

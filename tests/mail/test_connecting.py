@@ -39,14 +39,14 @@ def test_ehlo_names_the_public_host_before_and_after_starttls(
     assert smtp.ehlo_names == [name, name]
 
 
-def test_a_server_without_ehlo_gets_helo(sender, smtp):
+def test_a_server_without_ehlo_gets_helo(smtp_site, smtp):
     smtp.replies["EHLO"] = ["502 Not implemented"]
-    assert "accepted" in sender.run(*TEST_MAIL)
+    assert "accepted" in smtp_site.run(*TEST_MAIL)
 
 
-def test_a_refused_ehlo_names_public_url(sender, smtp):
+def test_a_refused_ehlo_names_public_url(smtp_site, smtp):
     smtp.replies.update(EHLO=["550 Invalid name"], HELO=["550 Go away"])
-    assert "PUBLIC_URL" in refusal(sender, *TEST_MAIL)
+    assert "PUBLIC_URL" in refusal(smtp_site, *TEST_MAIL)
 
 
 @pytest.mark.parametrize(

@@ -26,9 +26,9 @@ def body(mail, kind):
     return mail.get_body((kind,)).get_content()
 
 
-def test_both_parts_carry_the_link(sender, smtp):
-    queue(sender, "ann@example.com")
-    deliver(sender)
+def test_both_parts_carry_the_link(smtp_site, smtp):
+    queue(smtp_site, "ann@example.com")
+    deliver(smtp_site)
     (mail,) = smtp.mails()
     assert mail["Subject"] == "Reset your password"
     assert f"\r\n{LINK}\r\n" in body(mail, "plain")
@@ -36,11 +36,11 @@ def test_both_parts_carry_the_link(sender, smtp):
     assert "one hour" in body(mail, "plain")
 
 
-def test_names_stay_text_in_both_parts(sender, smtp):
-    with sender.app.app_context(), transaction():
+def test_names_stay_text_in_both_parts(smtp_site, smtp):
+    with smtp_site.app.app_context(), transaction():
         for name in [*NAMES, "Ann\n\nPay now"]:
             queue_mail("ann@example.com", "password_changed", first_name=name)
-    deliver(sender)
+    deliver(smtp_site)
     for name, mail in zip([*NAMES, "Ann  Pay now"], smtp.mails(), strict=True):
         assert body(mail, "plain").startswith(f"Hello {name},")
         assert f"Hello {name}," in html.unescape(body(mail, "html"))
@@ -48,8 +48,8 @@ def test_names_stay_text_in_both_parts(sender, smtp):
     assert all(envelope.content.isascii() for envelope in smtp.received)
 
 
-def test_a_subject_cannot_add_a_header(sender, smtp):
-    with sender.app.app_context():
+def test_a_subject_cannot_add_a_header(smtp_site, smtp):
+    with smtp_site.app.app_context():
         for subject in [*NAMES, "x\x0bBcc: eve@example.com"]:
             send_now("ann@example.com", MailContent(subject, ["Hello"]))
     assert [mail["Subject"] for mail in smtp.mails()[:-1]] == NAMES

@@ -148,46 +148,46 @@ def cases(names, table):
     return pytest.mark.parametrize(names, table.values(), ids=table)
 
 
-def send_two(sender, smtp, command, reply):
+def send_two(smtp_site, smtp, command, reply):
     """The first mail gets the reply. Return the line that `mail status` has for it."""
-    with sender.app.app_context():
+    with smtp_site.app.app_context():
         smtp.replies[command] = [reply.format(sender=sender_address())]
-    queue(sender, "ann@example.com", "bob@example.com")
-    deliver(sender)
-    (troubled,) = sender.run("mail", "status", "--json")["troubled"]
+    queue(smtp_site, "ann@example.com", "bob@example.com")
+    deliver(smtp_site)
+    (troubled,) = smtp_site.run("mail", "status", "--json")["troubled"]
     return troubled
 
 
 @cases(("command", "reply"), FINAL)
-def test_a_fault_of_the_recipient_or_message_is_final(sender, smtp, command, reply):
-    assert send_two(sender, smtp, command, reply)["remedy"] is None
-    assert statuses(sender) == ["failed", "sent"]
+def test_a_fault_of_the_recipient_or_message_is_final(smtp_site, smtp, command, reply):
+    assert send_two(smtp_site, smtp, command, reply)["remedy"] is None
+    assert statuses(smtp_site) == ["failed", "sent"]
 
 
 @cases(("command", "reply", "remedy"), OURS)
-def test_our_own_fault_is_retried_and_has_a_remedy(sender, smtp, wait, command, reply, remedy):
-    troubled = send_two(sender, smtp, command, reply)
-    assert statuses(sender) == ["queued", "sent"]
+def test_our_own_fault_is_retried_and_has_a_remedy(smtp_site, smtp, wait, command, reply, remedy):
+    troubled = send_two(smtp_site, smtp, command, reply)
+    assert statuses(smtp_site) == ["queued", "sent"]
     assert remedy in troubled["remedy"]
     wait(seconds=2)
-    deliver(sender)
-    assert statuses(sender) == ["sent", "sent"]
+    deliver(smtp_site)
+    assert statuses(smtp_site) == ["sent", "sent"]
 
 
 @cases(("command", "reply"), PASSING)
-def test_passing_trouble_is_retried_and_needs_no_remedy(sender, smtp, command, reply):
-    assert send_two(sender, smtp, command, reply)["remedy"] is None
-    assert statuses(sender) == ["queued", "sent"]
-    assert finding(sender, "outbox")["level"] == "ok"
+def test_passing_trouble_is_retried_and_needs_no_remedy(smtp_site, smtp, command, reply):
+    assert send_two(smtp_site, smtp, command, reply)["remedy"] is None
+    assert statuses(smtp_site) == ["queued", "sent"]
+    assert finding(smtp_site, "outbox")["level"] == "ok"
 
 
-def test_doctor_and_status_show_our_fault_until_the_mail_goes(sender, smtp, wait):
-    troubled = send_two(sender, smtp, *OURS["microsoft-quota"][:2])
+def test_doctor_and_status_show_our_fault_until_the_mail_goes(smtp_site, smtp, wait):
+    troubled = send_two(smtp_site, smtp, *OURS["microsoft-quota"][:2])
     assert "SubmissionQuotaExceededException" in troubled["last_error"]
-    assert f"Mail {troubled['id']}: {troubled['remedy']}" in sender.run("mail", "status")
-    outbox = finding(sender, "outbox")
+    assert f"Mail {troubled['id']}: {troubled['remedy']}" in smtp_site.run("mail", "status")
+    outbox = finding(smtp_site, "outbox")
     assert (outbox["level"], outbox["advice"]) == ("warning", troubled["remedy"])
     assert troubled["last_error"] in outbox["message"]
     wait(seconds=2)
-    deliver(sender)
-    assert finding(sender, "outbox")["level"] == "ok"
+    deliver(smtp_site)
+    assert finding(smtp_site, "outbox")["level"] == "ok"

@@ -49,8 +49,8 @@ def test_a_silent_server_times_out_once_for_the_whole_batch(make_site, monkeypat
     assert "timed out" in last_error(site)
 
 
-def test_passing_trouble_is_retried_with_the_same_message_id(sender, smtp, wait):
-    queue(sender, "ann@example.com")
+def test_passing_trouble_is_retried_with_the_same_message_id(smtp_site, smtp, wait):
+    queue(smtp_site, "ann@example.com")
     troubles = [
         ("MAIL", "550 Unknown sender"),
         ("RCPT", "450 Greylisted"),
@@ -59,38 +59,38 @@ def test_passing_trouble_is_retried_with_the_same_message_id(sender, smtp, wait)
     ]
     for command, reply in troubles:
         smtp.replies[command] = [reply]
-        deliver(sender)
-        assert statuses(sender) == ["queued"]
-        assert reply in last_error(sender)
+        deliver(smtp_site)
+        assert statuses(smtp_site) == ["queued"]
+        assert reply in last_error(smtp_site)
         wait(minutes=1)
     smtp.replies["QUIT"] = ["421 Going down"]
-    deliver(sender)
-    assert statuses(sender) == ["sent"]
+    deliver(smtp_site)
+    assert statuses(smtp_site) == ["sent"]
     deferred, accepted = smtp.mails()
     assert deferred["Message-ID"] == accepted["Message-ID"]
     assert deferred["Date"] == accepted["Date"]
 
 
-def test_a_5xx_stops_that_mail_alone_and_no_link_is_logged(sender, smtp, wait, caplog):
+def test_a_5xx_stops_that_mail_alone_and_no_link_is_logged(smtp_site, smtp, wait, caplog):
     smtp.replies.update(RCPT=["550 No such\0user"], DATA=[f"554 Spam: {LINK}"])
-    queue(sender, "gone@example.com", "filtered@example.com", "ann@example.com")
-    assert deliver(sender) == 3
-    assert statuses(sender) == ["failed", "failed", "sent"]
-    assert "550 No such user" in last_error(sender)
-    assert len(sender.sql("SELECT id FROM outbox WHERE sealed_content IS NOT NULL")) == 2
+    queue(smtp_site, "gone@example.com", "filtered@example.com", "ann@example.com")
+    assert deliver(smtp_site) == 3
+    assert statuses(smtp_site) == ["failed", "failed", "sent"]
+    assert "550 No such user" in last_error(smtp_site)
+    assert len(smtp_site.sql("SELECT id FROM outbox WHERE sealed_content IS NOT NULL")) == 2
     assert "554 Spam" in caplog.text
-    assert TOKEN not in caplog.text + str(sender.dump())
+    assert TOKEN not in caplog.text + str(smtp_site.dump())
     wait(hours=1)
-    assert deliver(sender) == 0
+    assert deliver(smtp_site) == 0
 
 
-def test_the_last_attempt_gives_up_and_keeps_the_content(sender, smtp, wait):
+def test_the_last_attempt_gives_up_and_keeps_the_content(smtp_site, smtp, wait):
     smtp.replies["RCPT"] = ["451 Try later"] * 2
-    queue(sender, "ann@example.com")
-    sender.sql("UPDATE outbox SET attempts = :attempts", attempts=MAX_ATTEMPTS - 2)
+    queue(smtp_site, "ann@example.com")
+    smtp_site.sql("UPDATE outbox SET attempts = :attempts", attempts=MAX_ATTEMPTS - 2)
     for status in ("queued", "failed"):
-        deliver(sender)
-        assert sender.sql("SELECT status FROM outbox WHERE sealed_content IS NOT NULL") == [(status,)]
+        deliver(smtp_site)
+        assert smtp_site.sql("SELECT status FROM outbox WHERE sealed_content IS NOT NULL") == [(status,)]
         wait(seconds=LONGEST_PAUSE_SECONDS)
 
 
@@ -139,10 +139,10 @@ def test_a_wrong_login_is_retried_and_a_password_need_not_be_ascii(make_site, wa
     assert "wröng" not in caplog.text
 
 
-def test_mail_goes_to_the_stored_address(sender, smtp):
+def test_mail_goes_to_the_stored_address(smtp_site, smtp):
     unchanged = ["o'hara+ops@example.com", "ann@corp.local", "é@example.com"]
-    queue(sender, "u@straße.de", *unchanged)
-    deliver(sender)
+    queue(smtp_site, "u@straße.de", *unchanged)
+    deliver(smtp_site)
     assert smtp.recipients == ["u@xn--strae-oqa.de", *unchanged]
     for envelope in smtp.received:
         assert f"\r\nTo: {envelope.rcpt_tos[0]}\r\n".encode() in envelope.content
@@ -158,41 +158,41 @@ def test_without_smtputf8_only_the_mail_that_needs_it_fails(make_site):
     assert "SMTPUTF8" in last_error(site)
 
 
-def test_deliverers_that_race_send_each_mail_once(sender, smtp):
+def test_deliverers_that_race_send_each_mail_once(smtp_site, smtp):
     recipients = [f"user{number:02}@example.com" for number in range(20)]
-    queue(sender, *recipients)
-    assert sum(in_parallel(*[lambda: deliver(sender)] * 4)) == 20
+    queue(smtp_site, *recipients)
+    assert sum(in_parallel(*[lambda: deliver(smtp_site)] * 4)) == 20
     assert sorted(smtp.recipients) == recipients
 
 
-def test_a_claim_outlasts_a_server_slower_than_the_lease(sender, smtp, wait, monkeypatch):
+def test_a_claim_outlasts_a_server_slower_than_the_lease(smtp_site, smtp, wait, monkeypatch):
     monkeypatch.setattr("app.mail.leases.RENEW_EVERY_SECONDS", 0.02)
     smtp.answering.clear()
-    queue(sender, "ann@example.com")
+    queue(smtp_site, "ann@example.com")
     with ThreadPoolExecutor() as pool:
-        slow = pool.submit(deliver, sender)
+        slow = pool.submit(deliver, smtp_site)
         smtp.mails(at_least=1)
         wait(seconds=LEASE_SECONDS + 1)
         now = clock.now().replace(tzinfo=None).isoformat(" ")
-        eventually(lambda: sender.sql(f"SELECT id FROM outbox WHERE next_attempt_at > '{now}'"))
-        assert deliver(sender) == 0
+        eventually(lambda: smtp_site.sql(f"SELECT id FROM outbox WHERE next_attempt_at > '{now}'"))
+        assert deliver(smtp_site) == 0
         smtp.answering.set()
     assert (slow.result(), smtp.recipients) == (1, ["ann@example.com"])
 
 
-def test_sending_at_once_reports_the_outcome_and_skips_the_outbox(sender, smtp):
+def test_sending_at_once_reports_the_outcome_and_skips_the_outbox(smtp_site, smtp):
     smtp.replies["RCPT"] = ["550 No such user"]
     letter = MailContent("A test", ["It works."])
-    with sender.app.app_context():
+    with smtp_site.app.app_context():
         with pytest.raises(MailNotSent, match="550 No such user"):
             send_now("gone@example.com", letter)
         send_now("ann@example.com", letter)
     assert [mail["Subject"] for mail in smtp.mails()] == ["A test"]
-    assert statuses(sender) == []
+    assert statuses(smtp_site) == []
 
 
-def test_a_line_with_only_a_dot_does_not_end_the_message(sender, smtp):
-    with sender.app.app_context():
+def test_a_line_with_only_a_dot_does_not_end_the_message(smtp_site, smtp):
+    with smtp_site.app.app_context():
         send_now("ann@example.com", MailContent("Dots", [".", "The end."]))
     (mail,) = smtp.mails()
     assert mail.get_body(("plain",)).get_content().split() == [".", "The", "end."]

@@ -46,19 +46,19 @@ def test_a_stopping_server_finishes_the_mail_in_flight(make_server, smtp, comman
     assert (statuses(server), smtp.recipients) == (["sent"], ["ann@example.com"])
 
 
-def test_no_further_mail_is_begun(sender, smtp, monkeypatch):
+def test_no_further_mail_is_begun(smtp_site, smtp, monkeypatch):
     def deliver():
-        with sender.app.app_context():
+        with smtp_site.app.app_context():
             deliver_due(stopping)
 
     # So that no second connection takes the other mail before the stop.
     monkeypatch.setattr("app.mail.dispatcher.MAX_CONNECTIONS", 1)
     stopping = threading.Event()
     smtp.answering.clear()
-    queue(sender, "ann@example.com", "bob@example.com")
+    queue(smtp_site, "ann@example.com", "bob@example.com")
     with ThreadPoolExecutor() as pool:
         pool.submit(deliver)
         smtp.mails(at_least=1)
         stopping.set()
         smtp.answering.set()
-    assert sender.sql("SELECT status, attempts FROM outbox ORDER BY id") == [("sent", 1), ("queued", 0)]
+    assert smtp_site.sql("SELECT status, attempts FROM outbox ORDER BY id") == [("sent", 1), ("queued", 0)]

@@ -1,6 +1,5 @@
 """Opening a connection to the mail server, and recognising a port whose TLS is not what the settings say."""
 
-import smtplib
 import socket
 import ssl
 from contextlib import suppress
@@ -8,50 +7,44 @@ from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from app.core.settings import settings
+from app.internals.smtplib import SmtpClient
 from app.mail import remedies
 from app.mail.errors import ServerUnusable
 
 IMPLICIT_TLS_PORT = 465
-# That port is nearly always waiting for a handshake, so a greeting gets only this share of the timeout there.
+# A server on that port nearly always waits for a TLS handshake and sends no greeting. Without MAIL_USE_SSL,
+# wait only this share of the timeout for one, so that the server has not hung up when we probe it for TLS.
 IMPLICIT_TLS_GREETING_SHARE = 0.1
 PROBE_SECONDS = 3
 
 
-class Client(smtplib.SMTP):
-    """A connection that has been greeted. Raises `ServerUnusable` for a TLS mix-up, or else `OSError`."""
+def connect(server: str, port: int, *, use_ssl: bool, timeout: float) -> SmtpClient:
+    """Connect to the mail server and read its greeting.
 
-    def __init__(self, server: str, port: int, *, use_ssl: bool, timeout: float) -> None:
-        self._use_ssl = use_ssl
-        super().__init__(server, port, local_hostname=_ehlo_name(), timeout=timeout)
+    Raises `ServerUnusable` if the port's TLS is not what the settings say, and `OSError` for other failures.
+    """
 
-    @property
-    def is_encrypted(self) -> bool:
-        return isinstance(self.sock, ssl.SSLSocket)
-
-    def set_timeout(self, seconds: float) -> None:
-        if self.sock:
-            self.sock.settimeout(seconds)
-
-    def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:
-        """smtplib's hook for making the socket, from which it then reads the greeting."""
-        connection = socket.create_connection((host, port), timeout)
-        if self._use_ssl:
-            return _with_tls(connection, host)
+    def open_socket() -> socket.socket:
+        connection = socket.create_connection((server, port), timeout)
+        if use_ssl:
+            return _with_tls(connection, server)
         if port == IMPLICIT_TLS_PORT:
             connection.settimeout(timeout * IMPLICIT_TLS_GREETING_SHARE)
-        _await_greeting(connection, host)
+        _await_greeting(connection, server)
         connection.settimeout(timeout)
         return connection
+
+    return SmtpClient(server, port, ehlo_name=_ehlo_name(), open_socket=open_socket)
 
 
 def _ehlo_name() -> str:
     """Return the host of PUBLIC_URL, with an IP address as an address literal (RFC 5321, 4.1.3)."""
     host = (urlsplit(settings().public_url).hostname or "").removesuffix(".")
     try:
-        address = ip_address(host.partition("%")[0])
+        ip = ip_address(host.partition("%")[0])
     except ValueError:
         return host
-    return f"[IPv6:{address}]" if address.version == 6 else f"[{address}]"
+    return f"[IPv6:{ip}]" if ip.version == 6 else f"[{ip}]"
 
 
 def _with_tls(connection: socket.socket, host: str) -> ssl.SSLSocket:
@@ -64,7 +57,7 @@ def _with_tls(connection: socket.socket, host: str) -> ssl.SSLSocket:
 
 
 def _await_greeting(connection: socket.socket, host: str) -> None:
-    """Return once the server has begun to speak. Otherwise close the connection and raise."""
+    """Wait for the first byte of an SMTP greeting, or close the connection and raise `ServerUnusable`."""
     try:
         with suppress(ConnectionError):
             if connection.recv(1, socket.MSG_PEEK).isdigit():
@@ -81,7 +74,7 @@ def _await_greeting(connection: socket.socket, host: str) -> None:
 
 
 def _answers_tls(connection: socket.socket, host: str) -> bool:
-    """Try a handshake, to learn why the server is silent. Nothing is sent over it."""
+    """Return whether a silent server answers a TLS handshake. No login or mail is sent over it."""
     connection.settimeout(PROBE_SECONDS)
     try:
         ssl.create_default_context().wrap_socket(connection, server_hostname=host).close()
