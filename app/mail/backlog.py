@@ -1,4 +1,4 @@
-"""The outbox as an operator sees it."""
+"""Counting, listing and retrying the outbox's mail, for `flask mail` and `flask doctor`."""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
@@ -27,19 +27,20 @@ def measure_backlog() -> Backlog:
 
 
 def mails_with_errors(limit: int) -> Sequence[OutboxMail]:
-    """Those whose last attempt failed, newest first."""
-    troubled = select(OutboxMail).where(OutboxMail.last_error.is_not(None))
-    return db.session.scalars(troubled.order_by(OutboxMail.id.desc()).limit(limit)).all()
+    """Return the mails whose last attempt failed, newest first."""
+    with_errors = select(OutboxMail).where(OutboxMail.last_error.is_not(None))
+    return db.session.scalars(with_errors.order_by(OutboxMail.id.desc()).limit(limit)).all()
 
 
 def newest_with_remedy() -> OutboxMail | None:
-    """Return the newest queued mail that waits because of something the operator can mend."""
+    """Return the newest queued mail that waits because of something the operator can fix."""
+    # The remedy, if there is one, is the second line of `last_error`.
     waiting = select(OutboxMail).where(OutboxMail.status == "queued", OutboxMail.last_error.contains("\n"))
     return db.session.scalar(waiting.order_by(OutboxMail.id.desc()).limit(1))
 
 
 def retry_failed(mail_ids: Collection[int]) -> int:
-    """Queue the failed mails with these ids again, or all of them if none is given.
+    """Queue the failed mails with these ids again, or all of them if none is given, and return how many.
 
     A queued mail is left alone, since a process may be sending it at this moment.
     """

@@ -1,4 +1,4 @@
-"""What a mail says: a file in `templates/`, filled in and laid out as text or HTML."""
+"""Rendering a mail's content from its file in `templates/`, and laying it out as plain text or HTML."""
 
 import json
 import tomllib
@@ -14,7 +14,8 @@ from app.core.settings import settings
 
 TEMPLATES = Path(__file__).with_name("templates")
 
-# Wording is plain text. It is escaped once, as a whole, when it goes into the HTML layout.
+# The strings in a mail's TOML file are plain text, so they are rendered without escaping. The result is
+# escaped once, when it goes into layout.html, which prevents HTML injection (XSS) through a name.
 _jinja = Environment(
     loader=FileSystemLoader(TEMPLATES),
     autoescape=select_autoescape(default_for_string=False),
@@ -26,6 +27,11 @@ _jinja = Environment(
 
 @dataclass(frozen=True)
 class MailContent:
+    """What one mail says, before it is laid out.
+
+    Queued mail stores these fields by name, so renaming one makes the mail that is waiting unreadable.
+    """
+
     subject: str
     paragraphs: list[str]
     button: str = ""
@@ -35,28 +41,35 @@ class MailContent:
     id: str = field(default_factory=new_id)
 
     def as_text(self) -> str:
-        return _jinja.get_template("layout.txt").render(letter=self)
+        return self._render_layout("layout.txt")
 
     def as_html(self) -> str:
         sender, _ = settings().mail_default_sender
-        return _jinja.get_template("layout.html").render(letter=self, sender=sender)
+        return self._render_layout("layout.html", sender=sender)
 
     def sealed(self) -> str:
+        """Return the content encrypted for the outbox, so that a copy of the database yields no link."""
         return seal(json.dumps(asdict(self)))
 
     @classmethod
     def unsealed(cls, sealed: str) -> Self:
+        """Decrypt the result of `sealed()`. Raises `InvalidToken` if its key is no longer configured."""
         return cls(**json.loads(unseal(sealed)))
+
+    def _render_layout(self, layout: str, **context: object) -> str:
+        # `letter` is a second name for `mail`, which layouts that adopters have edited may use.
+        return _jinja.get_template(layout).render(mail=self, letter=self, **context)
 
 
 def render_mail(template: str, **context: object) -> MailContent:
     """Fill in `templates/<template>.toml`. A paragraph that comes out empty is left out."""
 
-    def fill(wording: str) -> str:
-        # On one line, so that no value can start a header or pose as a paragraph of ours.
-        return " ".join(_compiled(wording).render(context).splitlines()).strip()
+    def fill(source: str) -> str:
+        # Line breaks are removed, so that a value such as a name cannot add a header (header injection) or
+        # pose as a paragraph that Doorward wrote.
+        return " ".join(_compile(source).render(context).splitlines()).strip()
 
-    parts = _parts_of(template)
+    parts = _load_template(template)
     button = fill(parts.get("button", ""))
     return MailContent(
         subject=fill(parts["subject"]),
@@ -68,10 +81,10 @@ def render_mail(template: str, **context: object) -> MailContent:
 
 
 @cache
-def _parts_of(template: str) -> dict[str, Any]:
+def _load_template(template: str) -> dict[str, Any]:
     return tomllib.loads((TEMPLATES / f"{template}.toml").read_text(encoding="utf-8"))
 
 
 @cache
-def _compiled(wording: str) -> Template:
-    return _jinja.from_string(wording)
+def _compile(source: str) -> Template:
+    return _jinja.from_string(source)

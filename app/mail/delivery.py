@@ -1,4 +1,4 @@
-"""Emptying the outbox, with retries."""
+"""Delivering the outbox's due mail, and recording each outcome: sent, to be retried, or failed."""
 
 import logging
 import math
@@ -18,7 +18,7 @@ from app.core.errors import InvalidValue
 from app.mail.content import MailContent
 from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
 from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
-from app.mail.leases import claim, is_due, keeping_claim, update_claimed
+from app.mail.leases import claim, is_due, renewing_claim, update_claimed
 from app.mail.transport import Send, open_transport
 from app.models.mail import OutboxMail
 
@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 
 BATCH_SIZE = 100
 LONGEST_PAUSE_SECONDS = 180
-# Counted, not timed, so that a mail's chances do not run out while Doorward itself is down.
-# They span a little over a day, which outlasts a provider's daily quota.
+# The limit is a count and not a deadline, so that mail does not expire while Doorward itself is down.
+# These attempts span a little over a day, which outlasts a provider's daily quota.
 MAX_ATTEMPTS = 500
 # How long, and how often, to try to record that a mail was accepted.
 RECORD_SECONDS = 60.0
@@ -35,7 +35,7 @@ RECORD_PAUSE_SECONDS = 0.2
 
 
 def deliver_due(stopping: threading.Event | None = None) -> int:
-    """Make an attempt at a batch of the mails that are due, and return how many that was.
+    """Try to send a batch of the mails that are due, and return how many were tried.
 
     Once `stopping` is set, the mails in flight are finished and no other is begun.
     """
@@ -43,6 +43,7 @@ def deliver_due(stopping: threading.Event | None = None) -> int:
 
 
 def _next_batch(stopping: threading.Event, is_last_connection: bool) -> Batch | None:
+    """Return a batch of the mails that are due, or None if there are none or the process is stopping."""
     if stopping.is_set():
         return None
     # New mail goes first and has the last connection to itself, so that retries cannot hold it up.
@@ -55,19 +56,21 @@ def _next_batch(stopping: threading.Event, is_last_connection: bool) -> Batch | 
     release_connection()
     if not due:
         return None
-    mail_ids = takewhile(lambda _: not stopping.is_set(), (each.id for each in due))
-    return partial(_deliver_batch, mail_ids, max(each.attempts for each in due) + 1)
+    mail_ids = takewhile(lambda _: not stopping.is_set(), (mail.id for mail in due))
+    return partial(_deliver_batch, mail_ids, max(mail.attempts for mail in due) + 1)
 
 
 def _deliver_batch(mail_ids: Iterable[int], attempt: int) -> int:
+    """Claim and send mails over one connection until the batch's time is up. Return how many were tried."""
     handled = 0
     deadline = math.inf
     failure: MailNotSent | None = None
     with open_transport(attempt) as send:
         for mail in filter(None, map(claim, mail_ids)):
-            # One timeout or one wrong login is enough to know about the rest of the batch.
+            # If connecting or logging in failed, the rest of the batch gets the same failure untried.
+            # Otherwise each mail would wait out a timeout, or count as another failed login.
             if not isinstance(failure, ServerUnusable):
-                failure = _attempt(mail, send)
+                failure = _try_to_send(mail, send)
             if failure:
                 _record_failure(mail, failure)
             else:
@@ -80,9 +83,10 @@ def _deliver_batch(mail_ids: Iterable[int], attempt: int) -> int:
     return handled
 
 
-def _attempt(mail: OutboxMail, send: Send) -> MailNotSent | None:
+def _try_to_send(mail: OutboxMail, send: Send) -> MailNotSent | None:
+    """Send a claimed mail. Return the failure, or None if it was delivered."""
     try:
-        with keeping_claim(mail):
+        with renewing_claim(mail):
             send(mail.recipient, MailContent.unsealed(mail.sealed_content or ""), mail.created_at)
     except MailNotSent as failure:
         return failure
@@ -94,7 +98,10 @@ def _attempt(mail: OutboxMail, send: Send) -> MailNotSent | None:
 
 
 def _record_success(mail: OutboxMail) -> None:
-    """Mark the mail as sent, waiting out a short outage of the database, which would have it sent twice."""
+    """Mark the mail as sent, and erase its recipient and content.
+
+    This keeps trying through a short outage of the database, since a mail left queued would be sent twice.
+    """
     sent = (
         update(OutboxMail)
         .filter_by(id=mail.id)
@@ -115,6 +122,7 @@ def _record_success(mail: OutboxMail) -> None:
 
 
 def _record_failure(mail: OutboxMail, failure: MailNotSent) -> None:
+    """Schedule the next attempt with exponential backoff, or mark the mail as failed for good."""
     is_final = isinstance(failure, MailRefused) or mail.attempts >= MAX_ATTEMPTS
     pause = min(2**mail.attempts, LONGEST_PAUSE_SECONDS)
     # The reason may quote the server in any language, and ASCII is all that every database can store.

@@ -1,4 +1,4 @@
-"""Running batches of mail side by side, so that one slow mail holds up no other."""
+"""Running batches of mail in parallel threads, so that one slow mail holds up no other."""
 
 import threading
 from collections.abc import Callable
@@ -11,12 +11,12 @@ MAX_CONNECTIONS = 3
 # A batch takes no further mail after this long, and another may start beside it.
 BATCH_SECONDS = 5.0
 
-# Attempts some mails over one connection, and returns how many.
+# Tries to send some mails over one connection, and returns how many it tried.
 Batch = Callable[[], int]
 
 
 def dispatch(next_batch: Callable[[bool], Batch | None]) -> int:
-    """Run a batch, and further ones for as long as any is slow. Return the sum of their results.
+    """Run a batch, starting further ones beside it while any is slow. Return how many mails they tried.
 
     `next_batch` is told whether it gets the last free connection, and returns None if nothing is due.
     """
@@ -26,17 +26,18 @@ def dispatch(next_batch: Callable[[bool], Batch | None]) -> int:
         while True:
             free = MAX_CONNECTIONS - len(running)
             if free and (batch := next_batch(free == 1)):
-                running.add(_start(batch))
+                running.add(_start_in_thread(batch))
             finished, running = wait(running, timeout=BATCH_SECONDS)
-            handled += sum(each.result() for each in finished)
+            handled += sum(future.result() for future in finished)
             if not running:
                 return handled
     finally:
-        # After an error too, so that no batch outlives the job or escapes the limit on connections.
+        # Wait after an error too, so that no batch outlives the job or escapes the limit on connections.
         wait(running)
 
 
-def _start(batch: Batch) -> Future[int]:
+def _start_in_thread(batch: Batch) -> Future[int]:
+    """Run the batch in a daemon thread, with an application context of its own."""
     result: Future[int] = Future()
     context = current_app.app_context()
 

@@ -1,8 +1,8 @@
-"""Why a mail was not sent."""
+"""The exceptions that say why a mail was not sent, and whether to try it again."""
 
 
 class MailNotSent(Exception):
-    """Another attempt may succeed.
+    """A mail was not sent. Unless this is a `MailRefused`, another attempt may succeed.
 
     `reason` is one line that is safe to log. `remedy` is given when the operator can do something about it.
     """

@@ -1,4 +1,4 @@
-"""One process at a time works on a mail.
+"""Claims (leases) on queued mail, which keep two processes from sending the same mail.
 
 Claiming a mail moves its next attempt a little into the future, and keeps moving it while the
 work lasts. If the process dies the mail simply falls due again.
@@ -30,7 +30,7 @@ def is_due() -> ColumnElement[bool]:
 
 
 def claim(mail_id: int) -> OutboxMail | None:
-    """Begin an attempt, unless another process got there first."""
+    """Claim a due mail and count the attempt. Return None if it is gone or another process has claimed it."""
     with transaction():
         return db.session.scalar(
             update(OutboxMail)
@@ -41,13 +41,13 @@ def claim(mail_id: int) -> OutboxMail | None:
 
 
 def update_claimed(mail: OutboxMail) -> Update:
-    """An UPDATE that does nothing once a later attempt has taken the mail over."""
+    """Return an UPDATE of the claimed mail, which does nothing if a later attempt has claimed it since."""
     return update(OutboxMail).filter_by(id=mail.id, attempts=mail.attempts, status="queued")
 
 
 @contextmanager
-def keeping_claim(mail: OutboxMail) -> Iterator[None]:
-    """Renew the claim in the background, however slow the mail server is."""
+def renewing_claim(mail: OutboxMail) -> Iterator[None]:
+    """Renew the claim in a background thread for as long as the block runs."""
     done = threading.Event()
     renewer = threading.Thread(target=_renew, args=(current_app.app_context(), mail, done), daemon=True)
     renewer.start()

@@ -1,3 +1,5 @@
+"""Queueing a mail in the outbox table, from which a background job delivers it."""
+
 from app.core.db import db
 from app.mail.content import render_mail
 from app.models.mail import OutboxMail
@@ -11,9 +13,10 @@ def queue_mail(
     invitation_id: int | None = None,
     **context: object,
 ) -> None:
-    """Call inside the action's transaction, so that the mail goes out if and only if it commits.
+    """Render `templates/<template>.toml` with `context`, and queue the mail for delivery.
 
-    The mail is deleted along with the user or the invitation that it is about.
+    The caller must be inside the action's `transaction()`, so that the mail goes out if and only if the
+    action commits. The queued mail is deleted along with the user or the invitation whose id is given.
     """
     sealed = render_mail(template, **context).sealed()
     db.session.add(

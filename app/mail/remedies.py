@@ -1,6 +1,6 @@
-"""What an operator can do about each cause of unsent mail."""
+"""The advice that an operator is shown for each cause of unsent mail."""
 
-CHECK_ADDRESS = "Check MAIL_SERVER and MAIL_PORT, and that no firewall blocks that port."
+CHECK_SERVER = "Check MAIL_SERVER and MAIL_PORT, and that no firewall blocks that port."
 NO_GREETING = (
     "Check MAIL_SERVER and MAIL_PORT. If that port expects TLS from the first byte, as 465 does, "
     "set MAIL_USE_SSL=true and MAIL_USE_TLS=false."

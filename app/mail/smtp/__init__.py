@@ -1,1 +1,1 @@
-"""Talking to the mail server."""
+"""The SMTP client: connecting, logging in, sending, and classifying the server's error replies."""

@@ -163,7 +163,7 @@ def _explain_open_failure(error: Exception) -> tuple[str, str | None]:
             return _describe_reply(reply), remedy_for(reply, is_encrypted=False)
         case ssl.SSLCertVerificationError():
             return redact(str(error)), remedies.CERTIFICATE
-    return redact(str(error)), remedies.CHECK_ADDRESS
+    return redact(str(error)), remedies.CHECK_SERVER
 
 
 def _delivery_failure(error: MailNotSent | OSError) -> MailNotSent:

@@ -1,4 +1,7 @@
-"""Reading a mail server's error reply: does the fault lie with this mail, or with us?
+"""Classifying a mail server's error reply: is the fault this mail's, or ours as the sender?
+
+A fault of the recipient or the message fails the mail. One of ours, such as a wrong login or a used-up quota,
+leaves it queued, with a remedy for the operator.
 
 The stage and the enhanced status code (RFC 3463) decide. Many servers send no such code, or a vague one
 such as 5.7.1, and then the wording decides. A reply that is not understood counts as our fault, because
@@ -11,11 +14,13 @@ from typing import NamedTuple
 
 from app.mail import remedies
 
-# An email address, a URL, a host name or a status code.
+# The parts of a reply that are not its wording: an email address, a URL, a host name or a status code.
 _NOT_WORDING = re.compile(r"@|://|^\W?[a-z0-9-]+(\.[a-z0-9-]+)+\W*$")
 
 
 class Stage(StrEnum):
+    """The step of the SMTP conversation that a reply answers. The values appear in error messages."""
+
     GREETING = "the greeting"
     EHLO = "EHLO"
     STARTTLS = "STARTTLS"
@@ -27,6 +32,8 @@ class Stage(StrEnum):
 
 
 class Reply(NamedTuple):
+    """A reply from the mail server, with the stage at which it came."""
+
     stage: Stage
     code: int
     text: str
@@ -37,31 +44,39 @@ class Reply(NamedTuple):
     @property
     def status(self) -> str:
         """The enhanced status code without its class, such as `1.1` for 5.1.1, or else an empty string."""
-        found = re.search(r"(?m)(?:^|#)[45]\.(\d{1,3}\.\d{1,3})(?!\.?\d)", self.text)
-        return found[1] if found else ""
+        match = re.search(r"(?m)(?:^|#)[45]\.(\d{1,3}\.\d{1,3})(?!\.?\d)", self.text)
+        return match[1] if match else ""
 
     @property
     def is_permanent(self) -> bool:
+        """Whether the code is 5xx, and no enhanced status code of 4.x.x says that the error is temporary."""
         return self.code // 100 == 5 and not re.match(r"4\.\d+\.\d", self.text)
 
     @property
     def quotes_only_sender(self) -> bool:
         return self.quotes(self.sender) and not self.quotes(self.recipient)
 
-    def quotes(self, address: str) -> bool:
-        whole = rf"(?i)(?<![\w.+-]){re.escape(address)}(?!\.?[\w-])"
-        return bool(address and re.search(whole, self.text))
+    def quotes(self, email: str) -> bool:
+        """Return whether the reply holds this email address, other than as part of a longer one."""
+        pattern = rf"(?i)(?<![\w.+-]){re.escape(email)}(?!\.?[\w-])"
+        return bool(email and re.search(pattern, self.text))
 
     def has_status(self, pattern: str) -> bool:
         return bool(re.fullmatch(pattern, self.status))
 
     def says(self, pattern: str) -> bool:
-        """Search the wording, without the names that it quotes: a recipient may be `sender@relay.example`."""
+        """Return whether the reply's wording matches the pattern.
+
+        Quoted email addresses and host names are skipped, or a recipient such as `sender@relay.example`
+        would read as a complaint about the sender or about relaying.
+        """
         words = (word for word in re.findall(r"[!-~]+", self.text) if not _NOT_WORDING.search(word))
         return bool(re.search(pattern, " ".join(words).lower()))
 
 
 class _Cause(NamedTuple):
+    """A fault on our side: its remedy, and how to recognise it in a reply."""
+
     remedy: str
     # Regular expressions, for `Reply.has_status` and `Reply.says`.
     statuses: str | None
@@ -107,25 +122,28 @@ _OUR_CAUSES = (
     _Cause(remedies.SENDER, r"1\.[78]|2\.252|7\.(27|60)", f"{_SENDER_WORDING}|not verified"),
 )
 
-# No such mailbox or domain; bad syntax; moved. The message is too large, or cannot be converted.
-_CLEAR_STATUSES = r"1\.([1-46]|10)|2\.3|3\.4|6\.[1-5]"
-# A mailbox is disabled or full, but servers say so of the one that sends too.
+# Statuses that clearly blame this mail: the mailbox or domain is unknown, malformed or has moved, or the
+# message is too large or cannot be converted.
+_THIS_MAIL_STATUSES = r"1\.([1-46]|10)|2\.3|3\.4|6\.[1-5]"
+# Statuses for a disabled or full mailbox, which may be the recipient's or the sender's.
 _MAILBOX_STATUSES = r"2\.[12]"
-# None; "other" in each subject; and codes that servers give to unknown recipients among much else.
+# Statuses that leave it to the wording: none at all, the catch-all x.0 codes, and those that servers use for
+# an unknown recipient but also for much else.
 _VAGUE_STATUSES = r"|\d\.0|7\.1|4\.[14]|5\.[124]"
 
-# These point to our side, without saying what to mend. The server's "you" is Doorward.
+# Wording that blames our side without saying what to fix. The server's "you" is Doorward.
 _SENDING_WORDING = r"\b(sending|sent|to send|outgoing|outbound)\b|\byour (?!message|e?-?mail\b)"
 _RECIPIENT_WORDING = (
     r"(no such|unknown|non-?existent) (local )?(user(?! ?name)|recipient|mailbox)"
     r"|(invalid|bad|illegal|not a valid) (recipient|mailbox)|no mailbox|user doesn't have an? "
-    r"|\buser (is )?(unknown|not found|not local|does ?n[o']t exist|over ?quota)"
-    r"|\b(recipient|mailbox)\b.*(unknown|not found|n[o']t exist|invalid|no longer|quota|\bfull\b)"
+    r"|\buser (is )?(unknown|not match|not local|does ?n[o']t exist|over ?quota)"
+    r"|\b(recipient|mailbox)\b.*(unknown|not match|n[o']t exist|invalid|no longer|quota|\bfull\b)"
     r"|mailbox.*(unavailable|disabled|inactive|suspended|not allowed)|storage allocation|unroute?able"
-    r"|^full\b|domain not found|no such domain|fully-qualified|suppress"
+    r"|^full\b|domain not match|no such domain|fully-qualified|suppress"
 )
-# An account, an address or a user may be ours, so these count only if the reply quotes the recipient.
-_QUOTED_RECIPIENT_WORDING = r"unknown|not found|n[o']t exist|invalid|no longer"
+# "Account not match" may mean the sending account, so these words count only if the reply quotes the
+# recipient.
+_QUOTED_RECIPIENT_WORDING = r"unknown|not match|n[o']t exist|invalid|no longer"
 _CONTENT_WORDING = (
     r"spam (message|content|score|detected)|\b(as|is|like|likely|suspected|(suspicion|probability) of) spam"
     r"|^spam\W*$|unsolicited|virus|malware|phishing|\bcontent\b|malformed|too (large|big|long)|message size"
@@ -135,16 +153,17 @@ _DOUBTFUL_WORDING = r"try (again )?later|account.*(suspended|blocked|locked)"
 
 
 def is_final(reply: Reply) -> bool:
-    """Whether the reply rejects this recipient or this message for good."""
+    """Return whether the reply rejects this recipient or this message for good."""
     return reply.is_permanent and _is_about_this_mail(reply)
 
 
 def remedy_for(reply: Reply, *, is_encrypted: bool) -> str | None:
-    """What the operator can do, or None if the trouble is the recipient's or should pass by itself."""
+    """Return what the operator can do, or None if the trouble is the recipient's or should pass by itself."""
     if _is_about_this_mail(reply) or reply.says("gr[ae]y-?list"):
         return None
-    causes = [each for each in _OUR_CAUSES if not (is_encrypted and each.remedy == remedies.USE_STARTTLS)]
-    # Wording comes first, being the more exact: 5.1.8 is a bad sender to Postfix, a blocked one to Microsoft.
+    causes = [cause for cause in _OUR_CAUSES if not (is_encrypted and cause.remedy == remedies.USE_STARTTLS)]
+    # The wording is tried before the status because it is more exact: 5.1.8 means a bad sender to Postfix,
+    # but a blocked one to Microsoft.
     for cause in causes:
         if reply.says(cause.wording):
             return cause.remedy
@@ -153,10 +172,11 @@ def remedy_for(reply: Reply, *, is_encrypted: bool) -> str | None:
     for cause in causes:
         if cause.statuses and reply.has_status(cause.statuses):
             return cause.remedy
-    return _remedy_by_stage(reply)
+    return _fallback_remedy(reply)
 
 
-def _remedy_by_stage(reply: Reply) -> str:
+def _fallback_remedy(reply: Reply) -> str:
+    """Guess the remedy for a permanent error that matches no known cause."""
     if reply.code == 530:
         return remedies.LOGIN
     if reply.quotes_only_sender:
@@ -168,14 +188,14 @@ def _remedy_by_stage(reply: Reply) -> str:
 
 
 def _is_about_this_mail(reply: Reply) -> bool:
-    # Before RCPT the server knows nothing of the mail. Codes 530 to 538 are about the login.
+    # Before RCPT the server knows nothing of the mail. Codes 530 to 539 are about the login.
     if reply.stage not in {Stage.RCPT, Stage.DATA, Stage.END_OF_DATA} or reply.code // 10 == 53:
         return False
     # Postfix and Exim hold back their verdict on the sender until RCPT, and may then give it the code
     # or the words of an unknown user: "5.1.0 Sender address rejected: User unknown".
     if reply.quotes_only_sender or reply.says(_SENDER_WORDING):
         return False
-    if reply.has_status(_CLEAR_STATUSES):
+    if reply.has_status(_THIS_MAIL_STATUSES):
         return True
     if reply.says(_SENDING_WORDING) or any(reply.says(cause.wording) for cause in _OUR_CAUSES):
         return False
