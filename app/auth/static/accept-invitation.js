@@ -1,3 +1,5 @@
+// The invitation page: shows the invitation, then accepts it with a new account or an existing one.
+
 import {
   fill,
   finish,
@@ -41,7 +43,8 @@ function showInvitation({ data: { email, role, organization, inviter, account_ex
 
 function afterJoining(nextStep) {
   return (reply, form, { password }) => {
-    // This is a password manager's cue to save, and the page may never reach its last step.
+    // Removing the form prompts a password manager to save the password. Do it now, since the user may
+    // never finish the second-factor steps.
     form.remove();
     return nextStep(reply, password);
   };
@@ -58,7 +61,7 @@ function acceptFrom(stepName, onRefusal) {
   });
 }
 
-// The address can gain or lose its account while the page is open, and then needs the other form.
+// The email address can gain or lose its account while the page is open, and then needs the other form.
 acceptFrom("new", { invalid_credentials: openInvitation, email_taken: openInvitation });
 acceptFrom("existing", {
   invalid_credentials: showWrongPassword,

@@ -1,4 +1,5 @@
-// What the card pages share. Their markup comes from templates/pages/parts.html.
+// Shared by the pages for end users: showing steps, keeping the link's token, posting forms and showing
+// errors. Their markup comes from templates/pages/parts.html.
 
 const TIMEOUT_MS = 30_000;
 const NO_ANSWER = "The server could not be reached. Check your connection and try again.";
@@ -6,7 +7,7 @@ const NO_ANSWER = "The server could not be reached. Check your connection and tr
 /** Show `firstStep` if the page was opened with a token, else the step named "missing". */
 export function start(firstStep) {
   const token = new URLSearchParams(location.hash.slice(1)).get("token");
-  // The tab's history entry keeps the token through a reload, out of sight in the address bar.
+  // Move the token from the address bar to the tab's history entry, where it is hidden but survives a reload.
   if (location.hash) remember({ token });
   // A second link differs only in its fragment, so the browser would not load the page afresh.
   addEventListener("popstate", () => location.reload());
@@ -22,12 +23,15 @@ export function showStep(name) {
     step.hidden = step.dataset.step !== name;
   }
   const shown = stepNamed(name);
-  // A step with more than one field is read from the top.
+  // Focus a lone field. Otherwise focus the heading, so that a screen reader reads the step from the top.
   const inputs = [...shown.querySelectorAll("input")].filter((input) => !input.closest("[hidden]"));
   (inputs.length === 1 ? inputs[0] : shown.querySelector("h1")).focus();
 }
 
-/** Put each value, as plain text, wherever `data-text` names it. An empty one hides its `data-if`. */
+/**
+ * Put each value wherever `data-text` names it, as plain text, which prevents XSS through a name.
+ * An empty value hides the elements whose `data-if` names it.
+ */
 export function fill(values) {
   for (const [name, value] of Object.entries(values)) {
     for (const slot of document.querySelectorAll(`[data-text="${name}"]`)) {
@@ -50,7 +54,7 @@ export function finish(outcome) {
   for (const form of document.querySelectorAll("form")) form.remove();
 }
 
-/** Post JSON to a route under /auth. Always gives an envelope, even when no answer comes. */
+/** Post JSON to a route under /auth. Always returns a reply in the API's format, even if no answer comes. */
 export async function post(route, body, bearerToken) {
   try {
     const response = await fetch(new URL(`../${route}`, import.meta.url), {
@@ -75,7 +79,7 @@ export function onSubmit(form, send) {
   const button = form.querySelector("[type=submit]");
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    // A button that is really disabled would drop the keyboard's focus.
+    // This uses aria-disabled because a button with `disabled` would lose the keyboard's focus.
     if (button.hasAttribute("aria-disabled")) return;
     button.setAttribute("aria-disabled", "true");
     showErrors(form, {});
@@ -87,7 +91,7 @@ export function onSubmit(form, send) {
 /**
  * Post a step's first form with the link's token, and pass a successful reply to `onSuccess`.
  * `onRefusal` maps the codes that the page handles itself to functions of the reply, form and fields.
- * Otherwise a dead token ends at the step named "invalid", and any other refusal is shown in the form.
+ * Otherwise an invalid or expired token leads to the step named "invalid", and other errors show in the form.
  */
 export function submitWithToken(stepName, route, onSuccess, onRefusal = {}) {
   const form = stepNamed(stepName).querySelector("form");
@@ -104,7 +108,7 @@ export function isDeadLink(reply) {
   return reply.code === "invalid_token" || Boolean(reply.errors?.token);
 }
 
-/** For `invalid_credentials`, whose own message also blames an address that nobody typed here. */
+/** Show `invalid_credentials` as a wrong password. Its own message also blames the email address. */
 export function showWrongPassword(_reply, form) {
   showErrors(form, { errors: { password: "That is not the account's password." } });
 }
@@ -135,6 +139,6 @@ for (const button of document.querySelectorAll("[data-reveal]")) {
     button.setAttribute("aria-label", `${button.textContent} password`);
   };
   button.addEventListener("click", () => reveal(input.type === "password"));
-  // Browsers may keep what is submitted from a text field among their suggestions.
+  // Hide the password before it is submitted, or the browser may save it as an autocomplete suggestion.
   input.form.addEventListener("submit", () => reveal(false));
 }

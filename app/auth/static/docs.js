@@ -1,4 +1,6 @@
-// A newcomer needs a token before anything else, and the pages' own routes least of all.
+// The API reference page: starts Swagger UI on Doorward's OpenAPI document.
+
+// Sign-in is listed first, since a newcomer needs a token before anything else. Routes for pages come last.
 const TAG_RANKS = { signin: -1, pages: 1, docs: 2 };
 
 document.documentElement.classList.toggle("dark-mode", matchMedia("(prefers-color-scheme: dark)").matches);
@@ -8,6 +10,6 @@ SwaggerUIBundle({
   url: new URL("../openapi.json", import.meta.url).href,
   deepLinking: true,
   tagsSorter: (one, other) => (TAG_RANKS[one] ?? 0) - (TAG_RANKS[other] ?? 0),
-  // Its badge would send this server's address to another host.
+  // The validator's badge would send this server's URL to a third party.
   validatorUrl: null,
 });

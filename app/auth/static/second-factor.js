@@ -1,12 +1,13 @@
-// The steps after a password, in templates/pages/second_factor.html. The page that includes them
-// supplies their endings: "done", "enrolled" and "unfinished".
+// The second-factor steps that follow a password: answering with a factor, or enrolling an authenticator app.
+// Their markup is in templates/pages/second_factor.html. The page that includes it must supply the last
+// steps: "done", "enrolled" and "unfinished".
 // Tokens and the password stay in these functions' variables, so a reload forgets them.
 
 import { advance, fill, finish, onSubmit, post, showErrors } from "./card.js";
 
 const NO_PASSKEY = "No passkey was used. Try again, or on a device that has yours.";
 
-/** Go on from a reply of `mfa_required`. */
+/** Ask for a code or a passkey, after a reply of `mfa_required`. */
 export function askForFactor({ mfa_token, methods }) {
   const codeHint = [
     methods.includes("totp") && "the code from your authenticator app",
@@ -29,7 +30,7 @@ export function askForFactor({ mfa_token, methods }) {
   advance("challenge", "unfinished");
 }
 
-/** Go on from a reply of `mfa_enrollment_required`. */
+/** Set up an authenticator app, after a reply of `mfa_enrollment_required`. */
 export async function enrolAuthenticator({ enrollment_token }, password) {
   const beginAgain = document.querySelector("#begin-again form");
   const confirmApp = document.querySelector("#confirm-app form");
@@ -82,13 +83,13 @@ async function copy(element) {
     await navigator.clipboard.writeText(element.textContent);
     fill({ copyNotice: "Copied. Paste them somewhere safe." });
   } catch {
-    // The clipboard is closed to pages on plain HTTP.
+    // Browsers deny the clipboard to pages on plain HTTP.
     getSelection().selectAllChildren(element);
     fill({ copyNotice: "The codes are selected. Copy them with your keyboard or the menu." });
   }
 }
 
-/** A refusal is shown in `form`, unless its token has expired, which ends the page. */
+/** Return whether the reply is a success. Show an error in `form`, or "unfinished" if the token expired. */
 function succeeded(reply, form) {
   if (reply.code === "token_invalid") finish("unfinished");
   else if (reply.code === "invalid_code") showErrors(form, { errors: { code: reply.message } });

@@ -1,3 +1,5 @@
+// The page that verifies an email address: posts the account's password with the link's token.
+
 import { finish, showWrongPassword, start, submitWithToken } from "./card.js";
 
 submitWithToken("confirm", "verify-email", () => finish("done"), {
