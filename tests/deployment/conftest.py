@@ -12,28 +12,11 @@ from dotenv import dotenv_values
 
 pytest.register_assert_rewrite("tests.deployment.parts")
 
-from tests.deployment.parts import example, example_app, newcomer, serving  # noqa: E402
+from tests.deployment.parts import example, example_app, newcomer, serving, start_careless_nginx  # noqa: E402
 from tests.support.nginx import DEPLOY, Nginx, substitute  # noqa: E402
 from tests.support.programs import free_port  # noqa: E402
 from tests.support.sites import Server  # noqa: E402
 from tests.support.smtp import MailServer  # noqa: E402
-
-# Each of these would let someone in, were the shipped files not to override it.
-CARELESS_SETTINGS = """
-underscores_in_headers on;
-proxy_cache_path cache keys_zone=everything:1m;
-proxy_cache everything;
-proxy_cache_valid any 1h;
-proxy_ignore_headers Cache-Control Set-Cookie Vary;
-proxy_intercept_errors on;
-error_page 401 403 502 503 504 =200 /index.html;
-"""
-FURTHER_RULES = {
-    "members": "organization/1",
-    "either": "organization/1/role/user,admin",
-    "role-alone": "role/admin",
-    "mistyped": "organization/1/roles/admin",
-}
 
 
 @pytest.fixture(scope="package")
@@ -56,7 +39,7 @@ def installation(tmp_path_factory):
         smtp = stack.enter_context(MailServer("starttls"))
         names = {"https://app.example.com": nginx.url, "smtp.example.com": "127.0.0.1"}
         settings = substitute((DEPLOY / "doorward.env").read_text(), {**paths, **names})
-        further = {
+        test_settings = {
             "PORT": free_port(),
             "MAIL_PORT": smtp.port,
             "WORKERS": 1,
@@ -65,7 +48,7 @@ def installation(tmp_path_factory):
             "REFRESH_GRACE_SECONDS": 0,
             "CORS_ORIGINS": f"{other_origin.url},https://127.0.0.1:{other_origin.port}",
         }
-        settings += "".join(f"{name}={value}\n" for name, value in further.items())
+        settings += "".join(f"{name}={value}\n" for name, value in test_settings.items())
         (folder / "etc" / ".env").write_text(settings)
 
         unit = configparser.ConfigParser(strict=False, interpolation=None)
@@ -98,20 +81,8 @@ def nginx(installation):
 
 @pytest.fixture
 def careless_nginx(tmp_path):
-    """Start a further nginx in front of any Doorward and any backend."""
+    """A function that starts a careless nginx for this test, given Doorward's port and the backend."""
     with ExitStack() as stack:
-
-        def start(doorward_port, backend):
-            locations = example("notes.conf") + "".join(
-                f"location /api/{name} {{ auth_request /_doorward/{rule};"
-                " include /etc/nginx/snippets/doorward-guard.conf; proxy_pass http://127.0.0.1:5000; }"
-                for name, rule in FURTHER_RULES.items()
-            )
-            nginx = Nginx(tmp_path / "nginx")
-            (nginx.web_root / "index.html").write_text("Back soon.")
-            locations = locations.replace("127.0.0.1:5000", backend)
-            return stack.enter_context(
-                nginx.start(doorward_port, locations=locations, http=CARELESS_SETTINGS)
-            )
-
-        yield start
+        yield lambda doorward_port, backend: stack.enter_context(
+            start_careless_nginx(tmp_path, doorward_port, backend)
+        )

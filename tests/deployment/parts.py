@@ -1,4 +1,4 @@
-"""The examples in docs/integration.md, and what it takes to run them."""
+"""Helpers that load and serve the examples in docs/integration.md, register users and check errors."""
 
 import re
 import secrets
@@ -8,12 +8,29 @@ from werkzeug.serving import WSGIRequestHandler
 from app.auth.errors import envelope
 from app.core.errors import Refusal
 from tests.support.loopback import serving_application
-from tests.support.nginx import substitute
+from tests.support.nginx import Nginx, substitute
 from tests.support.sites import ROOT
+
+# Each of these nginx settings would let a refused request through, if the shipped files did not override it.
+CARELESS_SETTINGS = """
+underscores_in_headers on;
+proxy_cache_path cache keys_zone=everything:1m;
+proxy_cache everything;
+proxy_cache_valid any 1h;
+proxy_ignore_headers Cache-Control Set-Cookie Vary;
+proxy_intercept_errors on;
+error_page 401 403 502 503 504 =200 /index.html;
+"""
+FURTHER_RULES = {
+    "members": "organization/1",
+    "either": "organization/1/role/user,admin",
+    "role-alone": "role/admin",
+    "mistyped": "organization/1/roles/admin",
+}
 
 
 def example(name, replacements=None):
-    """The code block whose first line is a comment with this file name."""
+    """Return the code block whose first line is a comment with this file name."""
     page = (ROOT / "docs" / "integration.md").read_text()
     (code,) = re.findall(rf"^```\w+\n((?:#|//) {re.escape(name)}\n.*?)^```", page, re.DOTALL | re.MULTILINE)
     if not replacements:
@@ -30,7 +47,7 @@ def example_app(name, replacements=None):
 
 class _Handler(WSGIRequestHandler):
     def make_environ(self):
-        # Werkzeug drops names with underscores, which would hide that nginx had passed them on.
+        # Werkzeug drops header names with underscores, which would hide that nginx had passed them on.
         return {**super().make_environ(), "headers as sent": self.headers.items()}
 
 
@@ -38,8 +55,21 @@ def serving(application):
     return serving_application(application, request_handler=_Handler)
 
 
+def start_careless_nginx(folder, doorward_port, backend):
+    """Start an nginx with `CARELESS_SETTINGS` in front of any Doorward and backend. Use it in a `with`."""
+    locations = example("notes.conf") + "".join(
+        f"location /api/{name} {{ auth_request /_doorward/{rule};"
+        " include /etc/nginx/snippets/doorward-guard.conf; proxy_pass http://127.0.0.1:5000; }"
+        for name, rule in FURTHER_RULES.items()
+    )
+    nginx = Nginx(folder / "nginx")
+    (nginx.web_root / "index.html").write_text("Back soon.")
+    locations = locations.replace("127.0.0.1:5000", backend)
+    return nginx.start(doorward_port, locations=locations, http=CARELESS_SETTINGS)
+
+
 def newcomer(nginx, email=None):
-    """The admin of a new organization. The installation is shared, so each test brings its own people."""
+    """Register the admin of a new organization. Tests share the installation, so each needs its own users."""
     client = nginx.client()
     response = client.register(email or f"{secrets.token_hex(6)}@example.com")
     assert response.status_code == 201, response.text
@@ -47,7 +77,7 @@ def newcomer(nginx, email=None):
 
 
 def assert_refusal(response, code, status=None):
-    """What nginx answers by itself must be what Doorward would have."""
+    """Assert that an error, even one that nginx makes itself, is exactly what Doorward would send."""
     assert response.status_code == (status or code.status), response.text
     assert response.headers["Content-Type"] == "application/json"
     assert response.headers["Cache-Control"] == "no-store"

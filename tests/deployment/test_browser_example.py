@@ -1,3 +1,5 @@
+"""The browser example in docs/integration.md, run in Chromium against a deployed Doorward."""
+
 import pytest
 from playwright.sync_api import Error
 
@@ -23,12 +25,12 @@ def sign_in(page, origin, person, password=PASSWORD):
 
 
 def replace_token(page, nginx):
-    """As another tab would. There is no grace period here, so the page's own token stops working."""
+    """Refresh the session as another tab would. With no grace period, the page's own token stops working."""
     refresh = "fetch(argument, { method: 'POST', credentials: 'include' }).then((reply) => reply.status)"
     assert run(page, refresh, f"{nginx.url}/api/auth/refresh") == 200
 
 
-def noted_refreshes(page):
+def record_refreshes(page):
     statuses = []
     page.on("response", lambda reply: reply.url.endswith("/refresh") and statuses.append(reply.status))
     return statuses
@@ -42,7 +44,7 @@ def test_a_session_outlives_its_token_and_a_reload(installation, nginx, page, pl
     assert sign_in(page, origin, ann)["user"]["id"] == ann.id
 
     replace_token(page, nginx)
-    refreshes = noted_refreshes(page)
+    refreshes = record_refreshes(page)
     together = "Promise.all(argument.map(async (url) => (await session.request(url)).status))"
     assert run(page, together, ["/api/notes", f"{nginx.url}/api/auth/me"] * 4) == [200] * 8
     assert refreshes == [200]

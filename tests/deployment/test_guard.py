@@ -6,7 +6,7 @@ import pytest
 from werkzeug import Request, Response
 
 from app.core.errors import Code
-from tests.deployment.parts import assert_refusal, newcomer, serving
+from tests.deployment.parts import assert_refusal, newcomer, serving, start_careless_nginx
 from tests.support.clients import outcome
 from tests.support.programs import free_port
 
@@ -20,15 +20,15 @@ def spellings(name):
 
 @pytest.fixture
 def backend():
-    """Notes each request that reaches it, with its headers as they were spelled."""
+    """A backend's host and port, and the requests that it received, with their headers spelled as sent."""
     received = []
 
     @Request.application
-    def note(request):
+    def record(request):
         received.append((request.method, request.environ["headers as sent"], request.get_data()))
         return Response("Welcome.")
 
-    with serving(note) as address:
+    with serving(record) as address:
         yield address, received
 
 
@@ -56,7 +56,7 @@ def test_the_backend_gets_the_true_identity_whatever_the_client_claims(guard, ba
     assert_refusal(ann.post("/notes", content=body * 2), Code.PAYLOAD_TOO_LARGE)
 
 
-def test_a_logout_shuts_the_backend_on_the_next_request(guard, backend):
+def test_a_logout_closes_the_backend_from_the_next_request(guard, backend):
     ann = newcomer(guard)
     assert [outcome(ann.get("/notes")) for _ in range(2)] == [200, 200]
     assert outcome(ann.post("/auth/logout")) == 200
@@ -67,23 +67,44 @@ def test_a_logout_shuts_the_backend_on_the_next_request(guard, backend):
     assert len(backend[1]) == 2
 
 
-def test_a_rule_names_an_organization_and_its_roles(installation, guard):
-    admin, outsider = installation.first_admin, newcomer(guard)
+@pytest.fixture(scope="module")
+def shared_guard(installation, tmp_path_factory):
+    """One nginx for all the cases of a table, in front of a backend that records nothing."""
+    folder = tmp_path_factory.mktemp("guard")
+    with (
+        serving(Response("Welcome.")) as backend,
+        start_careless_nginx(folder, installation.server.port, backend) as nginx,
+    ):
+        yield nginx
+
+
+@pytest.fixture(scope="module")
+def people(installation, shared_guard):
+    """The admin and a plain member of organization 1, and the admin of another organization."""
+    admin = installation.first_admin
     member = installation.server.member(admin.organization_id)
-    allowed = {
-        "/staff/": [admin],
-        "/staff/?organization_id=1&role=user": [admin],
-        f"/staff/?organization_id={outsider.organization_id}": [admin],
-        "/members": [admin, member],
-        "/either": [admin, member],
-        "/role-alone": [],
-        "/mistyped": [],
-    }
-    visitor = guard.client()
-    for (path, people), person in itertools.product(allowed.items(), (admin, member, outsider)):
-        response = visitor.get(path, token=person.token)
-        if person in people:
-            assert response.text == "Welcome.", path
+    return {"admin": admin, "member": member, "outsider": newcomer(shared_guard)}
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"),
+    [
+        pytest.param("/staff/", {"admin"}, id="one-role"),
+        pytest.param("/staff/?organization_id=1&role=user", {"admin"}, id="query-names-a-role"),
+        pytest.param("/staff/?organization_id={outsiders}", {"admin"}, id="query-names-an-organization"),
+        pytest.param("/members", {"admin", "member"}, id="any-role"),
+        pytest.param("/either", {"admin", "member"}, id="two-roles"),
+        pytest.param("/role-alone", set(), id="no-organization"),
+        pytest.param("/mistyped", set(), id="mistyped"),
+    ],
+)
+def test_a_rule_names_an_organization_and_its_roles(shared_guard, people, path, allowed):
+    visitor, url = shared_guard.client(), path.format(outsiders=people["outsider"].organization_id)
+    # The admin goes first, so that the others would be let in if nginx cached the check or the reply.
+    for name, person in people.items():
+        response = visitor.get(url, token=person.token)
+        if name in allowed:
+            assert response.text == "Welcome.", name
         else:
             assert_refusal(response, Code.FORBIDDEN)
 
@@ -96,7 +117,7 @@ def test_nobody_is_let_in_while_doorward_is_down(installation, careless_nginx, b
     assert not backend[1]
 
 
-def test_the_check_gets_no_body_and_its_503_shuts_the_door(careless_nginx, backend):
+def test_the_check_gets_no_body_and_its_503_lets_nobody_in(careless_nginx, backend):
     asked = []
 
     @Request.application
@@ -116,9 +137,13 @@ def test_the_check_gets_no_body_and_its_503_shuts_the_door(careless_nginx, backe
     assert not backend[1]
 
 
-def test_a_dot_segment_cannot_borrow_another_locations_rule(guard, backend):
+@pytest.mark.parametrize(
+    "target",
+    [b"/staff/../notes", b"/staff/%2e%2E/notes", b"/staff/report/..%2F..%2Fnotes"],
+    ids=["plain", "encoded-dots", "encoded-slashes"],
+)
+def test_a_dot_segment_cannot_borrow_another_locations_rule(guard, backend, target):
     outsider = newcomer(guard)
-    for target in (b"/staff/../notes", b"/staff/%2e%2E/notes", b"/staff/report/..%2F..%2Fnotes"):
-        assert_refusal(outsider.get("/", extensions={"target": target}), Code.FORBIDDEN)
+    assert_refusal(outsider.get("/", extensions={"target": target}), Code.FORBIDDEN)
     assert not backend[1]
     assert outcome(outsider.get("/notes?path=/../")) == 200

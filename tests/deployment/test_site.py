@@ -1,4 +1,8 @@
+"""The shipped nginx site in front of Doorward: what it passes on, refuses and logs."""
+
 import re
+
+import pytest
 
 from app.core.errors import Code
 from tests.accounts.avatars.pictures import encode, quarters
@@ -34,35 +38,44 @@ def test_the_core_journey(installation, nginx):
     assert outcome(ann.refresh()) == (401, "session_revoked")
 
 
-def test_the_largest_avatar_passes_and_a_larger_body_is_refused_in_json(nginx):
+def test_the_largest_avatar_passes(nginx):
     ann, largest = newcomer(nginx), encode(quarters()).ljust(2 * MEBIBYTE, b"\0")
     url = data(ann.post("/auth/avatar", files={"avatar": ("me.png", largest)}))["avatar_url"]
     assert nginx.client().get(url).headers["Content-Type"].startswith("image/")
-    for path in ("/auth/avatar", "/auth/avatar.png"):
-        assert_refusal(ann.post(path, content=bytes(3 * MEBIBYTE + 1)), Code.PAYLOAD_TOO_LARGE)
 
 
-def test_a_client_cannot_choose_its_address(nginx):
+@pytest.mark.parametrize("path", ["/auth/avatar", "/auth/avatar.png"])
+def test_a_larger_body_is_refused_in_json(nginx, path):
+    assert_refusal(newcomer(nginx).post(path, content=bytes(3 * MEBIBYTE + 1)), Code.PAYLOAD_TOO_LARGE)
+
+
+def test_a_client_cannot_choose_its_ip_address(nginx):
     ann = newcomer(nginx)
     with nginx.client(headers={"X-Forwarded-For": "203.0.113.9", "X-Real-IP": "203.0.113.9"}) as other:
         assert outcome(other.login(ann.user["email"])) == 200
     assert [session["ip"] for session in data(ann.get("/auth/sessions"))] == ["127.0.0.1"] * 2
 
 
-def test_only_the_api_is_exposed(installation, nginx):
-    visitor = nginx.client(prefix="")
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/metrics", 404),
+        ("/api/metrics", 404),
+        ("/healthz", 404),
+        ("/readyz", 404),
+        ("/auth/metrics", 404),
+        ("/auth/%2e%2e/metrics", 403),
+        ("/metrics/%2e%2e/auth/", 403),
+        ("/_doorward/signed-in", 404),
+    ],
+)
+def test_only_the_api_is_exposed(installation, nginx, path, status):
     assert "doorward_database_up" in installation.server.client().get("/metrics").text
-    for path in (
-        "/metrics",
-        "/api/metrics",
-        "/healthz",
-        "/readyz",
-        "/auth/metrics",
-        "/auth/%2e%2e/metrics",
-        "/metrics/%2e%2e/auth/",
-        "/_doorward/signed-in",
-    ):
-        assert visitor.get(path).status_code == (403 if "%2e%2e" in path else 404), path
+    assert nginx.client(prefix="").get(path).status_code == status
+
+
+def test_plain_http_is_redirected_to_https(nginx):
+    visitor = nginx.client(prefix="")
     plain = visitor.get(f"http://localhost:{nginx.plain_port}/api/auth/me")
     assert (plain.status_code, plain.headers["Location"]) == (301, "https://localhost/api/auth/me")
 
@@ -77,8 +90,16 @@ def test_both_logs_have_the_request_id_and_neither_has_the_query(installation, n
     assert "one-use" not in nginx.access_log() + installation.server.log()
 
 
-def test_a_stopped_doorward_is_reported_in_json_and_its_queries_stay_out_of_the_error_log(careless_nginx):
+@pytest.mark.parametrize(
+    ("method", "path"),
+    [
+        pytest.param("POST", "/auth/login", id="post"),
+        pytest.param("GET", "/auth/avatars/a.png?code=one-use", id="image-with-query"),
+    ],
+)
+def test_a_stopped_doorward_is_reported_in_json_and_its_queries_stay_out_of_the_error_log(
+    careless_nginx, method, path
+):
     nginx = careless_nginx(free_port(), f"127.0.0.1:{free_port()}")
-    for method, path in (("POST", "/auth/login"), ("GET", "/auth/avatars/a.png?code=one-use")):
-        assert_refusal(nginx.client().request(method, path), Code.SERVICE_UNAVAILABLE, status=502)
+    assert_refusal(nginx.client().request(method, path), Code.SERVICE_UNAVAILABLE, status=502)
     assert "one-use" not in nginx.error_log()

@@ -1,4 +1,4 @@
-"""systemd reads the units here but does not run them, so their commands run without the sandbox."""
+"""The systemd units in `deploy/`. systemd only analyses them here, so their commands run unsandboxed."""
 
 import os
 import re
@@ -24,7 +24,8 @@ def run_oneshot(unit):
     (folder,) = values(unit, "WorkingDirectory")
     commands = (shlex.split(re.sub(r"([$%])\1", r"\1", line)) for line in values(unit, "ExecStart"))
     return all(
-        subprocess.run(each, cwd=folder, env=process_environment({})).returncode == 0 for each in commands
+        subprocess.run(command, cwd=folder, env=process_environment({})).returncode == 0
+        for command in commands
     )
 
 
@@ -43,8 +44,8 @@ def test_systemd_accepts_the_units_and_rates_them_as_confined(installation, tmp_
 
 
 def test_systemd_waits_for_the_workers_to_finish():
-    (patience,) = values((UNITS / "doorward.service").read_text(), "TimeoutStopSec")
-    assert int(patience) > DRAIN_SECONDS
+    (stop_timeout,) = values((UNITS / "doorward.service").read_text(), "TimeoutStopSec")
+    assert int(stop_timeout) > DRAIN_SECONDS
 
 
 def test_old_backups_go_only_after_a_new_one_is_made(installation):
@@ -59,7 +60,11 @@ def test_old_backups_go_only_after_a_new_one_is_made(installation):
     assert {path.name for path in folder.iterdir()} == ages.keys()
 
     assert run_oneshot(unit)
-    (made,) = folder.glob("daily-2*Z.zip")
-    assert {path.name for path in folder.iterdir()} == {made.name, "daily-recent.zip", "before-upgrade.zip"}
-    with ZipFile(made) as backup:
+    (new_backup,) = folder.glob("daily-2*Z.zip")
+    assert {path.name for path in folder.iterdir()} == {
+        new_backup.name,
+        "daily-recent.zip",
+        "before-upgrade.zip",
+    }
+    with ZipFile(new_backup) as backup:
         assert installation.first_admin.user["email"].encode() in backup.read("doorward.db")

@@ -1,3 +1,5 @@
+"""Helpers that queue and deliver mail, and read the outbox."""
+
 import json
 
 from app.core.db import transaction
@@ -24,9 +26,9 @@ def statuses(site):
 
 
 def finding(site, check):
-    """What `flask doctor` says of one check."""
+    """Return what `flask doctor` says of one check."""
     findings = json.loads(site.command("doctor", "--json").stdout)["findings"]
-    return next(each for each in findings if each["check"] == check)
+    return next(entry for entry in findings if entry["check"] == check)
 
 
 def last_error(site):

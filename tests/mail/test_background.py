@@ -1,3 +1,5 @@
+"""Delivery by the background job of a real server process."""
+
 import sys
 
 from tests.mail.steps import queue, statuses
@@ -17,23 +19,25 @@ def test_mail_outlives_kill_9_and_goes_out_once_from_two_other_processes(make_se
     first.kill()
     smtp.answering.set()
     assert statuses(first)[-1] == "queued"
-    # In place of waiting for the dead process's claim to run out.
+    # Make the mail due at once, instead of waiting for the dead process's claim to run out.
     first.sql("UPDATE outbox SET next_attempt_at = created_at")
 
-    foreign, own = make_server(**smtp.settings), make_server(**smtp.settings)
-    foreign.start(sys.executable, "-m", "waitress", f"--listen=127.0.0.1:{foreign.port}", "wsgi:app")
+    under_waitress, under_flask = make_server(**smtp.settings), make_server(**smtp.settings)
+    under_waitress.start(
+        sys.executable, "-m", "waitress", f"--listen=127.0.0.1:{under_waitress.port}", "wsgi:app"
+    )
     assert smtp.mails(at_least=2)[1]["Message-ID"] == interrupted["Message-ID"]
 
-    own.start()
+    under_flask.start()
     recipients = [f"user{number:02}@example.com" for number in range(40)]
     smtp.answering.clear()
-    queue(own, *recipients)
+    queue(under_flask, *recipients)
     # Each process is now holding one mail.
     smtp.mails(at_least=4)
     smtp.answering.set()
-    eventually(lambda: set(statuses(own)) == {"sent"})
+    eventually(lambda: set(statuses(under_flask)) == {"sent"})
     assert sorted(smtp.recipients[2:]) == recipients
-    assert "token=" not in first.log() + foreign.log() + own.log()
+    assert "token=" not in first.log() + under_waitress.log() + under_flask.log()
 
 
 def test_the_job_survives_database_errors(server):

@@ -1,4 +1,4 @@
-"""EHLO, TLS and AUTH."""
+"""Opening a connection to the mail server: EHLO, TLS and AUTH."""
 
 from base64 import b64encode
 

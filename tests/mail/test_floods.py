@@ -1,4 +1,4 @@
-"""One stranger can send an address 20 mails an hour at most, and uses up nobody else's."""
+"""Mail flooding: a stranger can cause at most 20 mails an hour to an email address, and block no others."""
 
 import itertools
 
@@ -10,19 +10,19 @@ from tests.support.steps import CONFIRMED, change_email, delete_account, invite,
 
 VICTIM = "vic@example.com"
 SPAM = "Win at evil.example/prize"
-HOME = "198.51.100.1"
+OWNER_IP = "198.51.100.1"
 
 
 class Stranger:
     """Each method tries one way to mail the victim, and carries on whatever the answer."""
 
-    def __init__(self, site, sources):
-        self.site, self.sources, self.numbers = site, sources, itertools.count()
-        self.own = self.new_account()
+    def __init__(self, site, ip_addresses):
+        self.site, self.ip_addresses, self.numbers = site, ip_addresses, itertools.count()
+        self.own_account = self.new_account()
         self.squatter = None
 
     def client(self, token=None):
-        client = self.site.client(next(self.sources))
+        client = self.site.client(next(self.ip_addresses))
         client.token = token
         return client
 
@@ -31,7 +31,7 @@ class Stranger:
         client.register(f"stranger{next(self.numbers)}@evil.example")
         return client
 
-    def ask_to_move_there(self):
+    def ask_to_change_email(self):
         self.new_account().put("/auth/email", {"email": VICTIM, **CONFIRMED})
 
     def register(self):
@@ -40,7 +40,7 @@ class Stranger:
         self.squatter = self.client()
         assert self.squatter.register(VICTIM, first_name=SPAM).is_success
 
-    def register_and_move_away(self):
+    def register_and_change_email(self):
         squatter = self.client()
         assert squatter.register(VICTIM).is_success
         change_email(self.site, squatter, f"stranger{next(self.numbers)}@evil.example")
@@ -58,7 +58,7 @@ class Stranger:
         client.post("/auth/forgot-password", {"email": VICTIM})
 
     def invite(self):
-        self.client(self.own.token).post("/auth/organization/invitations", {"email": VICTIM})
+        self.client(self.own_account.token).post("/auth/organization/invitations", {"email": VICTIM})
 
     def invite_from_new_account(self):
         self.new_account().post("/auth/organization/invitations", {"email": VICTIM})
@@ -67,7 +67,7 @@ class Stranger:
         for way in ways:
             for _ in range(times):
                 way()
-                # Deleting the account would take its waiting mail along.
+                # Deleting the account would delete its queued mail, so deliver that first.
                 self.site.mails()
 
 
@@ -92,24 +92,24 @@ def texts(site):
 
 
 @pytest.mark.parametrize(
-    "way", ["ask_to_move_there", "register", "register_and_move_away", "change_password"]
+    "way", ["ask_to_change_email", "register", "register_and_change_email", "change_password"]
 )
-def test_an_unverified_address_gets_six_links_and_notices_an_hour(site, roaming, way):
+def test_an_unverified_email_address_gets_six_links_and_notices_an_hour(site, roaming, way):
     if way == "change_password":
         roaming.register()
     roaming.repeat(9, getattr(roaming, way))
     assert len(site.mails(VICTIM)) == 6
 
 
-def test_every_route_from_one_source_gives_nineteen(site, stranger):
-    stranger.repeat(2, stranger.ask_to_move_there, stranger.register)
+def test_every_route_from_one_ip_address_gives_nineteen(site, stranger):
+    stranger.repeat(2, stranger.ask_to_change_email, stranger.register)
     stranger.repeat(9, stranger.resend, stranger.change_password, stranger.ask_for_reset)
     stranger.repeat(9, stranger.invite, stranger.invite_from_new_account)
     assert len(site.mails(VICTIM)) == 19
 
 
-def test_every_route_from_many_sources_gives_twenty(site, roaming):
-    roaming.repeat(2, roaming.ask_to_move_there, roaming.register)
+def test_every_route_from_many_ip_addresses_gives_twenty(site, roaming):
+    roaming.repeat(2, roaming.ask_to_change_email, roaming.register)
     roaming.repeat(12, roaming.resend, roaming.change_password, roaming.ask_for_reset, roaming.invite)
     assert len(site.mails(VICTIM)) == 20
 
@@ -131,7 +131,7 @@ def test_the_owner_can_still_reset(site, stranger):
     stranger.register()
     stranger.repeat(8, stranger.ask_for_reset, stranger.change_password)
     before = len(site.mails(VICTIM))
-    site.client(HOME).post("/auth/forgot-password", {"email": VICTIM})
+    site.client(OWNER_IP).post("/auth/forgot-password", {"email": VICTIM})
     assert [mail["Subject"] for mail in site.mails(VICTIM)[before:]] == ["Reset your password"]
 
 
@@ -139,7 +139,7 @@ def test_changing_the_password_cannot_spoil_every_link_that_the_owner_asks_for(s
     stranger.register()
     stranger.repeat(8, stranger.change_password, stranger.ask_for_reset)
     stranger.register()
-    owner, outcomes = site.client(HOME), []
+    owner, outcomes = site.client(OWNER_IP), []
     for _ in range(4):
         owner.post("/auth/forgot-password", {"email": VICTIM})
         reset = {"token": site.link_token("reset-password"), "password": "mine at last"}
@@ -154,7 +154,7 @@ def test_others_can_still_invite(site, ann, stranger):
     assert len(site.mails(VICTIM)) == 9
 
 
-def test_one_account_invites_an_address_five_times_an_hour_from_all_its_organizations(site, ann):
+def test_one_account_invites_an_email_address_five_times_an_hour_from_all_its_organizations(site, ann):
     for number in range(4):
         ann.switch(data(ann.post("/auth/organizations", {"name": f"Shell {number}"}))["id"])
         for _ in range(5):
@@ -166,7 +166,7 @@ def test_mail_to_an_unverified_account_omits_its_name(site, stranger):
     stranger.register()
     stranger.change_password()
     site.run("users", "reset-mfa", VICTIM)
-    reset_password(site, VICTIM, ip=HOME)
+    reset_password(site, VICTIM, ip=OWNER_IP)
     assert [text.splitlines()[0] for text in texts(site) if text.startswith("Hello")] == ["Hello,"] * 3
     assert SPAM not in "".join(map(str, site.mails(VICTIM)))
 
@@ -181,7 +181,7 @@ def test_a_verified_account_is_greeted_by_name_and_told_thirty_times_an_hour(sit
     assert site.mails("bob@example.com")[-1]["Subject"] == "Your email address was changed"
 
 
-def test_moving_from_address_to_address_does_not_renew_the_allowance(site, bob):
+def test_changing_email_address_repeatedly_does_not_renew_the_allowance(site, bob):
     for number in range(5):
         change_email(site, bob, f"bob+{number}@example.com")
     assert outcome(bob.put("/auth/email", {"email": VICTIM, **CONFIRMED})) == (429, "rate_limited")

@@ -1,25 +1,49 @@
+"""A mail's headers, layouts and two parts, whatever the names in it."""
+
 import html
+
+import pytest
+from jinja2 import DictLoader
 
 from app.core.db import transaction
 from app.mail.content import MailContent
 from app.mail.outbox import queue_mail
 from app.mail.transport import send_now
 from tests.mail.steps import LINK, deliver, queue
+from tests.support.smtp import MailServer
 
 HEADERS = ["From", "To", "Subject", "Date", "Message-ID", "Auto-Submitted", "MIME-Version", "Content-Type"]
-NAMES = [
-    "O'Brien",
-    "李",
-    "Zoë",
-    "Acme, Inc.",
-    '<b onclick="x">x</b>',
-    "=1+1",
-    "{{ 7 * 7 }}",
-    "علی\u200cرضا",
-    "=?utf-8?q?x=0D=0ABcc:_eve@example.com?=",
-    "long " * 300 + "name",
-    "李" * 400,
-]
+NAMES = {
+    "apostrophe": "O'Brien",
+    "chinese": "李",
+    "diaeresis": "Zoë",
+    "comma": "Acme, Inc.",
+    "html": '<b onclick="x">x</b>',
+    "formula": "=1+1",
+    "jinja": "{{ 7 * 7 }}",
+    "right-to-left": "علی\u200cرضا",
+    "encoded-word": "=?utf-8?q?x=0D=0ABcc:_eve@example.com?=",
+    "long-ascii": "long " * 300 + "name",
+    "long-chinese": "李" * 400,
+}
+
+
+@pytest.fixture(scope="module")
+def shared_smtp():
+    with MailServer() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def smtp_site(make_shared_site, shared_smtp):
+    return make_shared_site(**shared_smtp.settings)
+
+
+@pytest.fixture
+def smtp(shared_smtp):
+    """The module's mail server, which has received nothing yet in this test."""
+    shared_smtp.received.clear()
+    return shared_smtp
 
 
 def body(mail, kind):
@@ -36,32 +60,59 @@ def test_both_parts_carry_the_link(smtp_site, smtp):
     assert "one hour" in body(mail, "plain")
 
 
-def test_names_stay_text_in_both_parts(smtp_site, smtp):
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        *(pytest.param(name, name, id=case) for case, name in NAMES.items()),
+        pytest.param("Ann\n\nPay now", "Ann  Pay now", id="line-breaks"),
+    ],
+)
+def test_names_stay_text_in_both_parts(smtp_site, smtp, name, shown):
     with smtp_site.app.app_context(), transaction():
-        for name in [*NAMES, "Ann\n\nPay now"]:
-            queue_mail("ann@example.com", "password_changed", first_name=name)
+        queue_mail("ann@example.com", "password_changed", first_name=name)
     deliver(smtp_site)
-    for name, mail in zip([*NAMES, "Ann  Pay now"], smtp.mails(), strict=True):
-        assert body(mail, "plain").startswith(f"Hello {name},")
-        assert f"Hello {name}," in html.unescape(body(mail, "html"))
-        assert "<b " not in body(mail, "html")
-    assert all(envelope.content.isascii() for envelope in smtp.received)
+    (mail,) = smtp.mails()
+    assert body(mail, "plain").startswith(f"Hello {shown},")
+    assert f"Hello {shown}," in html.unescape(body(mail, "html"))
+    assert "<b " not in body(mail, "html")
+    assert smtp.received[0].content.isascii()
 
 
-def test_a_subject_cannot_add_a_header(smtp_site, smtp):
-    with smtp_site.app.app_context():
-        for subject in [*NAMES, "x\x0bBcc: eve@example.com"]:
-            send_now("ann@example.com", MailContent(subject, ["Hello"]))
-    assert [mail["Subject"] for mail in smtp.mails()[:-1]] == NAMES
-    for mail in smtp.mails():
-        assert mail.keys() == HEADERS
+def send_with_subject(site, smtp, subject):
+    with site.app.app_context():
+        send_now("ann@example.com", MailContent(subject, ["Hello"]))
+    (mail,) = smtp.mails()
+    return mail
 
 
-def test_the_sender_keeps_its_whole_name(make_site, smtp):
-    for name in ["Acme, Inc.", 'The "A" team', "Zoë, Müller & Söhne"]:
-        site = make_site(**smtp.settings, MAIL_DEFAULT_SENDER=f"{name} <post@bücher.example>")
-        queue(site, "ann@example.com")
-        deliver(site)
-        (address,) = smtp.mails()[-1]["From"].addresses
-        assert (address.display_name, address.addr_spec) == (name, "post@xn--bcher-kva.example")
-        assert smtp.received[-1].mail_from == address.addr_spec
+@pytest.mark.parametrize("subject", NAMES.values(), ids=NAMES)
+def test_a_subject_arrives_unchanged_and_cannot_add_a_header(smtp_site, smtp, subject):
+    mail = send_with_subject(smtp_site, smtp, subject)
+    assert mail["Subject"] == subject
+    assert mail.keys() == HEADERS
+
+
+def test_a_vertical_tab_in_a_subject_cannot_add_a_header(smtp_site, smtp):
+    assert send_with_subject(smtp_site, smtp, "x\x0bBcc: eve@example.com").keys() == HEADERS
+
+
+@pytest.mark.parametrize(
+    "name", ["Acme, Inc.", 'The "A" team', "Zoë, Müller & Söhne"], ids=["comma", "quotes", "not-ascii"]
+)
+def test_the_sender_keeps_its_whole_name(make_site, smtp, name):
+    site = make_site(**smtp.settings, MAIL_DEFAULT_SENDER=f"{name} <post@bücher.example>")
+    queue(site, "ann@example.com")
+    deliver(site)
+    (address,) = smtp.mails()[-1]["From"].addresses
+    assert (address.display_name, address.addr_spec) == (name, "post@xn--bcher-kva.example")
+    assert smtp.received[-1].mail_from == address.addr_spec
+
+
+@pytest.mark.parametrize("variable", ["mail", "letter"])
+def test_an_edited_layout_can_use_either_name_for_the_mail(smtp_site, smtp, monkeypatch, variable):
+    layout = "Edited: {{ VARIABLE.subject }}".replace("VARIABLE", variable)
+    loader = DictLoader({"layout.txt": layout, "layout.html": layout})
+    monkeypatch.setattr("app.mail.content._jinja.loader", loader)
+    mail = send_with_subject(smtp_site, smtp, "Q&A")
+    assert body(mail, "plain").strip() == "Edited: Q&A"
+    assert body(mail, "html").strip() == "Edited: Q&amp;A"

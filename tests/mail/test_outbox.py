@@ -1,3 +1,6 @@
+"""Queueing mail, and delivering it to the data folder when there is no MAIL_SERVER."""
+
+import json
 import logging
 import stat
 
@@ -6,6 +9,7 @@ from jinja2 import UndefinedError
 from sqlalchemy import event
 
 from app.core.db import db, transaction
+from app.core.secrets import unseal
 from app.mail.outbox import queue_mail
 from tests.mail.steps import LINK, TOKEN, deliver, queue, statuses
 
@@ -27,6 +31,14 @@ def test_content_is_sealed_while_it_waits_and_erased_once_sent(site):
     assert TOKEN not in str(site.dump())
     assert deliver(site) == 1
     assert site.sql("SELECT status, sealed_content FROM outbox") == [("sent", None)]
+
+
+def test_queued_mail_keeps_the_field_names_that_earlier_releases_stored(site):
+    queue(site, "ann@example.com")
+    ((sealed,),) = site.sql("SELECT sealed_content FROM outbox")
+    with site.app.app_context():
+        stored = json.loads(unseal(sealed))
+    assert stored.keys() == {"subject", "paragraphs", "button", "link", "footnote", "id"}
 
 
 def test_an_action_that_fails_sends_nothing(site):

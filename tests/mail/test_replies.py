@@ -5,7 +5,7 @@ import pytest
 from app.mail.messages import sender_address
 from tests.mail.steps import deliver, finding, queue, statuses
 
-# A reply may quote `{sender}`. The mail that gets it is for ann@example.com.
+# Each case is the command and its reply, which may quote `{sender}`. The mail is for ann@example.com.
 FINAL = {
     "gmail-unknown": (
         "RCPT",
@@ -48,8 +48,8 @@ FINAL = {
     "sender-within-another-address": ("RCPT", "550 5.1.1 <not-{sender}>: User unknown"),
 }
 
-# The command, the reply, and a word of the remedy.
-OURS = {
+# Each case is the command, its reply, and words that the remedy must contain.
+OUR_FAULTS = {
     "gmail-quota": ("DATA", "550-5.4.5 Daily user sending limit exceeded.\r\n550 5.4.5 - gsmtp", "quota"),
     "quota-code-alone": ("RCPT", "550 5.4.5 Kontingent erschoepft", "quota"),
     "gmail-relay": ("RCPT", "550 5.7.1 Invalid credentials for relay [192.0.2.1].", "relay for"),
@@ -135,7 +135,7 @@ OURS = {
     "spam-of-the-past": ("DATA", "554 5.7.1 Domain disabled after spam complaints", "documentation"),
 }
 
-PASSING = {
+TEMPORARY = {
     "greylisted": ("RCPT", "450 4.2.0 <a@b.test>: Recipient address rejected: Greylisted"),
     "mailbox-full": ("RCPT", "452 4.2.2 The email account that you tried to reach is over quota."),
     "temporary-status": ("RCPT", "550 4.2.1 Mailbox disabled for now"),
@@ -149,7 +149,7 @@ def cases(names, table):
 
 
 def send_two(smtp_site, smtp, command, reply):
-    """The first mail gets the reply. Return the line that `mail status` has for it."""
+    """Send two mails, of which the first gets the reply. Return its entry in `mail status`."""
     with smtp_site.app.app_context():
         smtp.replies[command] = [reply.format(sender=sender_address())]
     queue(smtp_site, "ann@example.com", "bob@example.com")
@@ -164,7 +164,7 @@ def test_a_fault_of_the_recipient_or_message_is_final(smtp_site, smtp, command, 
     assert statuses(smtp_site) == ["failed", "sent"]
 
 
-@cases(("command", "reply", "remedy"), OURS)
+@cases(("command", "reply", "remedy"), OUR_FAULTS)
 def test_our_own_fault_is_retried_and_has_a_remedy(smtp_site, smtp, wait, command, reply, remedy):
     troubled = send_two(smtp_site, smtp, command, reply)
     assert statuses(smtp_site) == ["queued", "sent"]
@@ -174,15 +174,15 @@ def test_our_own_fault_is_retried_and_has_a_remedy(smtp_site, smtp, wait, comman
     assert statuses(smtp_site) == ["sent", "sent"]
 
 
-@cases(("command", "reply"), PASSING)
-def test_passing_trouble_is_retried_and_needs_no_remedy(smtp_site, smtp, command, reply):
+@cases(("command", "reply"), TEMPORARY)
+def test_a_temporary_error_is_retried_and_needs_no_remedy(smtp_site, smtp, command, reply):
     assert send_two(smtp_site, smtp, command, reply)["remedy"] is None
     assert statuses(smtp_site) == ["queued", "sent"]
     assert finding(smtp_site, "outbox")["level"] == "ok"
 
 
 def test_doctor_and_status_show_our_fault_until_the_mail_goes(smtp_site, smtp, wait):
-    troubled = send_two(smtp_site, smtp, *OURS["microsoft-quota"][:2])
+    troubled = send_two(smtp_site, smtp, *OUR_FAULTS["microsoft-quota"][:2])
     assert "SubmissionQuotaExceededException" in troubled["last_error"]
     assert f"Mail {troubled['id']}: {troubled['remedy']}" in smtp_site.run("mail", "status")
     outbox = finding(smtp_site, "outbox")

@@ -1,3 +1,5 @@
+"""Timeouts and priorities when the mail server is slow or silent."""
+
 import os
 import signal
 import sys
@@ -10,12 +12,12 @@ from tests.support.programs import eventually
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    """A first attempt waits half a second for a reply."""
+def short_timeout(monkeypatch):
+    """Make a first attempt wait only half a second for a reply."""
     monkeypatch.setattr("app.mail.smtp.connection.TIMEOUT_SECONDS", 0.5)
 
 
-def test_a_server_that_is_slow_to_accept_gets_the_mail_once(smtp_site, smtp, impatient):
+def test_a_server_that_is_slow_to_accept_gets_the_mail_once(smtp_site, smtp, short_timeout):
     smtp.delays["DATA"] = 1
     queue(smtp_site, "ann@example.com")
     deliver(smtp_site)
@@ -23,7 +25,9 @@ def test_a_server_that_is_slow_to_accept_gets_the_mail_once(smtp_site, smtp, imp
 
 
 @pytest.mark.parametrize("command", ["EHLO", "MAIL", "RCPT"])
-def test_silence_ends_a_first_attempt_soon_and_later_ones_wait_longer(smtp_site, smtp, impatient, command):
+def test_silence_ends_a_first_attempt_soon_and_later_ones_wait_longer(
+    smtp_site, smtp, short_timeout, command
+):
     smtp.delays[command] = 1
     queue(smtp_site, "ann@example.com")
     deliver(smtp_site)

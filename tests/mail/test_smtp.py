@@ -1,3 +1,5 @@
+"""Delivery to a real SMTP server: retries, TLS, email addresses and claims."""
+
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -49,15 +51,15 @@ def test_a_silent_server_times_out_once_for_the_whole_batch(make_site, monkeypat
     assert "timed out" in last_error(site)
 
 
-def test_passing_trouble_is_retried_with_the_same_message_id(smtp_site, smtp, wait):
+def test_a_mail_outlasts_one_error_after_another_with_the_same_message_id(smtp_site, smtp, wait):
     queue(smtp_site, "ann@example.com")
-    troubles = [
+    errors = [
         ("MAIL", "550 Unknown sender"),
         ("RCPT", "450 Greylisted"),
         ("RCPT", "530 Log in first"),
         ("DATA", "451 Try later"),
     ]
-    for command, reply in troubles:
+    for command, reply in errors:
         smtp.replies[command] = [reply]
         deliver(smtp_site)
         assert statuses(smtp_site) == ["queued"]
@@ -139,14 +141,23 @@ def test_a_wrong_login_is_retried_and_a_password_need_not_be_ascii(make_site, wa
     assert "wröng" not in caplog.text
 
 
-def test_mail_goes_to_the_stored_address(smtp_site, smtp):
-    unchanged = ["o'hara+ops@example.com", "ann@corp.local", "é@example.com"]
-    queue(smtp_site, "u@straße.de", *unchanged)
+@pytest.mark.parametrize(
+    ("stored", "sent", "needs_utf8"),
+    [
+        pytest.param("u@straße.de", "u@xn--strae-oqa.de", False, id="sharp-s"),
+        pytest.param("o'hara+ops@example.com", "o'hara+ops@example.com", False, id="punctuation"),
+        pytest.param("ann@corp.local", "ann@corp.local", False, id="intranet"),
+        pytest.param("é@example.com", "é@example.com", True, id="not-ascii"),
+    ],
+)
+def test_mail_goes_to_the_stored_email_address(smtp_site, smtp, stored, sent, needs_utf8):
+    # The mail before it shows that a connection already in use can still turn on SMTPUTF8.
+    queue(smtp_site, "first@example.com", stored)
     deliver(smtp_site)
-    assert smtp.recipients == ["u@xn--strae-oqa.de", *unchanged]
-    for envelope in smtp.received:
-        assert f"\r\nTo: {envelope.rcpt_tos[0]}\r\n".encode() in envelope.content
-    assert ["SMTPUTF8" in envelope.mail_options for envelope in smtp.received] == [False, False, False, True]
+    assert smtp.recipients == ["first@example.com", sent]
+    envelope = smtp.received[1]
+    assert f"\r\nTo: {sent}\r\n".encode() in envelope.content
+    assert ("SMTPUTF8" in envelope.mail_options) is needs_utf8
 
 
 def test_without_smtputf8_only_the_mail_that_needs_it_fails(make_site):
@@ -158,7 +169,7 @@ def test_without_smtputf8_only_the_mail_that_needs_it_fails(make_site):
     assert "SMTPUTF8" in last_error(site)
 
 
-def test_deliverers_that_race_send_each_mail_once(smtp_site, smtp):
+def test_racing_deliveries_send_each_mail_once(smtp_site, smtp):
     recipients = [f"user{number:02}@example.com" for number in range(20)]
     queue(smtp_site, *recipients)
     assert sum(in_parallel(*[lambda: deliver(smtp_site)] * 4)) == 20
@@ -182,11 +193,11 @@ def test_a_claim_outlasts_a_server_slower_than_the_lease(smtp_site, smtp, wait, 
 
 def test_sending_at_once_reports_the_outcome_and_skips_the_outbox(smtp_site, smtp):
     smtp.replies["RCPT"] = ["550 No such user"]
-    letter = MailContent("A test", ["It works."])
+    content = MailContent("A test", ["It works."])
     with smtp_site.app.app_context():
         with pytest.raises(MailNotSent, match="550 No such user"):
-            send_now("gone@example.com", letter)
-        send_now("ann@example.com", letter)
+            send_now("gone@example.com", content)
+        send_now("ann@example.com", content)
     assert [mail["Subject"] for mail in smtp.mails()] == ["A test"]
     assert statuses(smtp_site) == []
 

@@ -10,8 +10,8 @@ from app.mail.delivery import deliver_due
 from tests.mail.steps import queue, statuses
 from tests.support.programs import eventually
 
-# Runs a server whose grace has no limit to speak of, and which says when its jobs have been told to stop.
-PATIENT = """
+# Runs a server that gives its jobs ten minutes to finish at exit, and logs when they are told to stop.
+LONG_GRACE_SCRIPT = """
 import runpy, sys, threading
 from app.server import jobs, startup
 
@@ -35,7 +35,7 @@ SERVERS = {
 @pytest.mark.parametrize("command", SERVERS.values(), ids=SERVERS)
 def test_a_stopping_server_finishes_the_mail_in_flight(make_server, smtp, command):
     server = make_server(**smtp.settings)
-    server.start(sys.executable, "-c", PATIENT, *command.format(port=server.port).split())
+    server.start(sys.executable, "-c", LONG_GRACE_SCRIPT, *command.format(port=server.port).split())
     smtp.answering.clear()
     queue(server, "ann@example.com")
     smtp.mails(at_least=1)
@@ -51,7 +51,7 @@ def test_no_further_mail_is_begun(smtp_site, smtp, monkeypatch):
         with smtp_site.app.app_context():
             deliver_due(stopping)
 
-    # So that no second connection takes the other mail before the stop.
+    # Allow one connection, so that no second one takes the other mail before the stop.
     monkeypatch.setattr("app.mail.dispatcher.MAX_CONNECTIONS", 1)
     stopping = threading.Event()
     smtp.answering.clear()

@@ -6,7 +6,10 @@ from tests.support.loopback import serving_application
 
 @pytest.fixture
 def origin(site):
-    """`site` on a port, which starts faster than a process. Under `/stripped` it is behind a proxy."""
+    """The URL of `site` served on a port, which starts faster than a process.
+
+    Under `/stripped` it is served as if behind a proxy that strips that prefix.
+    """
 
     def behind_proxy(environ, start_response):
         return site.app({**environ, "SCRIPT_NAME": ""}, start_response)

@@ -1,4 +1,4 @@
-"""What a person does and sees on a card page."""
+"""Browser actions and assertions for the pages that end users see."""
 
 from playwright.sync_api import expect
 
@@ -6,7 +6,7 @@ PHONE = {"viewport": {"width": 320, "height": 568}, "is_mobile": True, "has_touc
 
 
 def link_at(origin, site, name, to=None):
-    """The newest mailed link to a page, moved to where `site` is being served."""
+    """Return the newest mailed link to a page, pointed at the origin where `site` is being served."""
     return f"{origin}/auth/pages/{name}#token={site.link_token(name, to)}"
 
 

@@ -1,3 +1,5 @@
+"""The API reference page, in a browser."""
+
 import io
 
 from PIL import Image

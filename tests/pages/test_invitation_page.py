@@ -1,3 +1,5 @@
+"""The invitation page, in a browser."""
+
 from playwright.sync_api import expect
 
 from tests.pages.steps import PHONE, assert_fits_the_phone, expect_alert, expect_step, field, link_at, submit
@@ -47,7 +49,7 @@ def test_a_newcomer_on_a_phone_joins_an_organization_with_awkward_names(site, br
     assert bob.organization_id == admin.organization_id
 
 
-def test_the_owner_of_an_address_that_a_stranger_registered_resets_the_password_and_joins(
+def test_the_owner_of_an_email_address_that_a_stranger_registered_resets_the_password_and_joins(
     site, ann, page, origin
 ):
     invite(ann)
@@ -71,10 +73,10 @@ def test_the_owner_of_an_address_that_a_stranger_registered_resets_the_password_
     assert outcome(site.login(BOB, NEW_PASSWORD).switch(ann.organization_id)) == 200
 
 
-def test_a_disabled_account_is_told_so_and_a_freed_address_starts_afresh(site, ann, page, origin):
+def test_a_disabled_account_is_told_so_and_a_freed_email_address_starts_afresh(site, ann, page, origin):
     site.member(site.register("cy@example.com").organization_id, BOB)
     invite(ann)
-    # As in an invitation from the operator.
+    # An invitation from the operator has no inviter.
     site.sql("UPDATE invitations SET inviter_id = NULL")
     link = link_at(origin, site, "accept-invitation")
     site.run("users", "disable", BOB)

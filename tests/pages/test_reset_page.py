@@ -1,3 +1,5 @@
+"""The password reset page, in a browser."""
+
 import pytest
 from playwright.sync_api import expect
 
@@ -59,30 +61,32 @@ def test_the_mailed_link_resets_the_password_and_its_token_goes_only_into_the_po
     expect_step(page, DONE)
 
 
-def test_it_works_under_a_prefix_and_stays_there(site, page, origin, new_link):
+@pytest.mark.parametrize(
+    ("prefix", "slash"),
+    [pytest.param("/api", "", id="api"), pytest.param("/stripped", "/", id="stripped-with-trailing-slash")],
+)
+def test_it_works_under_a_prefix_and_stays_there(site, page, origin, new_link, prefix, slash):
     urls = []
     page.on("request", lambda request: urls.append(request.url))
-    for prefix, slash in [("/api", ""), ("/stripped", "/")]:
-        urls.clear()
-        page.goto(new_link(f"{prefix}/auth/pages/reset-password{slash}"))
-        save(page, NEW_PASSWORD + prefix)
-        expect_step(page, DONE)
-        site.login(password=NEW_PASSWORD + prefix)
-        assert f"{origin}{prefix}/auth/reset-password" in urls
-        assert all(url.startswith(f"{origin}{prefix}/auth/") for url in urls), urls
+    page.goto(new_link(f"{prefix}/auth/pages/reset-password{slash}"))
+    save(page, NEW_PASSWORD + prefix)
+    expect_step(page, DONE)
+    site.login(password=NEW_PASSWORD + prefix)
+    assert f"{origin}{prefix}/auth/reset-password" in urls
+    assert all(url.startswith(f"{origin}{prefix}/auth/") for url in urls), urls
 
 
 def test_dead_links_say_so_and_a_new_one_works_in_the_same_tab(site, page, new_link):
     expired = new_link()
     site.sql("UPDATE tickets SET expires_at = '2001-01-01 00:00:00'")
-    address = expired.partition("#")[0]
-    page.goto(address)
+    page_url = expired.partition("#")[0]
+    page.goto(page_url)
     expect_step(page, MISSING)
 
     good = new_link()
     for link, ending in [
         (expired, INVALID),
-        (f"{address}#token=%00", INVALID),
+        (f"{page_url}#token=%00", INVALID),
         (good, DONE),
         (good, INVALID),
     ]:
@@ -91,7 +95,7 @@ def test_dead_links_say_so_and_a_new_one_works_in_the_same_tab(site, page, new_l
         save(page)
         expect_step(page, ending)
 
-    page.goto(f"{address}#token=")
+    page.goto(f"{page_url}#token=")
     expect_step(page, MISSING)
 
 

@@ -1,3 +1,5 @@
+"""The invitation page's second-factor steps, in a browser."""
+
 from playwright.sync_api import expect
 
 from tests.pages.steps import PHONE, assert_fits_the_phone, expect_alert, expect_step, field, link_at, submit
@@ -64,12 +66,12 @@ def test_a_newcomer_enrols_an_app_and_later_answers_with_a_recovery_code(site, a
         expect_step(page, DONE)
 
 
-def test_a_reload_or_an_expired_token_ends_with_where_to_go_on(site, ann, page, origin, wait):
+def test_a_reload_or_an_expired_token_ends_by_saying_how_to_sign_in(site, ann, page, origin, wait):
     require_mfa(site, ann)
     inviter = site.register("cy@example.com")
     invite(inviter, "ann@example.com")
-    for address in (BOB, "di@example.com"):
-        invite(ann, address)
+    for email in (BOB, "di@example.com"):
+        invite(ann, email)
 
     join_as_newcomer(page, link_at(origin, site, "accept-invitation", BOB))
     page.reload()

@@ -1,3 +1,5 @@
+"""The page that verifies an email address, in a browser."""
+
 from playwright.sync_api import expect
 
 from tests.pages.steps import expect_alert, expect_step, field, link_at, submit
@@ -6,7 +8,7 @@ from tests.support.clients import PASSWORD, outcome
 DONE = "Your email address is confirmed"
 
 
-def test_an_address_is_proven_and_then_changed(site, ann, page, origin):
+def test_an_email_address_is_verified_and_then_changed(site, ann, page, origin):
     def confirm(ending):
         submit(page, "Confirm address", {"Password": PASSWORD})
         expect_step(page, ending)

@@ -1,4 +1,4 @@
-"""Chromium, and pages that note whatever a page of ours must never do."""
+"""Chromium through Playwright, with pages that fail a test on CSP violations and script errors."""
 
 from contextlib import contextmanager
 from urllib.parse import urlsplit
@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.programs import require_program
 
 # The limit only keeps a broken test from hanging.
-PATIENCE_MS = 15_000
+TIMEOUT_MS = 15_000
 
 _QUIET_FLAGS = (
     "--disable-gpu",
@@ -25,16 +25,16 @@ addEventListener("securitypolicyviolation", (event) =>
 
 @contextmanager
 def chromium():
-    """While this is open, an event loop counts as running in this thread, so `asyncio.run` fails here."""
+    """Launch Chromium. Meanwhile Playwright's event loop runs in this thread, so `asyncio.run` fails."""
     program = require_program("chromium", "chromium-browser", "google-chrome")
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=_QUIET_FLAGS)
 
 
 @contextmanager
 def watched_page(browser, **options):
-    """A page in a fresh profile. Fails on a CSP violation, a script error or a request to another host."""
+    """Open a page in a fresh profile. Fail on a CSP violation, script error or request to another host."""
     faults = []
 
     def refuse(route):
@@ -42,12 +42,12 @@ def watched_page(browser, **options):
         route.abort()
 
     with browser.new_context(**options) as context:
-        context.set_default_timeout(PATIENCE_MS)
+        context.set_default_timeout(TIMEOUT_MS)
         context.add_init_script(_REPORT_VIOLATIONS)
         context.on("weberror", lambda failure: faults.append(failure.error.message))
         context.route(lambda url: urlsplit(url).hostname not in {"127.0.0.1", "localhost"}, refuse)
         page = context.new_page()
         yield page
-        # Events are handed over only during a call to the browser.
+        # Playwright delivers events only during a call to the browser, so make one to collect the last.
         page.evaluate("new Promise((resolve) => setTimeout(resolve))")
     assert not faults, faults

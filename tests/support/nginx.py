@@ -12,8 +12,8 @@ from tests.support.sites import ROOT
 
 DEPLOY = ROOT / "deploy"
 
-# One process, so that it runs as whoever can read the test's folder.
-_MAIN = """
+# nginx runs as one process, since workers would switch to a user who cannot read the test's folder.
+_MAIN_CONFIG = """
 daemon off;
 master_process off;
 pid nginx.pid;
@@ -34,13 +34,16 @@ http {
 
 
 def substitute(text, replacements):
-    """In one pass, longest first, so that no replacement is replaced again."""
+    """Apply the replacements in one pass, longest first, so that no result is replaced again."""
     pattern = "|".join(map(re.escape, sorted(replacements, key=len, reverse=True)))
-    return re.sub(pattern, lambda found: str(replacements[found[0]]), text)
+    return re.sub(pattern, lambda match: str(replacements[match[0]]), text)
 
 
 class Nginx:
-    """Make it first, as Doorward's PUBLIC_URL needs its `url`. Then use `with nginx.start(server.port):`."""
+    """An nginx with its own ports and certificate.
+
+    Make it before Doorward, whose PUBLIC_URL needs its `url`. Then use `with nginx.start(server.port):`.
+    """
 
     def __init__(self, folder):
         self._program = require_program("nginx")
@@ -49,8 +52,8 @@ class Nginx:
         self.url = f"https://localhost:{self.port}"
         self.web_root = folder / "app"
         self.trust_file = folder / "authority.pem"
-        for made in (self.web_root, folder / "snippets", folder / "doorward.d"):
-            made.mkdir(parents=True)
+        for subfolder in (self.web_root, folder / "snippets", folder / "doorward.d"):
+            subfolder.mkdir(parents=True)
 
         authority = trustme.CA()
         certificate = authority.issue_cert("localhost", "127.0.0.1")
@@ -60,7 +63,7 @@ class Nginx:
         self._trust = ssl.create_default_context(cafile=self.trust_file)
 
     def start(self, doorward_port, *, locations="", http=""):
-        """`locations` go where an operator's would, and `http` stands for the rest of their nginx.conf."""
+        """Start nginx, with an operator's own `locations`, and `http` as the rest of their nginx.conf."""
         replacements = {
             "127.0.0.1:8000": f"127.0.0.1:{doorward_port}",
             "listen 80": f"listen 127.0.0.1:{self.plain_port}",
@@ -74,7 +77,11 @@ class Nginx:
         }
         shipped = DEPLOY / "nginx"
         files = {path.relative_to(shipped): path.read_text() for path in shipped.rglob("*.conf")}
-        for name, text in {**files, "doorward.d/own.conf": locations, "nginx.conf": _MAIN % http}.items():
+        for name, text in {
+            **files,
+            "doorward.d/own.conf": locations,
+            "nginx.conf": _MAIN_CONFIG % http,
+        }.items():
             (self.folder / name).write_text(substitute(text, replacements))
 
         command = (self._program, "-p", self.folder, "-c", "nginx.conf", "-e", "error.log")

@@ -13,7 +13,7 @@ from aiosmtpd.smtp import MISSING, AuthResult
 
 from tests.support.programs import eventually, free_port
 
-# As a reply to AUTH, it closes the connection.
+# Script this as a reply to AUTH to have the server close the connection.
 HANG_UP = "hang up"
 
 
@@ -47,7 +47,7 @@ class MailServer:
         self.ehlo_names = []
         # Replies to give, once each, in place of the next successes: `replies["RCPT"] = ["451 Later"]`.
         self.replies = defaultdict(list)
-        # While it is clear, the server takes a message in and leaves the sender waiting.
+        # While this event is clear, the server receives a message but does not reply to it.
         self.answering = threading.Event()
         self.answering.set()
         # Seconds to wait before each reply to EHLO, MAIL, RCPT, DATA or QUIT.
@@ -76,6 +76,7 @@ class MailServer:
         self._controller.stop()
 
     def trust_file(self, folder):
+        """Write the certificate authority's PEM file into the folder, and return its path."""
         path = folder / f"authority-{self.port}.pem"
         self._authority.cert_pem.write_to_path(path)
         return str(path)
@@ -85,23 +86,27 @@ class MailServer:
         return [recipient for envelope in self.received for recipient in envelope.rcpt_tos]
 
     def mails(self, at_least=0):
+        """Wait until that many messages have been received, and return them all, parsed."""
         eventually(lambda: len(self.received) >= at_least)
-        return [email.message_from_bytes(each.content, policy=email.policy.default) for each in self.received]
+        return [
+            email.message_from_bytes(envelope.content, policy=email.policy.default)
+            for envelope in self.received
+        ]
 
     async def handle_EHLO(self, server, session, envelope, name, responses):  # noqa: N802
         self.ehlo_names.append(name)
-        if reply := await self._scripted("EHLO"):
+        if reply := await self._scripted_reply("EHLO"):
             return [reply]
         session.host_name = name
         return responses
 
     async def handle_HELO(self, server, session, envelope, name):  # noqa: N802
         session.host_name = name
-        return await self._scripted("HELO") or "250 mail.test"
+        return await self._scripted_reply("HELO") or "250 mail.test"
 
     async def handle_AUTH(self, server, session, envelope, arguments):  # noqa: N802
         self.mechanisms_used.append(arguments[0])
-        reply = await self._scripted("AUTH")
+        reply = await self._scripted_reply("AUTH")
         if reply == HANG_UP:
             server.transport.abort()
         return reply or MISSING
@@ -109,7 +114,7 @@ class MailServer:
     async def handle_MAIL(self, server, session, envelope, address, options):  # noqa: N802
         if self._login and not session.authenticated:
             return "530 Log in first"
-        if reply := await self._scripted("MAIL"):
+        if reply := await self._scripted_reply("MAIL"):
             return reply
         envelope.mail_from, envelope.mail_options = address, options
         return "250 OK"
@@ -117,7 +122,7 @@ class MailServer:
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         while address in self.stalled:
             await asyncio.sleep(0.01)
-        if reply := await self._scripted("RCPT"):
+        if reply := await self._scripted_reply("RCPT"):
             return reply
         envelope.rcpt_tos.append(address)
         return "250 OK"
@@ -126,21 +131,21 @@ class MailServer:
         self.received.append(envelope)
         while not self.answering.is_set():
             await asyncio.sleep(0.01)
-        return await self._scripted("DATA") or "250 OK"
+        return await self._scripted_reply("DATA") or "250 OK"
 
     async def handle_QUIT(self, server, session, envelope):  # noqa: N802
-        return await self._scripted("QUIT") or "221 Bye"
+        return await self._scripted_reply("QUIT") or "221 Bye"
 
     async def auth_CRAM__MD5(self, server, arguments):  # noqa: N802
         challenge = b"<1896.697170952@mail.test>"
-        username, password = (each.encode() for each in self._login)
+        username, password = (part.encode() for part in self._login)
         expected = username + b" " + hmac.new(password, challenge, "md5").hexdigest().encode()
         return AuthResult(success=await server.challenge_auth(challenge) == expected, handled=False)
 
     async def auth_XOAUTH2(self, server, arguments):  # noqa: N802
         return AuthResult(success=False, handled=False)
 
-    async def _scripted(self, command):
+    async def _scripted_reply(self, command):
         await asyncio.sleep(self.delays[command])
         return self.replies[command].pop(0) if self.replies[command] else None
 
