@@ -2,13 +2,14 @@
 
 import click
 from flask import Flask
-from flask.cli import FlaskGroup, locate_app
+from flask.cli import FlaskGroup
 
+from app.internals.flask import import_app, remove_env_file_option
 from config import VERSION
 
 
 def _load_app() -> Flask:
-    return locate_app("wsgi", "app")
+    return import_app("wsgi", "app")
 
 
 @click.group("doorward", cls=FlaskGroup, create_app=_load_app, add_version_option=False, load_dotenv=False)
@@ -25,8 +26,8 @@ def main() -> None:
     """Run and manage Doorward. Settings come from the environment, or from .env in this folder."""
 
 
-# The settings read that file themselves, so Flask's own option must not give it to python-dotenv first.
-main.params = [option for option in main.params if not (option.name == "env_file" and option.callback)]
+# `Settings` reads the --env-file itself, so Flask's own option must not give it to python-dotenv first.
+remove_env_file_option(main)
 
 if __name__ == "__main__":
     main()

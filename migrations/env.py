@@ -12,13 +12,15 @@ from app.core.db.timeouts import statement_timeout
 from app.models.columns import UtcDateTime
 
 POSTGRESQL_LOCK_ID = int.from_bytes(b"doorward")
-# For this transaction only. Older versions of PostgreSQL lack some of them.
+# This turns the host's timeouts off for one transaction. It looks them up in pg_settings, since older
+# versions of PostgreSQL lack some of them.
 LIFT_TIMEOUTS = """
     SELECT set_config(name, '0', true) FROM pg_settings WHERE name IN
     ('statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')"""
 
 
-def begin_alone(connection: Connection) -> None:
+def begin_with_lock(connection: Connection) -> None:
+    """Begin the transaction, and wait until no other process is migrating."""
     if is_sqlite():
         # Altering a table means copying and dropping it, which would cascade to its children.
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
@@ -29,7 +31,7 @@ def begin_alone(connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN ISOLATION LEVEL READ COMMITTED")
         connection.exec_driver_sql(LIFT_TIMEOUTS)
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({POSTGRESQL_LOCK_ID})")
-        # The host's limit on waiting for a table stays, since others' queries queue behind that wait.
+        # Restore the host's lock_timeout: while a migration waits for a table, others' queries queue too.
         connection.exec_driver_sql("SET LOCAL lock_timeout TO DEFAULT")
 
 
@@ -39,9 +41,9 @@ def render_plain_type(kind: str, item: Any, _context: object) -> str | Literal[F
 
 
 def run_migrations(connection: Connection) -> None:
-    # Closed afterwards instead of pooled, since its settings are changed.
+    # The connection's settings are about to change, so it must be closed afterwards instead of pooled.
     connection.detach()
-    begin_alone(connection)
+    begin_with_lock(connection)
     # This refuses another application's database, which `flask db` has not checked for.
     read_revisions(connection)
     context.configure(

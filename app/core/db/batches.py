@@ -19,23 +19,31 @@ T = TypeVar("T")
 
 
 def batches_of(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Split the items into slices that are small enough to be the parameters of one statement."""
     return (items[start : start + BATCH_SIZE] for start in range(0, len(items), BATCH_SIZE))
 
 
 def rows_in_order(query: Query, key: InstrumentedAttribute[int]) -> Iterator[Row[*tuple[Any, ...]]]:
-    """Read a query that selects `key` batch by batch, holding no connection in between."""
-    first = remaining = query.order_by(key).limit(BATCH_SIZE)
-    while batch := db.session.execute(remaining).all():
+    """Yield the query's rows in the order of `key`, a batch at a time, holding no connection in between.
+
+    The query must select `key`, and no two rows may have the same one.
+    """
+    first_batch = next_batch = query.order_by(key).limit(BATCH_SIZE)
+    while batch := db.session.execute(next_batch).all():
         release_connection()
         yield from batch
-        remaining = first.where(key > getattr(batch[-1], key.key))
+        next_batch = first_batch.where(key > getattr(batch[-1], key.key))
 
 
 def change_in_batches(
-    change: Delete | Update, key: InstrumentedAttribute[Any], *which: ColumnElement[bool]
+    change: Delete | Update, key: InstrumentedAttribute[Any], *conditions: ColumnElement[bool]
 ) -> Iterator[int]:
-    """Apply a change after which a row no longer matches. Yields each batch's size once it is committed."""
-    while keys := db.session.scalars(select(key).where(*which).limit(ROWS_IN_A_TRANSACTION)).all():
+    """Update or delete the matching rows, a transaction for each batch, and yield each batch's size.
+
+    Nothing happens until the result is iterated. A changed row must no longer match `conditions`, or this
+    never ends.
+    """
+    while keys := db.session.scalars(select(key).where(*conditions).limit(ROWS_IN_A_TRANSACTION)).all():
         with transaction():
             began_at = time.monotonic()
             db.session.execute(change.where(key.in_(keys)))
@@ -45,11 +53,14 @@ def change_in_batches(
 
 
 def keep_newest(
-    count: int, model: type[Model], age: InstrumentedAttribute[Any], *which: ColumnElement[bool]
+    count: int, model: type[Model], timestamp: InstrumentedAttribute[Any], *conditions: ColumnElement[bool]
 ) -> None:
-    """Of the matching rows, delete all but the `count` with the latest `age`, a batch at most."""
+    """Delete the matching rows, except the `count` with the latest `timestamp`.
+
+    One call deletes at most `BATCH_SIZE` rows. The caller must be in a transaction.
+    """
     key = inspect(model).primary_key
-    surplus = select(*key).where(*which).order_by(age.desc()).offset(count).limit(BATCH_SIZE)
+    surplus = select(*key).where(*conditions).order_by(timestamp.desc()).offset(count).limit(BATCH_SIZE)
     db.session.execute(
         delete(model).where(tuple_(*key).in_(surplus)), execution_options={"synchronize_session": False}
     )

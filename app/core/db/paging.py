@@ -1,3 +1,5 @@
+"""Pagination: fetching one numbered page of a query's rows, with their total."""
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,11 +11,15 @@ Query = Select[*tuple[Any, ...]]
 
 
 class Paging(NamedTuple):
+    """The page that is asked for, counted from 1, and its size."""
+
     page: int
     per_page: int
 
 
 class Page(NamedTuple):
+    """One page of results, with the figures that the API gives beside it."""
+
     data: Sequence[Any]
     current_page: int
     last_page: int
@@ -22,7 +28,11 @@ class Page(NamedTuple):
 
 
 def paginate(query: Query, paging: Paging, *, as_many_as: Query | None = None) -> Page:
-    """Two statements, whatever the page holds. `as_many_as` has as many rows, and is cheaper to count."""
+    """Return one page of the query, in two statements: one counts the rows, and the other fetches the page.
+
+    To count more cheaply, pass a simpler query with the same number of rows in `as_many_as`.
+    A query of one column or model gives its values, and any other gives rows.
+    """
     counted = query if as_many_as is None else as_many_as
     page, per_page = paging
     total = db.session.scalars(select(func.count()).select_from(counted.order_by(None).subquery())).one()

@@ -1,81 +1,84 @@
-"""Running one read straight on the driver, for the statement behind every request.
+"""Running a SELECT straight on the database driver, for the token check behind every request.
 
-SQLAlchemy writes the SQL and converts the values as usual. Skipping the rest of it saves more time
-than the database takes.
+SQLAlchemy writes the SQL once and converts the results as usual. Skipping its session and execution layers
+saves more time than the database takes to answer.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
 from flask import current_app
-from sqlalchemy import Engine, Select
+from sqlalchemy import Select
 from sqlalchemy.exc import DBAPIError, OperationalError
 
 from app.core.db.blocking import WouldBlock
 from app.core.db.engine import db
 from app.core.db.postgresql.failures import is_dropped_connection
 from app.core.db.transactions import is_in_transaction
+from app.internals.sqlalchemy import CompiledRead, compile_read
 
+# The most rows that a read may return on a reserved connection.
 FEW_ROWS = 50
 
-_own_connection: ContextVar[Any] = ContextVar("own_connection", default=None)
+_reserved_connection: ContextVar[Any] = ContextVar("reserved_connection", default=None)
 
 
 def reserve_connection() -> None:
-    """Give this thread a connection for good, so that its reads never wait for the pool. For SQLite."""
+    """Take a connection out of the pool for this thread, so that its prepared reads never wait for one.
+
+    This is only for SQLite, since nothing replaces the connection if it is closed.
+    """
     connection = db.engine.raw_connection()
     connection.detach()
-    _own_connection.set(connection.dbapi_connection)
-
-
-class _Compiled(NamedTuple):
-    engine: Engine
-    sql: str
-    # For a driver that takes its parameters by position.
-    order: list[str] | None
-    converters: Sequence[tuple[int, Callable[[Any], Any]]]
+    _reserved_connection.set(connection.dbapi_connection)
 
 
 class PreparedRead:
-    """Its parameters must be plain integers and strings."""
+    """A SELECT that is compiled once for each application, and then run straight on the driver.
+
+    Its parameters must be plain integers and strings, since they reach the driver unconverted.
+    """
 
     def __init__(self, query: Select[*tuple[Any, ...]]) -> None:
         self._query = query
 
     def rows(self, values: Mapping[str, object]) -> list[Any]:
+        """Run the query with these parameters, and return its rows, whose columns are read by position.
+
+        Inside a transaction it goes through the session, so that it sees the transaction's own changes.
+        """
         if not is_in_transaction():
             try:
                 return self._rows_from_driver(values)
             except DBAPIError as error:
-                # SQLAlchemy's way then replaces the pool's other connections, if they are closed too.
+                # After a dropped connection, try again through the session. That also replaces the pool's
+                # other connections, if they are closed too.
                 if not is_dropped_connection(error):
                     raise
         return list(db.session.execute(self._query, values))
 
     def _rows_from_driver(self, values: Mapping[str, object]) -> list[Any]:
-        extensions = current_app.extensions
-        compiled: _Compiled = extensions.get(self) or extensions.setdefault(self, self._compile())  # type: ignore[call-overload]
-        rows = [
-            *map(list, _fetch(compiled, [*map(values.get, compiled.order)] if compiled.order else values))
-        ]
+        # The SQL is cached on the application, since two in one process may use different databases.
+        cache: dict[Any, Any] = current_app.extensions
+        compiled: CompiledRead = cache.get(self) or cache.setdefault(
+            self, compile_read(self._query, db.engine)
+        )
+        parameters = [*map(values.get, compiled.parameter_order)] if compiled.parameter_order else values
+        rows = [*map(list, _fetch(compiled, parameters))]
         for row in rows:
             for position, convert in compiled.converters:
                 row[position] = convert(row[position])
         return rows
 
-    def _compile(self) -> _Compiled:
-        dialect = db.engine.dialect
-        statement = self._query.compile(dialect=dialect)
-        types = (column.type.dialect_impl(dialect) for column in self._query.selected_columns)
-        converters = enumerate(each.result_processor(dialect, None) for each in types)
-        needed = [(position, convert) for position, convert in converters if convert]
-        return _Compiled(db.engine, str(statement), statement.positiontup, needed)
 
+def _fetch(compiled: CompiledRead, parameters: Any) -> Any:
+    """Return the raw rows, from this thread's reserved connection if it has one, or else from the pool's.
 
-def _fetch(compiled: _Compiled, parameters: Any) -> Any:
+    Any error of the driver becomes an `OperationalError`, which gives a 503.
+    """
     pooled = None
-    connection: Any = _own_connection.get()
+    connection: Any = _reserved_connection.get()
     try:
         if connection:
             return _fetch_few(connection.execute(compiled.sql, parameters))
@@ -93,7 +96,11 @@ def _fetch(compiled: _Compiled, parameters: Any) -> Any:
 
 
 def _fetch_few(cursor: Any) -> Any:
-    """Others wait for the thread that has its own connection, so it leaves a long result to another."""
+    """Return the cursor's rows, or raise `WouldBlock` if there are more than `FEW_ROWS`.
+
+    The thread with the reserved connection also reads the sockets. Every client would wait while it worked
+    through a long result, so that is left to another thread.
+    """
     rows = cursor.fetchmany(FEW_ROWS + 1)
     if len(rows) > FEW_ROWS:
         cursor.close()

@@ -27,4 +27,5 @@ _REMEDIES = {
 
 
 def remedy_for(cause: str) -> str | None:
+    """Return the advice for an error's message, if there is any."""
     return next((remedy for pattern, remedy in _REMEDIES.items() if re.search(pattern, cause)), None)

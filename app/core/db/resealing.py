@@ -1,4 +1,4 @@
-"""Moving stored secrets from a fallback key to SECRET_KEY, so that the fallback can be dropped.
+"""Key rotation: encrypting stored secrets again with SECRET_KEY, so that a fallback key can be dropped.
 
 Any column whose name starts with `sealed_` is included.
 """
@@ -20,25 +20,31 @@ BATCH_SIZE = 200
 log = logging.getLogger(__name__)
 
 
-class Survey(NamedTuple):
+class SecretCounts(NamedTuple):
+    """How many stored secrets are sealed with SECRET_KEY, with a fallback key, and with neither."""
+
     current: int
     on_fallback: int
     unreadable: int
 
 
-def count_secrets_by_key() -> Survey:
-    indexes = Counter(sealing_key_index(sealed) for _, batch in _batches() for sealed, *_ in batch)
-    return Survey(indexes.pop(0, 0), sum(count for index, count in indexes.items() if index), indexes[None])
+def count_secrets_by_key() -> SecretCounts:
+    indexes = Counter(sealing_key_index(sealed) for _, batch in _sealed_batches() for sealed, *_ in batch)
+    return SecretCounts(
+        indexes.pop(0, 0), sum(count for index, count in indexes.items() if index), indexes[None]
+    )
 
 
 def reseal_secrets() -> None:
+    """Seal again, with SECRET_KEY, every stored secret that a fallback key sealed."""
     if not settings().secret_key_fallbacks:
         return
     moved = 0
-    for column, batch in _batches():
+    for column, batch in _sealed_batches():
         if stale := [row for row in batch if sealing_key_index(row[0])]:
             with transaction():
                 for sealed, *key in stale:
+                    # A secret that was replaced since it was read must not be overwritten (a race condition).
                     unchanged = (tuple_(*column.table.primary_key) == tuple_(*key), column == sealed)
                     db.session.execute(
                         update(column.table).where(*unchanged).values({column: seal(unseal(sealed))})
@@ -48,8 +54,8 @@ def reseal_secrets() -> None:
         log.info("Moved %d stored secrets from a fallback key to SECRET_KEY.", moved)
 
 
-def _batches() -> Iterator[tuple[Column[str], list[Row[*tuple[Any, ...]]]]]:
-    """Rows of a sealed value and its primary key."""
+def _sealed_batches() -> Iterator[tuple[Column[str], list[Row[*tuple[Any, ...]]]]]:
+    """Yield each sealed column with a batch of its rows. A row is the sealed value, then its primary key."""
     for table in Model.metadata.sorted_tables:
         for column in (column for column in table.columns if column.name.startswith("sealed_")):
             first = select(column, *table.primary_key).where(column.is_not(None)).order_by(*table.primary_key)

@@ -3,28 +3,31 @@
 from functools import cache
 from importlib.resources import files
 
-from tzlocal.windows_tz import win_tz
-
 from app.core.errors import InvalidValue
+from app.internals.tzlocal import windows_timezones
 
 TIMEZONE_MAX_LENGTH = 64
 
 
 def normalise_timezone(text: str) -> str:
-    """The IANA spelling of an IANA or Windows name. An older alias stays: a client may know no other."""
-    name = _names().get(_loosely(text))
+    """Return the IANA spelling of an IANA or Windows time zone name, or raise `InvalidValue`.
+
+    An older alias, such as Asia/Calcutta, is kept as it is, since a client may not know the newer name.
+    """
+    name = _iana_names_by_key().get(_lookup_key(text))
     if name is None:
         raise InvalidValue("Give a time zone's name, such as Europe/London or UTC.")
     return name
 
 
 @cache
-def _names() -> dict[str, str]:
+def _iana_names_by_key() -> dict[str, str]:
     # "Factory" is the database's placeholder for a zone that nobody has set.
     iana = set(files("tzdata").joinpath("zones").read_text("ascii").split()) - {"Factory"}
-    windows = {_loosely(name): zone for name, zone in win_tz.items() if zone in iana}
-    return windows | {_loosely(name): name for name in iana}
+    windows = {_lookup_key(name): zone for name, zone in windows_timezones().items() if zone in iana}
+    return windows | {_lookup_key(name): name for name in iana}
 
 
-def _loosely(name: str) -> str:
+def _lookup_key(name: str) -> str:
+    """Return the name in a form that ignores case, and treats spaces as underscores."""
     return "_".join(name.lower().split())

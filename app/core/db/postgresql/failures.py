@@ -18,6 +18,7 @@ QUERY_CANCELED = "57014"
 
 
 def sqlstate_of(error: DBAPIError) -> str | None:
+    """Return PostgreSQL's code for the error, or None if it has none, as on SQLite."""
     return getattr(error.orig, "sqlstate", None)
 
 
@@ -30,6 +31,7 @@ def translate_failure(context: ExceptionContext) -> None:
     """Raise an `OperationalError` for whatever is down to the server's state, so that it gives a 503.
 
     The driver does so for deadlocks, most timeouts and a full disk, but files these under other classes.
+    Text that the database's encoding cannot store gives a 422 instead.
     """
     error = context.sqlalchemy_exception
     if not isinstance(error, DBAPIError) or isinstance(error, OperationalError):
@@ -47,7 +49,10 @@ def translate_failure(context: ExceptionContext) -> None:
 
 
 def is_dropped_connection(error: DBAPIError) -> bool:
-    """A connection that was closed for giving no answer does not count: a retry would double the wait."""
+    """Return whether the statement failed because its connection was lost, so that a retry may work.
+
+    A connection that Doorward closed for giving no answer does not count: a retry would double the wait.
+    """
     return error.connection_invalidated and sqlstate_of(error) != QUERY_CANCELED
 
 
