@@ -22,7 +22,7 @@ HOUR = 3600
 DAY = 24 * HOUR
 SECRET_KEY_FILE = "secret_key"
 
-# Only these can be read below. A name in `.env` that is nearly one of them is reported.
+# `Settings` can read only the names in this list. A name in `.env` that is nearly one of them is reported.
 SETTING_NAMES = (
     "ACCEPT_INVITATION_URL",
     "APP_ENV",
@@ -69,8 +69,13 @@ SETTING_NAMES = (
 
 
 class Settings:
+    """Every setting, checked, as an attribute in lower case. `warnings` lists likely mistakes in `.env`."""
+
     def __init__(self, environ: Mapping[str, str] | None = None) -> None:
-        """Read `environ`. With none, load `.env` into the process's environment and read that."""
+        """Read `environ`. With none, load `.env` into the process's environment and read that.
+
+        This also creates DATA_DIR, and a key in it if SECRET_KEY is unset. A bad value raises `SettingError`.
+        """
         variables, self.warnings = load_environment(SETTING_NAMES) if environ is None else (environ, [])
         env = Variables(variables, SETTING_NAMES)
         self.app_env = env.choice("APP_ENV", "development", "production")
@@ -85,23 +90,23 @@ class Settings:
         self.public_url = env.get("PUBLIC_URL", parsers.base_url, _local_url(self.host, self.port))
         self.trusted_proxies = env.items("TRUSTED_PROXIES", parsers.network, "127.0.0.0/8, ::1")
         self.cors_origins = env.items("CORS_ORIGINS", parsers.origin)
-        self.reset_password_url = self._link(env, "RESET_PASSWORD_URL", "reset-password")
-        self.verify_email_url = self._link(env, "VERIFY_EMAIL_URL", "verify-email")
-        self.accept_invitation_url = self._link(env, "ACCEPT_INVITATION_URL", "accept-invitation")
+        self.reset_password_url = self._link_template(env, "RESET_PASSWORD_URL", "reset-password")
+        self.verify_email_url = self._link_template(env, "VERIFY_EMAIL_URL", "verify-email")
+        self.accept_invitation_url = self._link_template(env, "ACCEPT_INVITATION_URL", "accept-invitation")
 
         self.mail_server = env.get("MAIL_SERVER", parsers.socket_host, None)
         self.mail_use_ssl = env.flag("MAIL_USE_SSL", default=False)
         self.mail_use_tls = env.flag("MAIL_USE_TLS", default=False)
         if self.mail_use_ssl and self.mail_use_tls:
             raise SettingError("MAIL_USE_SSL and MAIL_USE_TLS cannot both be true.")
-        usual_mail_port = 465 if self.mail_use_ssl else 587 if self.mail_use_tls else 25
-        self.mail_port = env.integer("MAIL_PORT", usual_mail_port, 1, 65535)
+        default_mail_port = 465 if self.mail_use_ssl else 587 if self.mail_use_tls else 25
+        self.mail_port = env.integer("MAIL_PORT", default_mail_port, 1, 65535)
         self.mail_username = env.get("MAIL_USERNAME", str, None)
         self.mail_password = env.get("MAIL_PASSWORD", str, None)
         if bool(self.mail_username) != bool(self.mail_password):
             raise SettingError("MAIL_USERNAME and MAIL_PASSWORD must be set together.")
         self.mail_default_sender = env.get(
-            "MAIL_DEFAULT_SENDER", parsers.sender, _usual_sender(self.public_url)
+            "MAIL_DEFAULT_SENDER", parsers.sender, _default_sender(self.public_url)
         )
 
         self.jwt_algorithm = env.choice("JWT_ALGORITHM", "HS256", "ES256")
@@ -123,7 +128,8 @@ class Settings:
         public = urlsplit(self.public_url)
         self.webauthn_rp_id = env.get("WEBAUTHN_RP_ID", parsers.url_host, public.hostname or "")
         own_origin = parse_setting("PUBLIC_URL", f"{public.scheme}://{public.netloc}", parsers.origin)
-        # Every app made with one framework has the same origin, so passkeys work there only if it is named.
+        # An origin such as capacitor://localhost is shared by every app made with that framework. So it is
+        # left out here, and passkeys work there only if WEBAUTHN_ORIGINS names it.
         web_origins = (own_origin, *filter(parsers.is_web_origin, self.cors_origins))
         self.webauthn_origins = env.items("WEBAUTHN_ORIGINS", parsers.origin) or web_origins
 
@@ -138,12 +144,12 @@ class Settings:
         given_key = env.get("SECRET_KEY", parsers.secret_key, None)
         try:
             self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self.secret_key = given_key or _kept_secret_key(self.data_dir / SECRET_KEY_FILE)
+            self.secret_key = given_key or _read_or_create_secret_key(self.data_dir / SECRET_KEY_FILE)
         except OSError as error:
             raise SettingError(f"DATA_DIR ({self.data_dir}) cannot be used: {error.strerror}.") from None
 
-    def _link(self, env: Variables, name: str, page: str) -> str:
-        # Browsers keep a fragment to themselves, so the token reaches no access log.
+    def _link_template(self, env: Variables, name: str, page: str) -> str:
+        # The token goes in the fragment, which browsers do not send, so it reaches no access log.
         return env.get(name, parsers.link_template, f"{self.public_url}/auth/pages/{page}#token={{token}}")
 
 
@@ -152,19 +158,21 @@ def _usable_cores() -> int:
 
 
 def _local_url(host: str, port: int) -> str:
+    """Return the URL at which this machine reaches a server that listens on `host` and `port`."""
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)  # noqa: S104
     return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
 
 
-def _usual_sender(public_url: str) -> tuple[str, str]:
+def _default_sender(public_url: str) -> tuple[str, str]:
     host = (urlsplit(public_url).hostname or "").removesuffix(".")
-    is_address = ":" in host or host.replace(".", "").isdigit()
-    return "Doorward", f"no-reply@{'localhost' if is_address else host}"
+    is_ip_address = ":" in host or host.replace(".", "").isdigit()
+    return "Doorward", f"no-reply@{'localhost' if is_ip_address else host}"
 
 
-def _kept_secret_key(path: Path) -> str:
+def _read_or_create_secret_key(path: Path) -> str:
     if not path.exists():
-        # A link appears whole or not at all, so processes that start together agree on one key.
+        # A hard link appears whole or not at all, and never replaces a file. So processes that start together
+        # agree on one key, with no race condition.
         with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft, suppress(FileExistsError):
             draft.write(secrets.token_urlsafe(48))
             draft.flush()

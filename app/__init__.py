@@ -1,3 +1,5 @@
+"""Doorward, an authentication API. This module holds the application factory, `create_app`."""
+
 import logging
 from collections.abc import Mapping
 
@@ -5,8 +7,12 @@ from flask import Flask
 
 
 def create_app(environ: Mapping[str, str] | None = None) -> Flask:
-    """Wire the application from `environ`, or the process's own. Opens no connection, starts no thread."""
-    # Imported here, since `config` imports from this package and most of the package imports `config`.
+    """Create the application, from the settings in `environ`, or else in `os.environ` and `.env`.
+
+    This opens no connection and starts no thread. A bad setting raises `config.SettingError`.
+    """
+    # These are imported here to avoid a circular import: `config` imports from this package, and most of
+    # the package imports `config`.
     from app.auth import init_api
     from app.cli import init_commands
     from app.core.db import init_database

@@ -1,8 +1,10 @@
+"""`Actor`: who is asking for an action, as use cases, throttles and the audit log need to know it."""
+
 from typing import NamedTuple
 
 
 class Actor(NamedTuple):
-    """Who asks for an action, and from where. A visitor has only an address and a browser."""
+    """Who asks for an action, and from where. An anonymous visitor has only `ip` and `user_agent`."""
 
     ip: str | None = None
     user_agent: str = ""
@@ -10,15 +12,20 @@ class Actor(NamedTuple):
     organization_id: int | None = None
     session_id: str | None = None
     passed_second_factor: bool = False
-    # Set if the session came through this organization's provider.
+    # For an SSO session, the organization whose identity provider signed the user in.
     sso_organization_id: int | None = None
-    # In place of a session, for someone who is part of the way through signing in.
+    # Set in place of `session_id` during a pending sign-in, such as one that awaits a second factor.
     one_time_token_digest: str | None = None
+    # Whether the action comes from the command line.
     is_operator: bool = False
 
     @property
     def throttle_key(self) -> str:
-        """Names the account in its limits. SSO counts apart, so that a provider cannot use up the owner's."""
+        """Return the key under which the account's actions are counted for its rate limits.
+
+        Each organization's SSO sessions are counted separately. An admin who controls the provider could
+        otherwise sign in as the user and use up the user's own allowance (a denial of service).
+        """
         return (
             f"{self.user_id} sso {self.sso_organization_id}"
             if self.sso_organization_id
@@ -26,6 +33,7 @@ class Actor(NamedTuple):
         )
 
     def as_visitor(self) -> "Actor":
+        """Return an anonymous actor with the same IP address and user agent."""
         return Actor(self.ip, self.user_agent)
 
 

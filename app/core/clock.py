@@ -1,3 +1,5 @@
+"""The current time, always in UTC and aware of its time zone."""
+
 from datetime import UTC, datetime, timedelta
 
 

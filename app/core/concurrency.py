@@ -10,24 +10,32 @@ from app.core.errors import Code, Refusal
 
 
 class ConcurrencyLimit:
-    """Admits so many threads at once, and fewer for any one party. The rest get a 503 at once."""
+    """Limits how many threads do one kind of slow work at once. The rest get a 503 and do not queue.
+
+    `slots_per_key` is a lower limit for any one key, such as an organization, so that it cannot take every
+    slot (a denial of service).
+    """
 
     def __init__(self, slots: int, message: str, *, slots_per_key: int | None = None) -> None:
         self.slots = slots
         self._slots_per_key = slots_per_key or slots
         self._message = message
-        self._inside: Counter[Hashable] = Counter()
-        self._counting = threading.Lock()
+        self._in_use: Counter[Hashable] = Counter()
+        self._lock = threading.Lock()
 
     @contextmanager
     def slot(self, key: Hashable = None) -> Iterator[None]:
+        """Hold a slot for the block, or raise a 503 if none is free.
+
+        This releases the database connection first, so the caller must not be in a transaction.
+        """
         release_connection()
-        with self._counting:
-            if self._inside.total() >= self.slots or self._inside[key] >= self._slots_per_key:
+        with self._lock:
+            if self._in_use.total() >= self.slots or self._in_use[key] >= self._slots_per_key:
                 raise Refusal(Code.SERVICE_UNAVAILABLE, self._message)
-            self._inside += Counter([key])
+            self._in_use += Counter([key])
         try:
             yield
         finally:
-            with self._counting:
-                self._inside -= Counter([key])
+            with self._lock:
+                self._in_use -= Counter([key])

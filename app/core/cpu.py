@@ -1,4 +1,7 @@
-"""How a worker's threads share cores and memory. Where the system has no way to choose, it decides."""
+"""Tuning how a worker's threads use cores and memory: CPU affinity, priority and malloc arenas.
+
+Each function does nothing on a system that lacks the feature.
+"""
 
 import ctypes
 import os
@@ -7,27 +10,31 @@ import sys
 import threading
 from contextlib import suppress
 
-# Read before any thread is pinned.
+# The cores that this process may use. They are read at import, before pinning narrows them to one.
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else [*range(os.cpu_count() or 1)]
 
+# The number of this `mallopt` parameter, from glibc's malloc.h.
 _M_ARENA_MAX = -8
 
 
 def pin_to_core(number: int) -> None:
-    """For this thread and those that it starts. Passing the interpreter's lock between cores is slow."""
+    """Keep this thread, and those that it starts, on one core. Passing the GIL between cores is slow."""
     with suppress(AttributeError, OSError):
         os.sched_setaffinity(0, {CORES[number % len(CORES)]})
 
 
 def limit_malloc_arenas() -> None:
-    """glibc would give busy threads heaps of their own, a waste of memory under one interpreter lock."""
+    """Make all threads share one heap.
+
+    glibc would give busy threads a heap each. That wastes memory, since the GIL lets only one run at a time.
+    """
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def lower_thread_priority(niceness: int) -> None:
     """Let this thread use any core, at a lower priority than requests."""
-    # Elsewhere a priority belongs to the whole process.
+    # On other systems a priority belongs to the whole process, so requests would be slowed too.
     if sys.platform == "linux":
         with suppress(OSError):
             os.sched_setaffinity(0, CORES)

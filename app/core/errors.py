@@ -1,4 +1,4 @@
-"""Every way in which Doorward says no. Codes are a stable part of the API."""
+"""The API's error codes, which are a stable part of it, and the exceptions that carry them."""
 
 from collections.abc import Mapping
 from enum import Enum, unique
@@ -6,6 +6,8 @@ from enum import Enum, unique
 
 @unique
 class Code(Enum):
+    """An error code with its usual HTTP status and message. The API gives its name in lower case."""
+
     BAD_REQUEST = 400, "The request could not be read."
     INVALID_TOKEN = 400, "This link or code is not valid. It may have expired or been used already."
     SSO_ATTEMPT_EXPIRED = 400, "This sign-in has expired or is finished already. Start it again."
@@ -74,7 +76,11 @@ class Code(Enum):
 
 
 class Refusal(Exception):
-    """An action that was not carried out. Routes render it as JSON, and commands as one line."""
+    """An error to report to the client. Routes render it as JSON, and commands as one line.
+
+    `message` and `status` override those of the code. `errors` maps a field to what is wrong with it, `extra`
+    adds keys to the JSON, and `retry_after` gives the seconds for the Retry-After header.
+    """
 
     def __init__(
         self,
@@ -96,7 +102,7 @@ class Refusal(Exception):
 
 
 class RecordedRefusal(Refusal):
-    """A refusal that must leave a mark, such as a failed login: its transaction commits."""
+    """An error whose transaction still commits, so that a failed login, say, stays in the audit log."""
 
 
 class InvalidValue(ValueError):
@@ -104,4 +110,5 @@ class InvalidValue(ValueError):
 
 
 def field_error(field: str, sentence: str) -> Refusal:
+    """Return a 422 that says what is wrong with one field, for the caller to raise."""
     return Refusal(Code.VALIDATION_FAILED, errors={field: sentence})

@@ -1,9 +1,11 @@
+"""Importing a module only when it is first used, to save memory and start-up time."""
+
 from importlib import import_module
 from typing import Any
 
 
 class LazyModule:
-    """A module that is loaded at first use, for a library that most workers would hold for nothing."""
+    """Stands in for a module, and imports it at first use. It suits a library that few workers need."""
 
     def __init__(self, name: str) -> None:
         self._name = name

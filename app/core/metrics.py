@@ -1,10 +1,11 @@
-"""What is counted for Prometheus. `server/probes.py` adds the workers' counts up and publishes them."""
+"""The Prometheus metrics. `app/server/probes.py` adds up the workers' values and publishes them."""
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 REGISTRY = CollectorRegistry()
 
-# Each has labels, so none stores a value before `flask serve` has arranged where.
+# Every metric must have labels. One without would create its value at import, before `flask serve` has
+# set up the files through which the workers share their values.
 REQUESTS = Counter(
     "doorward_requests", "Requests answered.", ["method", "route", "status"], registry=REGISTRY
 )

@@ -1,4 +1,4 @@
-"""Random tokens, and the keys derived from SECRET_KEY."""
+"""Random tokens and their hashes, keys derived from SECRET_KEY, and sealing (encrypting) stored secrets."""
 
 import base64
 import hashlib
@@ -22,12 +22,15 @@ def new_id() -> str:
 
 
 def digest(text: str) -> str:
-    """What the database keeps of a random token: enough to recognise it, not to use it."""
+    """Return the hash that is stored in place of a random token, so that a database leak yields no token."""
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def derive_keys(purpose: str) -> list[bytes]:
-    """One purpose's own keys: the current one, then one for each of SECRET_KEY_FALLBACKS."""
+    """Derive the keys for one purpose: one from SECRET_KEY, then one from each of SECRET_KEY_FALLBACKS.
+
+    Each purpose gets different keys (key separation), so that what was signed for one is useless for another.
+    """
     current = settings()
     return [_derive(secret, purpose) for secret in (current.secret_key, *current.secret_key_fallbacks)]
 
@@ -38,12 +41,12 @@ def seal(text: str) -> str:
 
 
 def unseal(sealed: str) -> str:
-    """Raises `cryptography.fernet.InvalidToken` if none of the configured keys sealed it."""
+    """Decrypt a sealed secret. Raise `cryptography.fernet.InvalidToken` if no configured key sealed it."""
     return MultiFernet(_ciphers()).decrypt(sealed).decode()
 
 
 def sealing_key_index(sealed: str) -> int | None:
-    """0 if SECRET_KEY sealed it, 1 or more for a fallback, and None if none of them did."""
+    """Return 0 if SECRET_KEY sealed the secret, 1 or more for a fallback, and None if none of them did."""
     for index, cipher in enumerate(_ciphers()):
         with suppress(InvalidToken):
             cipher.decrypt(sealed)

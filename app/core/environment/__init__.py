@@ -1,1 +1,1 @@
-"""What `config.Settings` reads its values with. Nothing here may import `config`."""
+"""Reading the environment and `.env`, for `config.Settings`. Nothing here may import `config`."""

@@ -1,4 +1,7 @@
-"""Giving each variable its value: the environment's if it has one, or else that of its last line."""
+"""Expanding `${NAME}` and `${NAME:-default}` in the values of `.env`.
+
+A variable has the environment's value if it has one there, or else the value of its last line.
+"""
 
 import re
 from collections.abc import Collection, Mapping
@@ -15,17 +18,22 @@ def references(assignment: Assignment) -> list[str]:
 
 
 class Expansion:
-    """Takes assignments in order. `values` then holds what they add to `environ`."""
+    """Expands the assignments given to `assign`, in order. `values` holds what they add to `environ`."""
 
     def __init__(self, environ: Mapping[str, str], setting_names: Collection[str]) -> None:
         self.values: dict[str, str] = {}
         self.warnings: list[SettingWarning] = []
         self._environ = environ
         self._setting_names = setting_names
+        # The variables whose values refer to a variable that is not set.
         self._incomplete: set[str] = set()
 
     def assign(self, assignment: Assignment) -> None:
-        """Raise `SettingError` if a setting depends on a variable that is not set."""
+        """Expand and record an assignment, unless the environment overrides it.
+
+        A reference to a variable that is not set raises `SettingError` in a setting. In any other variable,
+        which may be another program's, it gives a warning.
+        """
         if assignment.name in self._environ:
             return
         if assignment.quote != "'" and any(map(self._is_missing, _REFERENCE.finditer(assignment.value))):

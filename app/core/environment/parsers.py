@@ -1,4 +1,8 @@
-"""The forms that settings take. Each function raises `InvalidValue`, with a sentence that quotes no value."""
+"""Parsers for the values of settings.
+
+Each takes the text and returns its value, or raises `InvalidValue`. No message quotes the text, since it may
+be a secret.
+"""
 
 import re
 from contextlib import suppress
@@ -17,7 +21,8 @@ SERVICE_NAME_MAX_LENGTH = 64
 SENDER_MAX_LENGTH = 998
 
 WEB_SCHEMES = ("http", "https")
-# Pages under these send the origin "null", or do not exist.
+# Pages under these schemes send the origin "null", or do not exist. CORS must never allow that origin, since
+# any site can send it from a sandboxed frame.
 _SCHEMES_WITHOUT_ORIGIN = {"about", "blob", "data", "file", "ftp", "javascript", "ws", "wss"}
 
 
@@ -31,12 +36,14 @@ def web_url(text: str) -> str:
 
 
 def base_url(text: str) -> str:
+    """Return a web URL to which paths can be appended, so with no query and no slash at its end."""
     if re.search(r"[?#@]", text):
         raise InvalidValue("Give a URL with no query, fragment, user name or password.")
     return web_url(text).rstrip("/")
 
 
 def link_template(text: str) -> str:
+    """Return the URL of a link in a mail, with `{token}` where the one-time token goes."""
     if "{token}" not in text:
         raise InvalidValue("It must contain {token}.")
     return web_url(text)
@@ -67,6 +74,7 @@ def is_web_origin(text: str) -> bool:
 
 
 def redirect_uri(text: str) -> str:
+    """Return a URL to which SSO may send the browser back. An app's own scheme is allowed."""
     with suppress(ValueError):
         if urlsplit(text).scheme and not re.search(r"[^!-~]|#", text):
             return text
@@ -99,6 +107,7 @@ def network(text: str) -> IPv4Network | IPv6Network:
 
 
 def resolver(text: str) -> tuple[str, int]:
+    """Return the IP address and port of a DNS resolver."""
     with suppress(ValueError):
         return str(ip_address(text)), 53
     with suppress(ValueError):
@@ -108,9 +117,9 @@ def resolver(text: str) -> tuple[str, int]:
 
 
 def sender(text: str) -> tuple[str, str]:
-    """Split `Acme, Inc. <hello@acme.example>` into name and address, keeping an unquoted comma."""
-    named = re.fullmatch(r"(.*?)\s*<([^<>]+)>", single_line(text, SENDER_MAX_LENGTH))
-    name, address = (named[1].strip('"'), named[2]) if named else ("", text)
+    """Split `Acme, Inc. <hello@acme.example>` into name and email address, keeping an unquoted comma."""
+    match = re.fullmatch(r"(.*?)\s*<([^<>]+)>", single_line(text, SENDER_MAX_LENGTH))
+    name, address = (match[1].strip('"'), match[2]) if match else ("", text)
     if not re.fullmatch(r"\S+@\S+", address) or parseaddr(address)[1] != address:
         raise InvalidValue("Give an email address, or a name and an email address in angle brackets.")
     if not address.isprintable():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class SettingError(Exception):
-    """A setting that stops the start. The message is one line that names it."""
+    """A bad setting, which keeps Doorward from starting. The message is one line that names it."""
 
 
 class SettingWarning(NamedTuple):

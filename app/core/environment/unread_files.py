@@ -1,4 +1,4 @@
-"""Files that hold settings, but are not where Doorward looks."""
+"""Warning about settings in files that Doorward does not read, such as `.env.txt` or `../.env`."""
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -24,19 +24,25 @@ def check_unread_files(unset: Collection[str], *, has_env_file: bool) -> Iterato
             if path.name == ".env.txt" and not has_env_file:
                 raise problem.as_error()
             yield problem
-    above = "" if has_env_file else find_dotenv(usecwd=True)
-    if above and (name := _first_setting(Path(above), unset)):
+    parent_env_file = "" if has_env_file else find_dotenv(usecwd=True)
+    if parent_env_file and (name := _first_setting(Path(parent_env_file), unset)):
         yield SettingWarning(
-            f"{above} has {name}, but only the working folder's .env is read.",
+            f"{parent_env_file} has {name}, but only the working folder's .env is read.",
             "Run Doorward in that folder. If the file is another project's, make an empty .env here.",
         )
 
 
 def _first_setting(path: Path, names: Collection[str]) -> str | None:
+    """Return the first of these names to which the file gives a value, if any."""
     # The file may be another program's, so a fault in it is none of ours.
     with suppress(SettingError, OSError):
         if path.is_file():
             return next(
-                (each.name for each in read_assignments(path) if each.name in names and each.value), None
+                (
+                    assignment.name
+                    for assignment in read_assignments(path)
+                    if assignment.name in names and assignment.value
+                ),
+                None,
             )
     return None

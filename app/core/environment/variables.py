@@ -1,4 +1,4 @@
-"""Typed reading of variables. An empty variable counts as unset."""
+"""Reading environment variables as numbers, flags, lists and other types. An empty one counts as unset."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -13,6 +13,8 @@ TEN_YEARS_IN_SECONDS = 3650 * 24 * 3600
 
 
 class Variables:
+    """The variables that `names` lists. Each method raises `SettingError` for a value that is not valid."""
+
     def __init__(self, environ: Mapping[str, str], names: Collection[str]) -> None:
         self._values = {name: (environ.get(name) or "").strip() for name in names}
         for name, text in self._values.items():
@@ -24,6 +26,7 @@ class Variables:
         return parse_setting(name, self._values[name], parse) if self._values[name] else default
 
     def items(self, name: str, parse: Callable[[str], T], default: str = "") -> tuple[T, ...]:
+        """Parse each entry of a list that is separated by commas."""
         entries = map(str.strip, (self._values[name] or default).split(","))
         return tuple(parse_setting(name, entry, parse) for entry in entries if entry)
 
@@ -40,6 +43,7 @@ class Variables:
         return text in {"true", "1", "yes", "on"}
 
     def choice(self, name: str, default: str, *others: str) -> str:
+        """Return the value, which must be `default` or one of `others`."""
         text = self._values[name] or default
         if text not in (default, *others):
             raise SettingError(f"{name} must be {' or '.join((default, *others))}.")

@@ -1,4 +1,4 @@
-"""The one normaliser of email addresses, so that a mailbox has one account on every path."""
+"""The one normaliser of email addresses, so that a mailbox has one account however it signs up."""
 
 import re
 import unicodedata
@@ -15,8 +15,8 @@ EMAIL_MAX_LENGTH = 254
 APOSTROPHES = "\u2019\u2018\u02bc\u00b4\u2032"
 # Unicode's two hyphens, the figure and en dashes, and the minus sign.
 HYPHENS = "\u2010\u2011\u2012\u2013\u2212"
-# What keyboards, autocorrection and East Asian input methods put in place of what was typed. The list is
-# closed: letters that only look alike, or differ by an accent, are other mailboxes.
+# What keyboards, autocorrection and East Asian input methods put in place of what was typed. Do not add
+# letters that only look alike (homoglyphs) or differ by an accent: those spell other people's mailboxes.
 _SUBSTITUTES = str.maketrans(
     {
         **dict.fromkeys(APOSTROPHES, "'"),
@@ -37,10 +37,10 @@ email_validator.SPECIAL_USE_DOMAIN_NAMES[:] = [
 
 
 def normalise_email(text: str) -> str:
-    """Return a typed address in lower case and NFC, with the domain in Unicode. Plus tags are kept.
+    """Return a typed email address in lower case and NFC, with the domain in Unicode. Plus tags are kept.
 
-    A keyboard's substitutes stay wherever the address is valid with them, since an account may be spelt so.
-    `resolve_email` decides that.
+    A keyboard's substitutes, such as a curly apostrophe, are replaced only if the address is invalid with
+    them, since an existing account may be spelt with one. `resolve_email` then chooses between the spellings.
     """
     typed = text if "@" in text else text.replace("\N{FULLWIDTH COMMERCIAL AT}", "@")
     with suppress(InvalidValue):
@@ -49,52 +49,53 @@ def normalise_email(text: str) -> str:
 
 
 def normalise_asserted_email(text: str) -> str:
-    """Like `normalise_email`, for a provider's address, which must be valid as it is spelt."""
-    return _normalised(require_storable(trim_pasted(text), EMAIL_MAX_LENGTH))
+    """Normalise an email address from an identity provider. No character is replaced to make it valid."""
+    return _normalise(require_storable(trim_pasted(text), EMAIL_MAX_LENGTH))
 
 
 def fold_email(email: str) -> str:
-    """Return a normalised address in its plain spelling, with no keyboard's substitutes before the @."""
+    """Return a normalised email address with a keyboard's substitutes before the @ made plain ASCII."""
     if email.isascii():
         return email
     local_part, _, domain = email.rpartition("@")
     plain = _DOTTED_I.sub("i", local_part.translate(_SUBSTITUTES))
     if plain != local_part:
         with suppress(InvalidValue):
-            return _normalised(f"{plain}@{domain}")
+            return _normalise(f"{plain}@{domain}")
     return email
 
 
 def name_from_email(email: str) -> str:
-    """Return a first name for a person of whom only the address is known."""
+    """Return a first name for a person of whom only the email address is known."""
     return email.partition("@")[0][:NAME_MAX_LENGTH]
 
 
 def normalise_domain(text: str) -> str:
-    """Return a domain as it stands in stored addresses."""
+    """Return a domain as it is spelt in stored email addresses, or raise `InvalidValue`."""
     name = trim_pasted(text).removeprefix("@").removesuffix(".")
     try:
-        return _validated(f"_doorward@{name}").domain
+        return _validate(f"_doorward@{name}").domain
     except InvalidValue:
         raise InvalidValue("Enter a domain such as example.com.") from None
 
 
 def deliverable_form(email: str) -> str:
-    """Return a stored address as mail servers want it, with the domain in punycode."""
-    address = _validated(email)
+    """Return a stored email address as mail servers want it, with the domain in punycode."""
+    address = _validate(email)
     return f"{address.local_part}@{address.ascii_domain}"
 
 
-def _normalised(address: str) -> str:
+def _normalise(address: str) -> str:
     local_part, at, domain = address.rpartition("@")
-    # Some mail servers decode this MIME syntax, and would deliver to another mailbox.
+    # Reject a MIME encoded-word. Some mail servers decode it and deliver to another mailbox, which would let
+    # an attacker verify an email address at a domain that is not theirs.
     if re.search(r"=\?.*\?=", local_part):
         raise InvalidValue("Enter a valid email address.")
     # The domain has case rules of its own, which the library applies.
-    return _validated(unicodedata.normalize("NFC", local_part.lower()) + at + domain).normalized
+    return _validate(unicodedata.normalize("NFC", local_part.lower()) + at + domain).normalized
 
 
-def _validated(text: str) -> email_validator.ValidatedEmail:
+def _validate(text: str) -> email_validator.ValidatedEmail:
     try:
         return email_validator.validate_email(text, check_deliverability=False)
     except email_validator.EmailNotValidError:

@@ -4,7 +4,7 @@ import unicodedata
 
 from app.core.validation.emails import APOSTROPHES, HYPHENS
 
-# Letters whose stroke or ligature Unicode does not treat as an accent, as people type them without the key.
+# Letters whose stroke or ligature Unicode does not treat as an accent, and what people type for them.
 _PLAIN_LETTERS = {
     **{"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "ŧ": "t", "ŋ": "n"},
     **{"\N{LATIN SMALL LETTER DOTLESS I}": "i", "ə": "e", "æ": "ae", "œ": "oe", "þ": "th"},
@@ -25,7 +25,7 @@ def fold_for_search(text: str) -> bytes:
     The result is UTF-8 bytes, which compare alike whatever the database's encoding and locale.
     Results are stored, so a change to these rules needs a migration that folds them again.
     """
-    # Translate first too: decomposing would turn an acute accent, typed as an apostrophe, into a space.
+    # Translate before decomposing too. NFKD would turn an acute accent, typed as an apostrophe, into a space.
     plain = unicodedata.normalize("NFKD", text.translate(_FOLDS)).casefold().translate(_FOLDS)
     if not plain.isascii():
         plain = "".join(character for character in plain if not _is_mark(character))

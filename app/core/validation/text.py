@@ -1,4 +1,4 @@
-"""Rules for the text that people type, shared by routes and commands."""
+"""Validating names and other single lines of text that people type, for routes and commands alike."""
 
 import re
 import unicodedata
@@ -7,9 +7,12 @@ from app.core.errors import InvalidValue
 
 NAME_MAX_LENGTH = 100
 
+# PostgreSQL cannot store a NUL, and UTF-8 cannot encode a lone surrogate.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-# Line breaks and direction overrides count too. Joiners do not: Persian and emoji need them.
+# Line breaks, which allow header and log injection, and direction overrides, which allow spoofing, count as
+# control characters too. Joiners do not, since Persian and emoji need them.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202d\u202e]")
+# The Hangul fillers and the blank Braille pattern, which show as nothing but are not white space.
 _BLANK_LETTERS = "\u115f\u1160\u2800\u3164\uffa0"
 
 
@@ -23,8 +26,8 @@ def require_storable(text: str, max_length: int) -> str:
 
 
 def single_line(text: str, max_length: int = NAME_MAX_LENGTH) -> str:
-    """Return `text` without the spaces around it."""
-    if _CONTROL.search(text) or _leaves_direction_open(text):
+    """Return `text` trimmed. Raise `InvalidValue` if it is too long or has a control character."""
+    if _CONTROL.search(text) or _has_unclosed_bidi_control(text):
         raise InvalidValue("Control characters are not allowed.")
     return require_storable(text.strip(), max_length)
 
@@ -38,6 +41,7 @@ def trim_pasted(text: str) -> str:
 
 
 def normalise_name(text: str) -> str:
+    """Return a name trimmed. Raise `InvalidValue` if it looks blank, or is not a valid `single_line`."""
     name = single_line(text)
     if not trim_pasted(name):
         raise InvalidValue("This cannot be blank.")
@@ -58,8 +62,11 @@ def _is_invisible(character: str) -> bool:
     return character.isspace() or character in _BLANK_LETTERS or unicodedata.category(character) == "Cf"
 
 
-def _leaves_direction_open(text: str) -> bool:
-    """Such a text would turn round whatever is written after it."""
+def _has_unclosed_bidi_control(text: str) -> bool:
+    """Return whether the text opens a bidirectional embedding or isolate that it does not close.
+
+    That would change the direction of whatever is shown after the text, which allows spoofing.
+    """
     embeddings = isolates = 0
     for mark in re.findall("[\u202a-\u202c\u2066-\u2069]", text):
         if mark <= "\u202c":
