@@ -20,6 +20,7 @@ needs_postgresql = pytest.mark.skipif(
 
 @contextmanager
 def new_postgresql_database(options=""):
+    """Create an empty database for the block, and yield its URL. `options` are those of CREATE DATABASE."""
     name = f"doorward_test_{secrets.token_hex(6)}"
     with psycopg.connect(POSTGRESQL_URL, autocommit=True) as server:
         server.execute(f"CREATE DATABASE {name} {options}")
@@ -30,7 +31,10 @@ def new_postgresql_database(options=""):
 
 
 def copy_of_database(url):
-    """A new database with the same content. PostgreSQL copies only one that has no sessions."""
+    """Return a context manager like `new_postgresql_database`, for a copy of the database at `url`.
+
+    This ends that database's sessions, since PostgreSQL copies only one that has none.
+    """
     end_sessions(url)
     return new_postgresql_database(f"TEMPLATE {make_url(url).database}")
 
@@ -56,6 +60,7 @@ def count_sessions(url, condition="true"):
 
 
 def end_sessions(url):
+    """Close every connection to the database from the server's side, and wait until they are gone."""
     run_sql(POSTGRESQL_URL, f"SELECT pg_terminate_backend(pid) {_sessions_of(url)}")
     eventually(lambda: count_sessions(url) == 0)
 

@@ -18,20 +18,20 @@ from tests.support.programs import (
 
 @contextmanager
 def pgbouncer(url, **settings):
-    """Yields the URL at which the same database is reached through the pooler."""
+    """Run the pooler for the block, and yield the URL that reaches the same database through it."""
     program, server, port = require_program("pgbouncer"), make_url(url), free_port()
-    usual = {
+    defaults = {
         "listen_addr": "127.0.0.1",
         "listen_port": port,
         "unix_socket_dir": "",
         "auth_type": "trust",
         "auth_file": "users.txt",
         "pool_mode": "transaction",
-        # So that a client seldom gets the same server session twice in a row.
+        # With this, a client seldom gets the same server session twice in a row.
         "server_round_robin": 1,
     }
     lines = ["[databases]", f"* = host={server.host} port={server.port or 5432}", "[pgbouncer]"]
-    lines += [f"{name} = {value}" for name, value in {**usual, **settings}.items()]
+    lines += [f"{name} = {value}" for name, value in {**defaults, **settings}.items()]
     with unprivileged_folder() as folder, (folder / "log").open("w") as log:
         (folder / "pgbouncer.ini").write_text("\n".join(lines) + "\n")
         (folder / "users.txt").write_text(f'"{server.username}" "{server.password or ""}"\n')

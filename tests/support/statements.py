@@ -1,3 +1,5 @@
+"""Recording the SQL that a site sends to its database."""
+
 from contextlib import contextmanager
 
 import psycopg
@@ -9,7 +11,7 @@ from tests.support.databases import POSTGRESQL_URL
 
 @contextmanager
 def recorded_statements(site):
-    """Collects the SQL that the site's driver sends, with its values filled in."""
+    """Collect the SQL that the site's driver sends, with its values filled in."""
     statements = []
 
     class RecordingCursor(psycopg.ClientCursor):

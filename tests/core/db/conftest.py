@@ -24,9 +24,9 @@ def database(environ):
 
 @pytest.fixture(params=["direct", "pooled"])
 def url(request, database):
-    """The same database, reached in each of the two ways."""
-    with pgbouncer(database) if request.param == "pooled" else nullcontext(database) as reached:
-        yield reached
+    """The same database, url in each of the two ways."""
+    with pgbouncer(database) if request.param == "pooled" else nullcontext(database) as url:
+        yield url
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def plain_role():
     run_sql(POSTGRESQL_URL, f"CREATE ROLE {role} LOGIN PASSWORD '{password}'")
     try:
         with new_postgresql_database() as url:
-            # As it is by default from version 15 on.
+            # This is the default from PostgreSQL 15 on.
             run_sql(url, "REVOKE CREATE ON SCHEMA public FROM PUBLIC")
             yield changed_url(url, username=role, password=password)
     finally:

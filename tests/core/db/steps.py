@@ -1,3 +1,5 @@
+"""Steps that the tests on PostgreSQL share: holding locks, making updates fail and filling the pool."""
+
 from contextlib import contextmanager
 
 import psycopg
@@ -16,6 +18,7 @@ def fill_pool(client):
 
 
 def as_administrator(url):
+    """Return the URL of the same database, for the test server's own role, which has every right."""
     return changed_url(POSTGRESQL_URL, database=make_url(url).database)
 
 
@@ -23,8 +26,8 @@ def on_each_update(url, table, body, *, at_commit=False):
     """Have PostgreSQL run some PL/pgSQL for each updated row."""
     function = f"RETURNS trigger AS $$ BEGIN {body}; RETURN NEW; END $$ LANGUAGE plpgsql"
     when = "DEFERRABLE INITIALLY DEFERRED" if at_commit else ""
-    trigger = f"AFTER UPDATE ON {table} {when} FOR EACH ROW EXECUTE FUNCTION meddle()"
-    run_sql(url, f"CREATE FUNCTION meddle() {function}; CREATE CONSTRAINT TRIGGER meddle {trigger}")
+    trigger = f"AFTER UPDATE ON {table} {when} FOR EACH ROW EXECUTE FUNCTION on_update()"
+    run_sql(url, f"CREATE FUNCTION on_update() {function}; CREATE CONSTRAINT TRIGGER on_update {trigger}")
 
 
 @contextmanager
@@ -36,6 +39,7 @@ def holding(url, statement):
 
 
 def count_waiting(url):
+    """Count the sessions that are waiting for a lock."""
     return count_sessions(url, "wait_event_type = 'Lock'")
 
 
@@ -44,4 +48,5 @@ def wait_until_blocked(url, sessions=1):
 
 
 def rename(client, name="Anna"):
+    """Change the user's first name, as an example of a request that writes."""
     return client.put("/auth/profile", {"first_name": name})

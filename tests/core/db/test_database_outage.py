@@ -18,6 +18,8 @@ pytestmark = needs_postgresql
 
 
 class Relay(socketserver.BaseRequestHandler):
+    """Passes bytes on while the state is "up", drops them while "silent", and disconnects when "gone"."""
+
     def handle(self):
         self.server.connections += 1
         number = self.server.connections
@@ -60,7 +62,7 @@ def test_requests_get_a_503_and_the_service_recovers_by_itself(make_site, relay,
     assert outcome(ann.login()) == 200
 
 
-def test_only_one_request_at_a_time_waits_for_a_server_known_to_be_away(make_site, relay):
+def test_only_one_request_at_a_time_waits_for_a_server_known_to_be_down(make_site, relay):
     client = make_site(DATABASE_URL=relay.url).client()
     relay.state = "gone"
     assert client.get("/readyz").status_code == 503
@@ -69,11 +71,15 @@ def test_only_one_request_at_a_time_waits_for_a_server_known_to_be_away(make_sit
     assert relay.connections == 1
 
 
-def test_a_connection_that_is_lost_only_when_used_is_replaced(make_site, relay):
+@pytest.mark.parametrize("action", ["me", "login", "refresh"])
+def test_a_connection_that_is_lost_only_when_used_is_replaced(make_site, relay, action):
     ann = make_site(DATABASE_URL=relay.url).register()
-    for request in (ann.me, ann.login, ann.refresh):
-        relay.forgotten = relay.connections
-        assert outcome(request()) == 200
+    send_request = getattr(ann, action)
+    relay.forgotten = relay.connections
+    assert outcome(send_request()) == 200
+    # The replacement can be lost and replaced in its turn.
+    relay.forgotten = relay.connections
+    assert outcome(send_request()) == 200
 
 
 def test_a_burst_right_after_an_outage_is_not_turned_away(make_site, relay, monkeypatch):

@@ -2,6 +2,7 @@
 
 import select
 import threading
+from functools import partial
 
 import psycopg
 import pytest
@@ -28,11 +29,11 @@ def site(make_site, database):
     return make_site(DATABASE_URL=database)
 
 
-@pytest.mark.parametrize("request_by", REQUESTS.values(), ids=REQUESTS)
-def test_the_first_request_after_a_drop_succeeds(ann, database, request_by):
+@pytest.mark.parametrize("send_request", REQUESTS.values(), ids=REQUESTS)
+def test_the_first_request_after_a_drop_succeeds(ann, database, send_request):
     fill_pool(ann)
     end_sessions(database)
-    assert outcome(request_by(ann)) == 200
+    assert outcome(send_request(ann)) == 200
 
 
 def test_the_metrics_show_no_outage(ann, database):
@@ -56,19 +57,22 @@ def test_a_burst_after_idle_session_timeout_succeeds(make_site, database):
     ann = site.register()
     fill_pool(ann)
     eventually(lambda: count_sessions(database) == 0)
-    burst = [lambda each=each: each(ann) for each in REQUESTS.values()] * 2
+    burst = [partial(send_request, ann) for send_request in REQUESTS.values()] * 2
     assert set(map(outcome, in_parallel(*burst))) == {200}
     assert "idle_session_timeout" in site.run("doctor")
 
 
-def test_a_poolers_client_idle_timeout_is_not_felt(make_site, database):
+@pytest.mark.parametrize("send_request", REQUESTS.values(), ids=REQUESTS)
+def test_a_request_after_a_poolers_client_idle_timeout_succeeds(make_site, database, send_request):
     with pgbouncer(database, client_idle_timeout=0.5) as url:
         ann = make_site(DATABASE_URL=url).register()
         fill_pool(ann)
         # Once the pooler has hung up on this one, it has on the earlier ones too.
         with psycopg.connect(url) as later:
             eventually(lambda: select.select([later], [], [], 0)[0])
-        assert [outcome(each(ann)) for each in REQUESTS.values()] == [200] * len(REQUESTS)
+        assert outcome(send_request(ann)) == 200
+        # No stale connection is left for the next request.
+        assert outcome(ann.login()) == 200
 
 
 @pytest.mark.parametrize("at_commit", [False, True], ids=["at-a-write", "at-the-commit"])

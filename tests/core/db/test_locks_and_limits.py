@@ -36,12 +36,12 @@ def site(make_site, database):
 
 
 @pytest.mark.parametrize(
-    ("mode", "request_by"),
+    ("mode", "send_request"),
     [("ACCESS EXCLUSIVE", lambda ann: ann.me()), ("EXCLUSIVE", rename)],
     ids=["reads", "writes"],
 )
 def test_a_request_that_gives_up_on_a_lock_leaves_no_backend(
-    make_site, url, database, monkeypatch, mode, request_by
+    make_site, url, database, monkeypatch, mode, send_request
 ):
     ann = make_site(DATABASE_URL=url).register()
     ann.me()
@@ -49,9 +49,9 @@ def test_a_request_that_gives_up_on_a_lock_leaves_no_backend(
         patch.setattr(timeouts, "READ_SECONDS", 0.3)
         patch.setattr(timeouts, "WRITE_SECONDS", 0.3)
         for _ in range(3):
-            assert set(map(outcome, in_parallel(*[lambda: request_by(ann)] * 8))) == {UNAVAILABLE}
+            assert set(map(outcome, in_parallel(*[lambda: send_request(ann)] * 8))) == {UNAVAILABLE}
         eventually(lambda: count_waiting(database) == 0, seconds=10)
-    assert outcome(request_by(ann)) == 200
+    assert outcome(send_request(ann)) == 200
 
 
 def test_a_request_that_gives_up_in_a_poolers_queue_leaves_no_backend(make_site, database, monkeypatch):
@@ -149,8 +149,8 @@ def test_two_admins_cannot_both_step_down_at_any_default_isolation(make_site, da
     admins = [ann, site.member(ann.organization_id, role="admin")]
     with ThreadPoolExecutor() as pool, holding(database, "SELECT id FROM organizations FOR NO KEY UPDATE"):
         replies = [
-            pool.submit(each.put, f"/auth/organization/members/{each.id}", {"role": "user"})
-            for each in admins
+            pool.submit(admin.put, f"/auth/organization/members/{admin.id}", {"role": "user"})
+            for admin in admins
         ]
         wait_until_blocked(database, sessions=2)
     assert {outcome(reply.result()) for reply in replies} == {200, (409, "last_admin")}
@@ -167,4 +167,5 @@ def test_servers_take_turns_to_migrate_whatever_the_hosts_settings(make_server, 
     with holding(url, MIGRATION_LOCK):
         servers = [make_server(DATABASE_URL=url).launch() for _ in range(2)]
         wait_until_blocked(url, sessions=2)
-    assert [outcome(each.wait_until_serving().client().get("/readyz")) for each in servers] == [200, 200]
+    clients = [server.wait_until_serving().client() for server in servers]
+    assert [outcome(client.get("/readyz")) for client in clients] == [200, 200]

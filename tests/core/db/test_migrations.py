@@ -1,3 +1,5 @@
+"""Migrations: they match the models, run once, and leave another application's database alone."""
+
 from functools import partial
 
 import pytest
@@ -44,8 +46,9 @@ def test_a_schema_newer_than_the_code_gets_one_line(make_site, fresh_install):
 @pytest.mark.skipif(POSTGRESQL_URL is not None, reason="PostgreSQL's sequences never go back")
 def test_no_migration_has_made_sqlite_reuse_ids(site):
     """Rebuilding a table drops AUTOINCREMENT, and Alembic's comparison does not notice."""
-    kept = {name for (name,) in site.sql("SELECT name FROM sqlite_master WHERE sql LIKE '%AUTOINCREMENT%'")}
-    assert kept == {
+    rows = site.sql("SELECT name FROM sqlite_master WHERE sql LIKE '%AUTOINCREMENT%'")
+    in_database = {name for (name,) in rows}
+    assert in_database == {
         name for name, table in Model.metadata.tables.items() if table.autoincrement_column is not None
     }
 
@@ -73,13 +76,11 @@ def test_another_applications_tables_are_named_and_left_alone(make_site, fresh_i
     for row in rows:
         site.sql(f"INSERT INTO {table} VALUES (:row)", row=row)
     before = tables_of(site)
-    named = f"another application's tables ({table})"
-    assert named in refusal(site, "orgs", "list")
-    assert named in troubles(site)["migrations"]
-    assert [site.command("db", *step).exit_code for step in (["upgrade"], ["stamp", "--purge", "head"])] == [
-        1,
-        1,
-    ]
+    message = f"another application's tables ({table})"
+    assert message in refusal(site, "orgs", "list")
+    assert message in troubles(site)["migrations"]
+    assert site.command("db", "upgrade").exit_code == 1
+    assert site.command("db", "stamp", "--purge", "head").exit_code == 1
     assert site.client().get("/readyz").status_code == 503
     assert tables_of(site) == before
 
@@ -92,15 +93,15 @@ def test_unrelated_tables_may_share_the_database(make_site, fresh_install):
 
 
 @pytest.mark.parametrize(
-    ("change", "named"),
+    ("change", "message"),
     [
         ("INSERT INTO alembic_version VALUES ('ae1027a6acf')", "Another application has written"),
         ("DELETE FROM alembic_version", "no revision"),
     ],
     ids=["shared", "emptied"],
 )
-def test_a_tampered_version_table_is_not_taken_for_a_newer_schema(make_site, fresh_install, change, named):
+def test_a_tampered_version_table_is_not_taken_for_a_newer_schema(make_site, fresh_install, change, message):
     site = make_site(**fresh_install)
     site.run("orgs", "list")
     site.sql(change)
-    assert named in refusal(site, "orgs", "list")
+    assert message in refusal(site, "orgs", "list")

@@ -60,7 +60,9 @@ def test_nothing_is_left_in_a_session_that_other_clients_get(make_site, make_dat
         fill_pool(site.register())
         for _ in range(8):
             site.login().me()
-        assert [run_sql(url, each) for each in (PREPARED, changed_settings, advisory_locks)] == [[], [], []]
+        assert run_sql(url, PREPARED) == []
+        assert run_sql(url, changed_settings) == []
+        assert run_sql(url, advisory_locks) == []
 
 
 def test_the_token_check_is_still_prepared_on_a_direct_connection(make_site, database):

@@ -12,6 +12,14 @@ from tests.support.programs import eventually
 
 pytestmark = needs_postgresql
 
+WRITES = {
+    "profile": rename,
+    "login": lambda ann: ann.login(),
+    "failed-login": lambda ann: ann.login(password="wrong"),
+    "refresh": lambda ann: ann.refresh(),
+    "logout": lambda ann: ann.post("/auth/logout"),
+}
+
 
 @pytest.fixture
 def site(make_site, url):
@@ -20,16 +28,26 @@ def site(make_site, url):
 
 @pytest.fixture
 def read_only(ann, database):
-    """Ann has signed in, but has not yet used her token, whose first use is normally written down."""
+    """Make the database read-only, and return a function that makes it writable again.
+
+    Ann has signed in, but has not yet used her token, whose first use is normally recorded.
+    """
     set_default(database, "default_transaction_read_only", "on")
     end_sessions(database)
     return lambda: set_default(database, "default_transaction_read_only", "off")
 
 
-def test_writes_get_a_503_and_tokens_are_still_checked(ann, read_only):
-    assert [outcome(ann.get(path)) for path in ("/auth/verify", "/auth/me", "/auth/sessions")] == [200] * 3
-    writes = [rename(ann), ann.login(), ann.login(password="wrong"), ann.refresh(), ann.post("/auth/logout")]
-    assert set(map(outcome, writes)) == {UNAVAILABLE}
+@pytest.mark.parametrize("path", ["/auth/verify", "/auth/me", "/auth/sessions"])
+def test_tokens_are_still_checked(ann, read_only, path):
+    # The first use of the token tries to write, and fails. That must not affect the second.
+    assert outcome(ann.get(path)) == 200
+    assert outcome(ann.get(path)) == 200
+
+
+@pytest.mark.parametrize("write", WRITES.values(), ids=WRITES)
+def test_a_write_gets_a_503(ann, read_only, write):
+    assert outcome(ann.me()) == 200
+    assert outcome(write(ann)) == UNAVAILABLE
 
 
 def test_an_export_counts_as_a_write(ann, read_only):
@@ -74,6 +92,6 @@ def test_uses_of_a_session_are_written_once_writes_work_again(site, ann, databas
     with site.app.app_context():
         with pytest.raises(Exception, match="read_only"):
             flush_pending_uses()
-        run_sql(database, "DROP FUNCTION meddle CASCADE")
+        run_sql(database, "DROP FUNCTION on_update CASCADE")
         flush_pending_uses()
     assert site.sql("SELECT last_used_at FROM sessions") > before

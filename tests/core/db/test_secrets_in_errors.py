@@ -1,3 +1,5 @@
+"""A password in DATABASE_URL stays out of the errors that a failed connection gives."""
+
 import pytest
 
 from tests.support.programs import free_port

@@ -21,7 +21,7 @@ def parameters_in_use(site):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "fits", "does_not"),
+    ("encoding", "fits", "does_not_fit"),
     [
         ("SQL_ASCII", "Жанна", "Ж" * 100),
         ("LATIN1", "Zoë", "Жанна"),
@@ -31,24 +31,24 @@ def parameters_in_use(site):
     ids=["SQL_ASCII", "LATIN1", "WIN1251", "EUC_JP"],
 )
 def test_an_old_encoding_is_named_and_stores_what_it_can(
-    make_server, make_database, encoding, fits, does_not
+    make_server, make_database, encoding, fits, does_not_fit
 ):
     server = make_server(
         DATABASE_URL=make_database(f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
     ).start()
     ann = server.register(first_name=fits)
-    refused = rename(ann, does_not)
+    refused = rename(ann, does_not_fit)
     assert outcome(refused) == (422, "validation_failed")
     assert data(ann.me())["first_name"] == fits
     for text in (refused.text, server.log(), troubles(server)["database"]):
         assert encoding in text
 
 
-@pytest.mark.parametrize("words", [b"Bo\xeete inconnue", "Нет ящика".encode()], ids=["latin-1", "utf-8"])
-def test_an_old_encoding_stores_any_reply_of_the_mail_server(make_site, make_database, words):
+@pytest.mark.parametrize("reply", [b"Bo\xeete inconnue", "Нет ящика".encode()], ids=["latin-1", "utf-8"])
+def test_an_old_encoding_stores_any_reply_of_the_mail_server(make_site, make_database, reply):
     url = make_database("ENCODING LATIN1 LOCALE 'C' TEMPLATE template0")
     with MailServer() as smtp:
-        smtp.replies["RCPT"] = [b"550 5.1.1 " + words]
+        smtp.replies["RCPT"] = [b"550 5.1.1 " + reply]
         site = make_site(DATABASE_URL=url, **smtp.settings)
         site.run("orgs", "list")
         queue(site, "ann@example.com")

@@ -33,7 +33,7 @@ def is_on_disk(site):
 
 @pytest.mark.parametrize("delete", DELETIONS.values(), ids=DELETIONS)
 def test_a_deletion_does_not_wait_for_a_backup_and_is_overwritten_later(make_site, monkeypatch, delete):
-    # Whoever did wait for the reader, holding the write lock, would now do so for an hour.
+    # With this timeout, a deletion that did wait for the reader would hold the write lock for an hour.
     monkeypatch.setitem(CONNECT_ARGUMENTS, "timeout", 3600)
     site = make_site()
     ann, zed = site.register(), site.register("zed@example.com", organization_name="Zanzibar Trading")

@@ -11,12 +11,13 @@ import pytest
 from config import SettingError
 from tests.support.sites import ROOT, Site
 
-CLOSED = "REGISTRATION_ENABLED=false\n"
+NO_REGISTRATION = "REGISTRATION_ENABLED=false\n"
 MAIL_LOGIN = "MAIL_USERNAME=doorward\n"
 TWO_LINE_KEY = f"{'k3Y/' * 16}\nQmFzZTY0IHRhaWw="
 
 
 def cases(**by_id):
+    """Return the cases for `parametrize`, each with its keyword as its id."""
     return [
         pytest.param(*(case if isinstance(case, tuple) else (case,)), id=name) for name, case in by_id.items()
     ]
@@ -38,38 +39,42 @@ def start(environ, tmp_path, monkeypatch):
         yield start_with
 
 
-def advice(site):
-    """What `doctor` says about the settings."""
+def settings_warnings(site):
+    """Return `doctor`'s warnings about the settings, except the one about a generated key."""
     findings = site.run("doctor", "--json")["findings"]
-    about_env = [each for each in findings if each["level"] == "warning" and each["check"] == "settings"]
-    return " ".join(each["message"] for each in about_env if "was generated" not in each["message"])
+    messages = [
+        finding["message"]
+        for finding in findings
+        if finding["level"] == "warning" and finding["check"] == "settings"
+    ]
+    return " ".join(message for message in messages if "was generated" not in message)
 
 
 @pytest.mark.parametrize(
     "content",
     cases(
-        plain=CLOSED,
-        no_last_line_break=CLOSED.strip(),
+        plain=NO_REGISTRATION,
+        no_last_line_break=NO_REGISTRATION.strip(),
         exported_and_spaced="  export REGISTRATION_ENABLED = 'false'  # for now\n",
-        comments=f"# it's closed\n; \"really\n\n{CLOSED}",
+        comments=f"# it's closed\n; \"really\n\n{NO_REGISTRATION}",
         crlf='SERVICE_NAME="Acme"\r\nREGISTRATION_ENABLED=false\r\n',
         cr="# closed\rREGISTRATION_ENABLED=false\r",
-        utf8_with_bom=CLOSED.encode("utf-8-sig"),
-        utf16=CLOSED.encode("utf-16"),
-        utf16_big_endian=f"\ufeff{CLOSED}".encode("utf-16-be"),
-        utf16_without_bom=CLOSED.encode("utf-16-le"),
-        filled_in_later=f"REGISTRATION_ENABLED=\n{CLOSED}",
-        repeated=CLOSED * 2,
+        utf8_with_bom=NO_REGISTRATION.encode("utf-8-sig"),
+        utf16=NO_REGISTRATION.encode("utf-16"),
+        utf16_big_endian=f"\ufeff{NO_REGISTRATION}".encode("utf-16-be"),
+        utf16_without_bom=NO_REGISTRATION.encode("utf-16-le"),
+        filled_in_later=f"REGISTRATION_ENABLED=\n{NO_REGISTRATION}",
+        repeated=NO_REGISTRATION * 2,
         default_for_empty="OPEN=\nREGISTRATION_ENABLED=${OPEN:-false}\n",
         lower_case_helper="port=false\nREGISTRATION_ENABLED=${port}\n",
-        other_programs_lines=f'OPTIONS="a=1\nb=2"\nKEY="k3Y/\nQUJD3A0="\n{CLOSED}',
-        other_programs=f'PGPORT=5432\nTEST_DATABASE_URL=x\nnode.env=x\nPEM="-----BEGIN\nAQ==\n-----END"\n{CLOSED}',
+        other_programs_lines=f'OPTIONS="a=1\nb=2"\nKEY="k3Y/\nQUJD3A0="\n{NO_REGISTRATION}',
+        other_programs=f'PGPORT=5432\nTEST_DATABASE_URL=x\nnode.env=x\nPEM="-----BEGIN\nAQ==\n-----END"\n{NO_REGISTRATION}',
     ),
 )
 def test_a_file_is_read_however_it_was_saved(start, content):
     site = start(content)
     assert site.client().register().status_code == 403
-    assert advice(site) == ""
+    assert settings_warnings(site) == ""
 
 
 @pytest.mark.parametrize(
@@ -77,12 +82,15 @@ def test_a_file_is_read_however_it_was_saved(start, content):
     cases(
         unclosed_double=('REGISTRATION_ENABLED="false', "not closed"),
         unclosed_single=("MAIL_PASSWORD='hunter2", "not closed"),
-        closed_by_a_later_value=(f'MAIL_PASSWORD="hunter2\n{CLOSED}SERVICE_NAME=Acme"', "not closed"),
+        closed_by_a_later_value=(
+            f'MAIL_PASSWORD="hunter2\n{NO_REGISTRATION}SERVICE_NAME=Acme"',
+            "not closed",
+        ),
         closed_by_a_later_quote=('MAIL_PASSWORD="hunter2\nSERVICE_NAME="Acme"', "not closed"),
         closed_by_a_comment=("MAIL_PASSWORD='hunter2\n# the admins'", "not closed"),
-        another_programs_quote=(f'OTHER="hunter2\n{CLOSED}MORE=x"', "not closed"),
+        another_programs_quote=(f'OTHER="hunter2\n{NO_REGISTRATION}MORE=x"', "not closed"),
         not_opened=('DATA_DIR=./hunter2"', "not opened"),
-        after_another_programs_value=(f"OTHER=hunter2 {CLOSED}", "a line of its own"),
+        after_another_programs_value=(f"OTHER=hunter2 {NO_REGISTRATION}", "a line of its own"),
         text_after_quote=('MAIL_PASSWORD="hunter2"x', "after the closing quote"),
         space_for_equals=("MAIL_PASSWORD hunter2", "NAME=value"),
         space_and_equals_in_value=("MAIL_PASSWORD hunter2=", "NAME=value"),
@@ -92,17 +100,17 @@ def test_a_file_is_read_however_it_was_saved(start, content):
         cmd_exe=("set MAIL_PASSWORD=hunter2", "NAME=value"),
         curly_quotes=("MAIL_PASSWORD=“hunter2”", "curly quotes"),
         zero_width_space=("MAIL_\u200bPASSWORD=hunter2", "U+200B"),
-        second_bom=(f"\ufeff{CLOSED}", "U+FEFF"),
+        second_bom=(f"\ufeff{NO_REGISTRATION}", "U+FEFF"),
         cyrillic_letter=("MAIL_PАSSWORD=hunter2", "U+0410"),
-        line_separator=(f"# closed\u2028{CLOSED}", "invisible line break"),
+        line_separator=(f"# closed\u2028{NO_REGISTRATION}", "invisible line break"),
         code_page=("MAIL_PASSWORD=hunter2£".encode("cp1252"), "Save the file as UTF-8"),
-        utf16_appended=(CLOSED.encode("utf-16-le"), "Save the file as UTF-8"),
+        utf16_appended=(NO_REGISTRATION.encode("utf-16-le"), "Save the file as UTF-8"),
         unset_reference=("MAIL_PASSWORD=k7${hunter2}9z", "single quotes"),
-        lower_case=(CLOSED.lower(), "does not set REGISTRATION_ENABLED"),
+        lower_case=(NO_REGISTRATION.lower(), "does not set REGISTRATION_ENABLED"),
         hyphen=("REGISTRATION-ENABLED=false", "does not set REGISTRATION_ENABLED"),
         typo=("REGISTRATON_ENABLED=false", "does not set REGISTRATION_ENABLED"),
         emptied=("SERVICE_NAME=", "empties an earlier line's SERVICE_NAME"),
-        run_together=(f"MAIL_PASSWORD=hunter2{CLOSED}", "a line of its own"),
+        run_together=(f"MAIL_PASSWORD=hunter2{NO_REGISTRATION}", "a line of its own"),
         url_cut_by_a_comment=("DATABASE_URL=postgresql://dw:a@hunter2 #9@127.0.0.1/db", "single quotes"),
     ),
 )
@@ -159,7 +167,7 @@ def test_the_same_file_as_an_environment_file_of_systemd_means_the_same(start, w
 
 
 def test_a_second_application_reads_the_file_afresh(start):
-    start(CLOSED)
+    start(NO_REGISTRATION)
     assert start("").client().register().status_code == 201
 
 
@@ -169,13 +177,17 @@ def test_a_second_application_reads_the_file_afresh(start):
         another_programs_name=("EMAIL_USE_TLS=true", {}, "does not set MAIL_USE_TLS"),
         prefixed_name=("DOORWARD_PORT=9000", {}, "does not set PORT"),
         words_in_another_order=("ENABLE_REGISTRATION=false", {}, "does not set REGISTRATION_ENABLED"),
-        two_values=(f"REGISTRATION_ENABLED=true\n{CLOSED}", {}, "Line 2 of .env replaces"),
+        two_values=(f"REGISTRATION_ENABLED=true\n{NO_REGISTRATION}", {}, "Line 2 of .env replaces"),
         password_ends_in_a_quote=(f'{MAIL_LOGIN}MAIL_PASSWORD=word"', {}, "not opened"),
         shell_variable=("SERVICE_NAME=$BRAND", {}, "only a shell"),
         shell_command=("SECRET_KEY=$(head -c 48 /dev/urandom | base64)", {}, "only a shell"),
         password_cut_short=(f"{MAIL_LOGIN}MAIL_PASSWORD=pass #word", {}, "seems to cut"),
         another_programs_reference=("OTHER=${NOWHERE}", {}, "not set"),
-        emptied_by_the_environment=(CLOSED, {"REGISTRATION_ENABLED": ""}, "is empty in the environment"),
+        emptied_by_the_environment=(
+            NO_REGISTRATION,
+            {"REGISTRATION_ENABLED": ""},
+            "is empty in the environment",
+        ),
         helper_overridden=(
             "USER=dw\nSERVICE_NAME=${USER}",
             {"USER": "ann"},
@@ -185,26 +197,26 @@ def test_a_second_application_reads_the_file_afresh(start):
 )
 def test_what_may_be_meant_is_a_warning(start, caplog, content, variables, warning):
     site = start(content, **variables)
-    assert warning in advice(site)
+    assert warning in settings_warnings(site)
     assert warning in caplog.text
 
 
 @pytest.mark.parametrize("path", ["../.env", ".env.local", ".flaskenv", "env"])
 def test_settings_in_a_file_that_is_not_read_are_a_warning(start, path):
-    Path(path).write_text(CLOSED)
-    assert "has REGISTRATION_ENABLED, but only" in advice(start())
-    assert advice(start(CLOSED)) == ""
+    Path(path).write_text(NO_REGISTRATION)
+    assert "has REGISTRATION_ENABLED, but only" in settings_warnings(start())
+    assert settings_warnings(start(NO_REGISTRATION)) == ""
 
 
 def test_a_file_that_notepad_named_stops_the_start(start):
-    Path(".env.txt").write_text(CLOSED)
+    Path(".env.txt").write_text(NO_REGISTRATION)
     with pytest.raises(SettingError, match=r"^\.env\.txt has REGISTRATION_ENABLED"):
         start()
 
 
 def test_a_virtualenv_called_env_is_no_error(start):
     Path(".env").mkdir()
-    assert advice(start()) == ""
+    assert settings_warnings(start()) == ""
 
 
 @pytest.mark.parametrize(
@@ -217,7 +229,7 @@ def test_a_file_that_cannot_be_opened_stops_the_start(start, target, reason):
 
 
 def test_the_example_can_be_copied_as_it_is(start):
-    assert advice(start((ROOT / ".env.example").read_text())) == ""
+    assert settings_warnings(start((ROOT / ".env.example").read_text())) == ""
 
 
 @pytest.mark.parametrize(
@@ -229,7 +241,7 @@ def test_tokens_from_before_single_quotes_were_literal_stay_valid(start, make_si
     assert site.client().me(token=token).status_code == 200
 
 
-def test_a_variable_s_name_never_becomes_the_key(start):
+def test_a_variables_name_never_becomes_the_key(start):
     with pytest.raises(SettingError, match=r"Line 1 of \.env .* double quotes"):
         start(
             "SECRET_KEY='${THE_PRODUCTION_KEY_FROM_THE_VAULT}'\n", THE_PRODUCTION_KEY_FROM_THE_VAULT="k" * 40
@@ -237,4 +249,4 @@ def test_a_variable_s_name_never_becomes_the_key(start):
 
 
 def test_a_set_variable_in_single_quotes_gets_a_warning(start):
-    assert "not expanded" in advice(start("BRAND=Acme\nSERVICE_NAME='${BRAND}'\n"))
+    assert "not expanded" in settings_warnings(start("BRAND=Acme\nSERVICE_NAME='${BRAND}'\n"))

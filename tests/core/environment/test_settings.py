@@ -1,3 +1,5 @@
+"""Checking the values of settings, without ever printing a secret."""
+
 import re
 import stat
 import subprocess
