@@ -1,1 +1,1 @@
-"""A user's own account: password, profile, avatar and mailed links."""
+"""A user's own account: password, profile, avatar, sessions, and one-time tokens such as mailed links."""

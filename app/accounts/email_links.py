@@ -1,4 +1,7 @@
-"""Mailing the links that prove an address, be it the account's present one or its next."""
+"""Mailing the links that verify an account's email address, or that change it to a new one.
+
+What happens when a link is followed is in `app.signin.email_verification`.
+"""
 
 from sqlalchemy import delete
 
@@ -18,10 +21,12 @@ from app.throttle import VERIFICATION_MAILS
 
 
 def send_verification(user: User) -> None:
+    """Queue a mail with a verification link. The caller must count it against the mail throttles."""
     queue_mail(user.email, "verify_email", user_id=user.id, link=issue_link(Purpose.VERIFY_EMAIL, user.id))
 
 
 def resend_verification(actor: Actor) -> None:
+    """Mail the actor another verification link, unless their email address is verified already."""
     with transaction():
         user = lock_own_account(actor)
         if not user.email_verified:
@@ -32,6 +37,7 @@ def resend_verification(actor: Actor) -> None:
 
 
 def request_email_change(actor: Actor, email: str, current_password: str) -> None:
+    """Mail a link to the new email address. The account keeps its old one until the link is followed."""
     with transaction_with_password(actor, current_password) as user:
         email = resolve_email(email)
         if email == user.email:
@@ -40,7 +46,8 @@ def request_email_change(actor: Actor, email: str, current_password: str) -> Non
         if find_user(email):
             raise email_taken()
         count_mail_to_unverified(email)
-        # A second request usually mends a typo, whose link went to a stranger.
+        # Revoke the links that went to other email addresses. A second request usually corrects a typo, so
+        # the first link may be in a stranger's mailbox.
         pending = delete(OneTimeToken).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
         db.session.execute(pending.where(OneTimeToken.details["email"].as_string() != email))
         queue_mail(

@@ -1,8 +1,9 @@
-"""Which stored email address a given one means, when a keyboard may have changed its spelling.
+"""Matching a typed email address to a stored one, when a keyboard may have changed its spelling.
 
-New accounts are stored in the plain spelling. Older ones may hold a substitute, such as a curly apostrophe,
-and may be another person's mailbox. So an exact match always wins, and nothing is granted to such an account
-because of an address that only folds like its own.
+Keyboards substitute characters, such as a curly apostrophe for a straight one. `fold_email` undoes that,
+which gives the "plain spelling", and new accounts are stored in it. An older account may be stored with a
+substitute, and that spelling may be a different person's mailbox. So an exact match always wins, and such an
+account is never granted anything merely because another email address has the same plain spelling.
 """
 
 from collections.abc import Sequence
@@ -20,20 +21,21 @@ def resolve_email(email: str) -> str:
 
 
 def resolve_emails(emails: Sequence[str]) -> list[str]:
-    """Like `resolve_email`, for a batch. Asks the database only if some of them hold a substitute."""
+    """Apply `resolve_email` to a batch, with one query, or none if all are in their plain spelling."""
     folded = {email: plain for email in emails if (plain := fold_email(email)) != email}
     exact = set(db.session.scalars(select(User.email).where(User.email.in_(folded)))) if folded else set()
     return [email if email in exact else folded.get(email, email) for email in emails]
 
 
 def resolve_own_email(email: str) -> str:
-    """Like `resolve_email`, but failing both spellings, return that of the one account which folds alike.
+    """Resolve an email address like `resolve_email`, but also match an account stored with a substitute.
 
-    Only for someone who must go on to show that the account is theirs, by its password or its mailbox.
+    Such an account matches only if no other has the same plain spelling. The caller must go on to check that
+    the account is this person's, by its password or by a link sent to its mailbox.
     """
     plain = fold_email(email)
-    alike = db.session.scalars(select(User.email).where(or_(User.email == plain, User.folded_email == plain)))
-    stored = alike.all()
+    has_same_plain_spelling = or_(User.email == plain, User.folded_email == plain)
+    stored = db.session.scalars(select(User.email).where(has_same_plain_spelling)).all()
     if email in stored:
         return email
     return stored[0] if len(stored) == 1 else plain

@@ -1,4 +1,7 @@
-"""Which second factors an account has. Enrolling and using them is in `app.mfa`."""
+"""Counting an account's second factors, and requiring that a session has passed one.
+
+Enrolling and using them is in `app.mfa`.
+"""
 
 from typing import NamedTuple
 
@@ -13,6 +16,8 @@ FACTOR_TABLES = (TotpFactor, Passkey, RecoveryCode)
 
 
 class Factors(NamedTuple):
+    """How many of each kind of second factor an account has, in the order of `FACTOR_TABLES`."""
+
     totp: int
     passkeys: int
     recovery_codes_left: int
@@ -23,6 +28,7 @@ class Factors(NamedTuple):
 
     @property
     def methods(self) -> list[str]:
+        """Return the API's names for the ways in which the account can answer an MFA challenge."""
         return [name for name, count in zip(("totp", "passkey", "recovery_code"), self, strict=True) if count]
 
 
@@ -39,6 +45,9 @@ def require_second_factor(actor: Actor) -> None:
 
 
 def require_second_factor_if_enrolled(actor: Actor) -> None:
-    """A session from before the enrolment may be that of whoever had got hold of the password."""
+    """Refuse an actor who has not passed a second factor, if their account has one.
+
+    A session that began before the factor was enrolled may belong to someone who had stolen the password.
+    """
     if factors_of(actor.user_id).enabled:
         require_second_factor(actor)

@@ -1,6 +1,7 @@
-"""Mail about an account, within limits that keep anyone from flooding an address with it.
+"""Sending notices of changes to an account, within limits that prevent mail bombing.
 
-Anyone can register any address. So until it is verified, whoever holds the account may be a stranger.
+Anyone can register any email address. Until it is verified, the account may belong to a stranger who wants to
+flood that mailbox, so mail to an unverified email address has tighter limits.
 """
 
 from typing import Any
@@ -10,24 +11,28 @@ from app.mail.outbox import queue_mail
 from app.models import User
 from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, MAIL_WHILE_UNVERIFIED, NOTICES
 
-_UNVERIFIED = (MAIL_WHILE_UNVERIFIED, ALL_MAIL_WHILE_UNVERIFIED)
+_UNVERIFIED_MAIL_THROTTLES = (MAIL_WHILE_UNVERIFIED, ALL_MAIL_WHILE_UNVERIFIED)
 
 
 def send_notice(actor: Actor, user: User, template: str, **context: Any) -> None:
-    """Tell a user of a change. Past the limit the change stands and the notice is dropped."""
+    """Queue a mail that tells the user of a change. Past the limit, drop the mail but allow the change."""
     is_within_limit = NOTICES.allows if user.email_verified else may_mail_unverified
     if actor.is_operator or is_within_limit(user.email):
-        # A stranger could make the name a message of their own.
+        # Leave the name out until the email address is verified. A stranger who registered it could
+        # otherwise put spam or phishing text in the name, and have us deliver it (content injection).
         first_name = user.first_name if user.email_verified else None
         queue_mail(user.email, template, user_id=user.id, first_name=first_name, **context)
 
 
 def may_mail_unverified(email: str) -> bool:
-    """Count a mail to an unverified address, and say whether it is within the limits."""
-    return all(throttle.allows(email) for throttle in _UNVERIFIED)
+    """Count a mail to an unverified email address, and return whether it is within the limits."""
+    return all(throttle.allows(email) for throttle in _UNVERIFIED_MAIL_THROTTLES)
 
 
 def count_mail_to_unverified(email: str) -> None:
-    """Likewise, but raise a 429 if it is not. For a request whose only purpose is the mail."""
-    for throttle in _UNVERIFIED:
+    """Count a mail to an unverified email address, and refuse with a 429 if it is past the limits.
+
+    Use this where sending the mail is the request's only purpose, and `may_mail_unverified` elsewhere.
+    """
+    for throttle in _UNVERIFIED_MAIL_THROTTLES:
         throttle.count(None, email)

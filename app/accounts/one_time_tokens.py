@@ -1,4 +1,8 @@
-"""Tickets: random tokens that are good for one purpose, once, for a short time."""
+"""Issuing, checking and revoking one-time tokens: random secrets that work once, for one purpose, briefly.
+
+Mailed links, the steps of a sign-in and WebAuthn challenges all use them. Only a token's digest is stored, so
+a copy of the database yields no usable token.
+"""
 
 from datetime import timedelta
 from enum import StrEnum, auto
@@ -17,6 +21,8 @@ from app.models import OneTimeToken, User
 
 
 class Purpose(StrEnum):
+    """What a one-time token is for. It is refused for any other purpose."""
+
     RESET_PASSWORD = auto()
     FIRST_PASSWORD = auto()
     VERIFY_EMAIL = auto()
@@ -50,13 +56,15 @@ LIFETIMES = {
     Purpose.CREATE_PASSKEY: timedelta(minutes=5),
     Purpose.USE_PASSKEY: timedelta(minutes=5),
 }
-# For one user and purpose. A further ticket voids the oldest.
+# The most that one user can have for one purpose. Issuing another revokes the oldest.
 MAX_ONE_TIME_TOKENS = 100
-# These stand for a sign-in that is under way, and end when sessions do.
+# These tokens carry a sign-in that is under way. Revoke them when ending a user's sessions, or their holder
+# could finish signing in afterwards.
 SIGN_IN_STEPS = (Purpose.SETUP, Purpose.SSO_CODE, Purpose.MFA_CHALLENGE, Purpose.MFA_ENROLLMENT)
 
 
 def issue_one_time_token(purpose: Purpose, user_id: int | None, *, token: str = "", **details: object) -> str:
+    """Store a one-time token with its `details`, and return it. It is random unless `token` is given."""
     if user_id is not None:
         keep_newest(
             MAX_ONE_TIME_TOKENS - 1,
@@ -80,18 +88,20 @@ def issue_one_time_token(purpose: Purpose, user_id: int | None, *, token: str = 
 
 
 def issue_link(purpose: Purpose, user_id: int | None, **details: Any) -> str:
-    current = settings()
+    """Issue a one-time token, and return the URL to mail: the page for its purpose, with the token in it."""
+    config = settings()
     template = {
-        Purpose.RESET_PASSWORD: current.reset_password_url,
-        Purpose.FIRST_PASSWORD: current.reset_password_url,
-        Purpose.VERIFY_EMAIL: current.verify_email_url,
-        Purpose.CHANGE_EMAIL: current.verify_email_url,
-        Purpose.ACCEPT_INVITATION: current.accept_invitation_url,
+        Purpose.RESET_PASSWORD: config.reset_password_url,
+        Purpose.FIRST_PASSWORD: config.reset_password_url,
+        Purpose.VERIFY_EMAIL: config.verify_email_url,
+        Purpose.CHANGE_EMAIL: config.verify_email_url,
+        Purpose.ACCEPT_INVITATION: config.accept_invitation_url,
     }[purpose]
     return template.replace("{token}", issue_one_time_token(purpose, user_id, **details))
 
 
 def one_time_token_owner(token: str, *purposes: Purpose) -> User:
+    """Return the user of a valid one-time token without consuming it, or refuse with `invalid_token`."""
     owner = db.session.scalar(select(User).join(OneTimeToken).where(_is_valid(token, purposes)))
     if owner is None:
         raise Refusal(Code.INVALID_TOKEN)
@@ -99,32 +109,38 @@ def one_time_token_owner(token: str, *purposes: Purpose) -> User:
 
 
 def read_one_time_token(token: str, *purposes: Purpose) -> OneTimeToken:
-    """Look at a ticket without using it up."""
-    return _found(db.session.scalar(select(OneTimeToken).where(_is_valid(token, purposes))))
+    """Return a valid one-time token's row without consuming it, or refuse with `invalid_token`."""
+    return _require_found(db.session.scalar(select(OneTimeToken).where(_is_valid(token, purposes))))
 
 
 def find_one_time_token(user_id: int, purpose: Purpose) -> OneTimeToken | None:
-    return db.session.scalar(_unexpired(user_id, purpose))
+    return db.session.scalar(_select_unexpired(user_id, purpose))
 
 
 def count_one_time_tokens(user_id: int, purpose: Purpose) -> int:
-    return db.session.scalars(select(func.count()).select_from(_unexpired(user_id, purpose).subquery())).one()
+    return db.session.scalars(
+        select(func.count()).select_from(_select_unexpired(user_id, purpose).subquery())
+    ).one()
 
 
 def one_time_token_of(actor: Actor) -> OneTimeToken | None:
-    """The ticket that an actor showed in place of a session, if they did."""
+    """Return the one-time token that the actor authenticated with, or None if they have a session instead."""
     return db.session.get(OneTimeToken, actor.one_time_token_digest) if actor.one_time_token_digest else None
 
 
 def consume_one_time_token(token: str, *purposes: Purpose) -> OneTimeToken:
-    """Use a ticket up. Of any number of parallel calls, one succeeds. Lock its user first."""
-    return _found(
+    """Delete a valid one-time token and return its row, or refuse with `invalid_token`.
+
+    One statement checks and deletes, so only one of several parallel calls succeeds, which prevents replay.
+    If the token has a user, the caller must hold that user's row lock.
+    """
+    return _require_found(
         db.session.scalar(delete(OneTimeToken).where(_is_valid(token, purposes)).returning(OneTimeToken))
     )
 
 
 def revoke_one_time_tokens(user_id: int, *purposes: Purpose) -> None:
-    """Void a user's tickets for the given purposes, or else all of them."""
+    """Revoke the user's one-time tokens for the given purposes, or all of them if no purpose is given."""
     db.session.execute(
         delete(OneTimeToken).where(
             OneTimeToken.user_id == user_id, OneTimeToken.purpose.in_(purposes or Purpose)
@@ -132,7 +148,7 @@ def revoke_one_time_tokens(user_id: int, *purposes: Purpose) -> None:
     )
 
 
-def _unexpired(user_id: int, purpose: Purpose) -> Select[OneTimeToken]:
+def _select_unexpired(user_id: int, purpose: Purpose) -> Select[OneTimeToken]:
     return (
         select(OneTimeToken)
         .filter_by(user_id=user_id, purpose=purpose)
@@ -148,7 +164,7 @@ def _is_valid(token: str, purposes: tuple[Purpose, ...]) -> ColumnElement[bool]:
     )
 
 
-def _found(one_time_token: OneTimeToken | None) -> OneTimeToken:
-    if one_time_token is None:
+def _require_found(row: OneTimeToken | None) -> OneTimeToken:
+    if row is None:
         raise Refusal(Code.INVALID_TOKEN)
-    return one_time_token
+    return row

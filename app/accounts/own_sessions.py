@@ -1,4 +1,4 @@
-"""Seeing and ending an account's sessions."""
+"""Listing and ending an account's sessions, at the request of its owner or the operator."""
 
 from sqlalchemy import Select, delete, select
 
@@ -15,31 +15,34 @@ from app.sessions.revocation import end_session, end_sessions, is_expired
 
 
 def list_sessions(actor: Actor, paging: Paging) -> Page:
-    return paginate(_within_reach(actor).order_by(Session.created_at.desc(), Session.id), paging)
+    return paginate(_visible_sessions(actor).order_by(Session.created_at.desc(), Session.id), paging)
 
 
 def end_own_session(actor: Actor, session_id: str) -> None:
     with transaction():
         user = lock_own_account(actor)
-        if db.session.scalar(_within_reach(actor).filter_by(id=session_id)) is None:
+        if db.session.scalar(_visible_sessions(actor).filter_by(id=session_id)) is None:
             raise Refusal(Code.NOT_FOUND, "You have no such session.")
         end_session(session_id)
         audit.record(audit.Action.SESSION_REVOKED, actor, target_id=user.id)
 
 
 def end_other_sessions(actor: Actor) -> None:
+    """End every session that the actor can see, except the one making the request."""
     with transaction():
         user = lock_own_account(actor)
-        others = _within_reach(actor).with_only_columns(Session.id).where(Session.id != actor.session_id)
+        others = _visible_sessions(actor).with_only_columns(Session.id).where(Session.id != actor.session_id)
         ended = db.session.scalars(delete(Session).where(Session.id.in_(others)).returning(Session.id)).all()
         if actor.sso_organization_id is None:
             revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
-        # Or a thief could repeat this until its limit kept the owner from ending the thief's session.
+        # Record nothing if no session ended, because each audit event counts against the account's limit for
+        # this action. A thief could otherwise use that limit up, so that the owner could not sign them out.
         if ended:
             audit.record(audit.Action.OTHER_SESSIONS_REVOKED, actor, target_id=user.id)
 
 
 def sign_out_everywhere(actor: Actor, email: str) -> None:
+    """End all of a user's sessions, and any sign-in that is under way, for the operator."""
     with transaction():
         user = lock_user_by_email(email)
         end_sessions(user.id)
@@ -48,11 +51,16 @@ def sign_out_everywhere(actor: Actor, email: str) -> None:
 
 
 def live_sessions(user_id: int | None) -> Select[Session]:
+    """Return a query for the user's sessions that have not expired."""
     return select(Session).filter_by(user_id=user_id).where(~is_expired())
 
 
-def _within_reach(actor: Actor) -> Select[Session]:
-    """A session from single sign-on reaches only those of the same connection."""
+def _visible_sessions(actor: Actor) -> Select[Session]:
+    """Return a query for the sessions that the actor may list and end.
+
+    An SSO session sees only those from the same organization's provider. An admin who controls the provider
+    could otherwise watch and end the user's own sessions.
+    """
     sessions = live_sessions(actor.user_id)
     return (
         sessions.filter_by(sso_organization_id=actor.sso_organization_id)

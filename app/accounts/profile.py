@@ -1,4 +1,4 @@
-"""Editing your own profile."""
+"""Updating a user's own profile: their names, the optional profile fields and the choice of avatar."""
 
 from collections.abc import Mapping
 
@@ -10,19 +10,22 @@ from app.core.db import transaction
 from app.models import PROFILE_FIELDS
 from app.sessions.locks import lock_own_account
 
-_NAMES = ("first_name", "last_name")
-_PLAIN_FIELDS = (*_NAMES, *PROFILE_FIELDS)
+_NAME_FIELDS = ("first_name", "last_name")
+_TEXT_FIELDS = (*_NAME_FIELDS, *PROFILE_FIELDS)
 
 
 def update_profile(actor: Actor, changes: Mapping[str, str | None]) -> None:
-    """`changes` are normalised already. A field that is absent stays, and None clears one."""
+    """Apply `changes` to the actor's profile. An absent field keeps its value, and None clears a field.
+
+    The caller must have validated and normalised the values.
+    """
     with transaction():
         user = lock_own_account(actor)
         require_may_edit_profile(actor)
-        changed = [name for name in _PLAIN_FIELDS if name in changes and changes[name] != getattr(user, name)]
+        changed = [name for name in _TEXT_FIELDS if name in changes and changes[name] != getattr(user, name)]
         for name in changed:
             setattr(user, name, changes[name])
-        if any(name in changed for name in _NAMES):
+        if any(name in changed for name in _NAME_FIELDS):
             redraw_initials(user)
 
         key_before = user.avatar_key

@@ -1,4 +1,7 @@
-"""Finding and making accounts. Email addresses arrive here already normalised."""
+"""Finding and creating user accounts, and checking who may edit a profile.
+
+Callers must pass email addresses that are already normalised.
+"""
 
 from sqlalchemy import select
 
@@ -11,11 +14,12 @@ from app.sessions.locks import lock_user
 
 
 def find_user(email: str) -> User | None:
-    """Return the account that is spelt exactly so. The caller must resolve an address that was typed."""
+    """Return the user with exactly this email address. Pass a typed one through `resolve_email` first."""
     return db.session.scalar(select(User).filter_by(email=email))
 
 
-def own_account(actor: Actor) -> User:
+def load_own_account(actor: Actor) -> User:
+    """Return the actor's user without locking it, or refuse if it has been deleted during the request."""
     user = db.session.get(User, actor.user_id)
     if user is None:
         raise Refusal(Code.SESSION_REVOKED)
@@ -25,7 +29,8 @@ def own_account(actor: Actor) -> User:
 def require_may_edit_profile(actor: Actor) -> None:
     """Refuse an SSO session if the account has another organization, even one that has deactivated it.
 
-    An admin who controls the provider can sign in as any member, and would change what the others see.
+    An admin who controls the provider can sign in as any member, and could otherwise change the name and
+    picture that the member's other organizations see.
     """
     if actor.sso_organization_id is None:
         return
@@ -39,16 +44,22 @@ def require_may_edit_profile(actor: Actor) -> None:
 
 
 def require_user(email: str) -> User:
-    return _named(find_user(resolve_email(email)), email)
+    """Return the user with this typed email address, or refuse with `not_found`.
+
+    That error allows user enumeration, so use this only for the operator.
+    """
+    return _require_found(find_user(resolve_email(email)), email)
 
 
 def lock_user_by_email(email: str) -> User:
-    return _named(lock_user(require_user(email).id), email)
+    """Find a user as `require_user` does, and take their row lock."""
+    return _require_found(lock_user(require_user(email).id), email)
 
 
 def add_user(
     email: str, first_name: str, last_name: str, *, password_hash: str | None, email_verified: bool
 ) -> User:
+    """Insert a user, or refuse with `email_taken`, even if a parallel request has only just taken it."""
     new_user = upsert(User).values(
         email=email,
         first_name=first_name,
@@ -65,11 +76,15 @@ def add_user(
 
 
 def email_taken() -> Refusal:
-    """Recorded, so that the attempt counts. Otherwise a route could tell who has an account without limit."""
+    """Return the error for an email address that already has an account.
+
+    It is a `RecordedRefusal`, so the transaction commits and the attempt counts against the throttle. A
+    rollback would undo the count, and allow unlimited user enumeration.
+    """
     return RecordedRefusal(Code.EMAIL_TAKEN, errors={"email": Code.EMAIL_TAKEN.message})
 
 
-def _named(user: User | None, email: str) -> User:
+def _require_found(user: User | None, email: str) -> User:
     if user is None:
         raise Refusal(Code.NOT_FOUND, f"There is no account with the address {email}.")
     return user

@@ -1,4 +1,8 @@
-"""WebAuthn's two ceremonies, through the `webauthn` library. A challenge is a ticket's token."""
+"""WebAuthn's two ceremonies, registration and authentication, through the `webauthn` library.
+
+For each, one function builds the options for the browser and another verifies the credential that it returns.
+Nothing is stored here: `passkeys` issues each challenge as a one-time token, and consumes it.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,13 +26,14 @@ CREDENTIAL_ID_MAX_BYTES = 1023
 
 _NOT_VERIFIED = "The passkey could not be verified. It must be for this site, and must verify its user."
 
-# What a browser's `PublicKeyCredential.toJSON()` gives.
+# The result of `PublicKeyCredential.toJSON()` in the browser.
 Credential = dict[str, Any]
 
 
 def creation_options(
     challenge: str, user: User, user_handle: str, existing: Sequence[Passkey]
 ) -> dict[str, Any]:
+    """Return the options for `navigator.credentials.create()`, which exclude the `existing` passkeys."""
     options = webauthn.generate_registration_options(
         rp_id=settings().webauthn_rp_id,
         rp_name=settings().service_name,
@@ -47,6 +52,7 @@ def creation_options(
 
 
 def request_options(challenge: str, allowed: Sequence[Passkey]) -> dict[str, Any]:
+    """Return the options for `navigator.credentials.get()`. If `allowed` is empty, any passkey may answer."""
     options = webauthn.generate_authentication_options(
         rp_id=settings().webauthn_rp_id,
         challenge=helpers.base64url_to_bytes(challenge),
@@ -58,8 +64,8 @@ def request_options(challenge: str, allowed: Sequence[Passkey]) -> dict[str, Any
 
 
 def read_challenge_and_id(credential: Credential) -> tuple[str, bytes]:
-    """What a credential claims, before anything about it is checked."""
-    with _refusing("This is not a WebAuthn credential in its JSON form."):
+    """Return the challenge and credential id that a credential claims. Neither has been verified."""
+    with _reraise_as_invalid("This is not a WebAuthn credential in its JSON form."):
         client_data = helpers.parse_client_data_json(
             helpers.base64url_to_bytes(credential["response"]["clientDataJSON"])
         )
@@ -68,10 +74,12 @@ def read_challenge_and_id(credential: Credential) -> tuple[str, bytes]:
 
 
 def verify_creation(credential: Credential, challenge: str) -> Passkey:
-    with _refusing(_NOT_VERIFIED):
+    """Verify a newly created credential and return it as an unsaved `Passkey`, or raise `InvalidValue`."""
+    with _reraise_as_invalid(_NOT_VERIFIED):
         parsed = helpers.parse_registration_credential_json(credential)
-        verified = webauthn.verify_registration_response(credential=parsed, **_expectations(challenge))
-        # A key that cannot be read would count as a factor and yet never open the account.
+        verified = webauthn.verify_registration_response(credential=parsed, **_expected_values(challenge))
+        # Check that the public key can be decoded. One that cannot would count as the account's second factor
+        # but never pass, and so lock the user out.
         helpers.decoded_public_key_to_cryptography(
             helpers.decode_credential_public_key(verified.credential_public_key)
         )
@@ -86,21 +94,26 @@ def verify_creation(credential: Credential, challenge: str) -> Passkey:
 
 
 def verify_assertion(credential: Credential, challenge: str, passkey: Passkey) -> int:
-    """Return the authenticator's new count of signatures."""
-    with _refusing(_NOT_VERIFIED):
+    """Verify the passkey's signature of the challenge and return its new sign count, or raise `InvalidValue`.
+
+    The caller must store the count. One that fails to rise is refused, as the sign of a cloned authenticator,
+    unless the passkey always reports zero.
+    """
+    with _reraise_as_invalid(_NOT_VERIFIED):
         parsed = helpers.parse_authentication_credential_json(credential)
         verified = webauthn.verify_authentication_response(
             credential=parsed,
             credential_public_key=passkey.public_key,
             credential_current_sign_count=passkey.sign_count,
-            **_expectations(challenge),
+            **_expected_values(challenge),
         )
     if parsed.response.user_handle and parsed.response.user_handle.hex() != passkey.user_handle:
         raise InvalidValue(_NOT_VERIFIED)
     return verified.new_sign_count
 
 
-def _expectations(challenge: str) -> dict[str, Any]:
+def _expected_values(challenge: str) -> dict[str, Any]:
+    """Return what both ceremonies check. The challenge stops replay; the origin and RP ID stop phishing."""
     return {
         "expected_challenge": helpers.base64url_to_bytes(challenge),
         "expected_rp_id": settings().webauthn_rp_id,
@@ -119,9 +132,9 @@ def _descriptors(passkeys: Sequence[Passkey]) -> "list[structs.PublicKeyCredenti
 
 
 @contextmanager
-def _refusing(sentence: str) -> Iterator[None]:
+def _reraise_as_invalid(message: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # Malformed input makes the library, and the CBOR and ASN.1 parsers under it, raise all sorts.
-        raise InvalidValue(sentence) from error
+        # On malformed input, the library and the CBOR and ASN.1 parsers under it raise many kinds of error.
+        raise InvalidValue(message) from error

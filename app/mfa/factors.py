@@ -1,4 +1,4 @@
-"""The rules that hold for every kind of factor: who may add or remove one, and what follows."""
+"""Adding, removing and resetting second factors: the rules that authenticator apps and passkeys share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,22 +19,26 @@ from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
-from app.mfa.recovery_codes import drop_codes, issue_codes
+from app.mfa.recovery_codes import delete_codes, issue_codes
 from app.models import Passkey, Session, TotpFactor, User
 from app.sessions.revocation import end_sessions
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY
 
 
 def require_may_enrol(actor: Actor, user: User) -> None:
-    # A stranger who had registered the address could otherwise lock its owner out.
+    """Refuse unless the email address is verified, and the actor has passed any factor the account has."""
+    # This prevents account pre-hijacking. A password reset leaves factors in place, so a stranger who
+    # registered someone else's email address could otherwise enrol one, and lock the real owner out.
     if not user.email_verified:
         raise Refusal(Code.EMAIL_NOT_VERIFIED)
-    # Enrolling counts as passing, so it must not be a way round the factor that is there.
+    # Enrolling a factor counts as passing one. Someone with only the password could otherwise bypass the
+    # account's factor by enrolling their own.
     require_second_factor_if_enrolled(actor)
 
 
 @contextmanager
 def transaction_with_both_factors(actor: Actor, current_password: str) -> Iterator[User]:
+    """Open a `transaction_with_password`, but refuse any session that has not passed a second factor."""
     require_second_factor(actor)
     with transaction_with_password(actor, current_password) as user:
         yield user
@@ -43,11 +47,15 @@ def transaction_with_both_factors(actor: Actor, current_password: str) -> Iterat
 def add_factor(
     actor: Actor, user: User, factor: TotpFactor | Passkey, action: audit.Action
 ) -> list[str] | None:
-    """Return recovery codes if this is the account's first. Needs the user's lock."""
+    """Store a verified factor, and mark the actor's session as having passed it.
+
+    Return new recovery codes if it is the account's first factor. The caller must hold the user's row lock.
+    """
     require_may_enrol(actor, user)
     codes = None if factors_of(user.id).enabled else issue_codes(user.id)
     db.session.add(factor)
     db.session.execute(update(Session).filter_by(id=actor.session_id).values(passed_second_factor=True))
+    # These may have been issued for the password alone, and would let their holder bypass the new factor.
     revoke_one_time_tokens(
         user.id, Purpose.SETUP, Purpose.MFA_ENROLLMENT, Purpose.CONFIRM_TOTP, Purpose.CHANGE_EMAIL
     )
@@ -58,11 +66,15 @@ def add_factor(
 def remove_factor(
     actor: Actor, user: User, factor: TotpFactor | Passkey | None, action: audit.Action
 ) -> None:
+    """Delete a factor, or refuse with `not_found` if it is None. The caller must hold the user's row lock.
+
+    Removing the last one also deletes the recovery codes, and no session then counts as having passed one.
+    """
     if factor is None:
         raise Refusal(Code.NOT_FOUND, "You have no such factor.")
     db.session.delete(factor)
     if not factors_of(user.id).enabled:
-        drop_codes(user.id)
+        delete_codes(user.id)
         revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         db.session.execute(update(Session).filter_by(user_id=user.id).values(passed_second_factor=False))
     audit_and_notify(actor, user, action)
@@ -75,7 +87,10 @@ def renew_recovery_codes(actor: Actor, current_password: str) -> list[str]:
 
 
 def reset_factors(actor: Actor, email: str) -> None:
-    """The operator's rescue. Sessions end too, since a lost device may hold one."""
+    """Remove all of a user's factors, for the operator to let in someone who has lost them.
+
+    The user's sessions end too, since a lost device may hold one.
+    """
     with transaction():
         user = lock_user_by_email(email)
         for table in FACTOR_TABLES:

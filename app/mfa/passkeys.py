@@ -1,4 +1,4 @@
-"""Enrolling, using and removing passkeys."""
+"""Enrolling, using and removing passkeys. The WebAuthn protocol itself is in `ceremonies`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,13 +25,14 @@ MAX_PASSKEYS = 20
 
 
 def list_passkeys(actor: Actor, paging: Paging) -> Page:
-    return paginate(_owned_by(actor.user_id), paging)
+    return paginate(_select_passkeys(actor.user_id), paging)
 
 
 def begin_passkey(actor: Actor, current_password: str) -> dict[str, Any]:
+    """Begin enrolling a passkey: check the password, issue a challenge and return the browser's options."""
     with transaction_with_password(actor, current_password) as user:
         require_may_enrol(actor, user)
-        existing = _with_room_for_another(user)
+        existing = _require_room_for_another(user)
         user_handle = existing[0].user_handle if existing else new_id()
         challenge = issue_one_time_token(Purpose.CREATE_PASSKEY, user.id, user_handle=user_handle)
     return ceremonies.creation_options(challenge, user, user_handle, existing)
@@ -40,17 +41,22 @@ def begin_passkey(actor: Actor, current_password: str) -> dict[str, Any]:
 def add_passkey(
     actor: Actor, user: User, credential: Credential, name: str
 ) -> tuple[Passkey, list[str] | None]:
-    """Needs the user's lock."""
-    _with_room_for_another(user)
+    """Verify a newly created credential, and store it as a passkey of the user.
+
+    Return the passkey, and recovery codes if it is the account's first factor. The caller must hold the
+    user's row lock.
+    """
+    _require_room_for_another(user)
     try:
         challenge, _ = ceremonies.read_challenge_and_id(credential)
-        one_time_token = _use_challenge(challenge, Purpose.CREATE_PASSKEY)
-        if one_time_token.user_id != user.id:
+        issued = _consume_challenge(challenge, Purpose.CREATE_PASSKEY)
+        if issued.user_id != user.id:
             raise InvalidValue("The challenge was made for another account.")
         passkey = ceremonies.verify_creation(credential, challenge)
     except InvalidValue as error:
+        # A `RecordedRefusal` commits, so a failed attempt still consumes the challenge.
         raise RecordedRefusal(Code.VALIDATION_FAILED, errors={"credential": str(error)}) from None
-    passkey.user_id, passkey.name, passkey.user_handle = user.id, name, one_time_token.details["user_handle"]
+    passkey.user_id, passkey.name, passkey.user_handle = user.id, name, issued.details["user_handle"]
     try:
         codes = add_factor(actor, user, passkey, audit.Action.PASSKEY_ADDED)
         db.session.flush()
@@ -61,47 +67,58 @@ def add_passkey(
 
 def remove_passkey(actor: Actor, passkey_id: int, current_password: str) -> None:
     with transaction_with_both_factors(actor, current_password) as user:
-        passkey = db.session.scalar(_owned_by(user.id).filter_by(id=passkey_id))
+        passkey = db.session.scalar(_select_passkeys(user.id).filter_by(id=passkey_id))
         remove_factor(actor, user, passkey, audit.Action.PASSKEY_REMOVED)
 
 
 def create_passkey_challenge(actor: Actor, user_id: int | None) -> dict[str, Any]:
-    """With no user, any passkey may answer, and the options show nobody's."""
+    """Issue a challenge for signing in with a passkey, and return the browser's options.
+
+    With a `user_id`, the options list that user's passkeys. Without one they list none, so any passkey may
+    answer, and a visitor learns nothing that would allow user enumeration.
+    """
     with transaction():
         PASSKEY_CHALLENGES.count(actor.ip)
         challenge = issue_one_time_token(Purpose.USE_PASSKEY, None)
-    return ceremonies.request_options(challenge, db.session.scalars(_owned_by(user_id)).all())
+    return ceremonies.request_options(challenge, db.session.scalars(_select_passkeys(user_id)).all())
 
 
 def claimed_owner(credential: Credential) -> int | None:
-    """Raises `InvalidValue`, as `use_passkey` does."""
+    """Return the id of the user whose passkey the credential claims to be, or None if it is not enrolled.
+
+    Raise `InvalidValue` if the credential is malformed. Nothing is verified until `use_passkey` is called.
+    """
     _, credential_id = ceremonies.read_challenge_and_id(credential)
     return db.session.scalar(select(Passkey.user_id).filter_by(credential_id=credential_id))
 
 
 def use_passkey(user_id: int, credential: Credential) -> None:
-    """Use the challenge up, and raise `InvalidValue` unless this locked user's passkey answers it."""
+    """Verify that a passkey of the user signed the challenge and record its use, or raise `InvalidValue`.
+
+    The challenge is consumed, which prevents replay. The caller must hold the user's row lock.
+    """
     challenge, credential_id = ceremonies.read_challenge_and_id(credential)
-    _use_challenge(challenge, Purpose.USE_PASSKEY)
-    passkey = db.session.scalar(_owned_by(user_id).filter_by(credential_id=credential_id))
+    _consume_challenge(challenge, Purpose.USE_PASSKEY)
+    passkey = db.session.scalar(_select_passkeys(user_id).filter_by(credential_id=credential_id))
     if passkey is None:
         raise InvalidValue("This passkey is not enrolled for the account.")
     passkey.sign_count = ceremonies.verify_assertion(credential, challenge, passkey)
     passkey.last_used_at = clock.now()
 
 
-def _owned_by(user_id: int | None) -> Select[Passkey]:
+def _select_passkeys(user_id: int | None) -> Select[Passkey]:
     return select(Passkey).filter_by(user_id=user_id).order_by(Passkey.id)
 
 
-def _with_room_for_another(user: User) -> Sequence[Passkey]:
-    existing = db.session.scalars(_owned_by(user.id)).all()
+def _require_room_for_another(user: User) -> Sequence[Passkey]:
+    """Refuse if the user has the most passkeys allowed, and otherwise return those that they have."""
+    existing = db.session.scalars(_select_passkeys(user.id)).all()
     if len(existing) >= MAX_PASSKEYS:
         raise Refusal(Code.ALREADY_ENROLLED, f"An account can have at most {MAX_PASSKEYS} passkeys.")
     return existing
 
 
-def _use_challenge(challenge: str, purpose: Purpose) -> OneTimeToken:
+def _consume_challenge(challenge: str, purpose: Purpose) -> OneTimeToken:
     try:
         return consume_one_time_token(challenge, purpose)
     except Refusal:

@@ -1,4 +1,4 @@
-"""Authenticator apps (RFC 6238): six digits, every thirty seconds."""
+"""Enrolling, using and removing an authenticator app (TOTP, RFC 6238): six digits, every thirty seconds."""
 
 import hmac
 import logging
@@ -34,7 +34,11 @@ log = logging.getLogger(__name__)
 
 
 def begin_totp(actor: Actor, current_password: str) -> dict[str, str]:
-    """The secret waits in a ticket until it is confirmed, so it lapses, and dies with the password."""
+    """Begin enrolling an authenticator app, and return its new secret as text, as a URI and as a QR code.
+
+    Until `confirm_totp`, the secret is kept encrypted in a one-time token. So an unconfirmed secret expires,
+    and a change of password revokes it.
+    """
     secret = pyotp.random_base32()
     with transaction_with_password(actor, current_password) as user:
         require_may_enrol(actor, user)
@@ -44,18 +48,21 @@ def begin_totp(actor: Actor, current_password: str) -> dict[str, str]:
         issue_one_time_token(Purpose.CONFIRM_TOTP, user.id, sealed_secret=seal(secret))
     uri = pyotp.TOTP(secret).provisioning_uri(user.email, issuer_name=settings().service_name)
     picture = segno.make_qr(uri).svg_inline(scale=4, light="#fff")
-    # With its namespace it also works as the source of an <img>.
+    # segno leaves the namespace out of inline SVG. Add it, so that this also works as the source of an <img>.
     qr_svg = picture.replace("<svg", '<svg xmlns="http://www.w3.org/2000/svg"', 1)
     return {"secret": secret, "otpauth_uri": uri, "qr_svg": qr_svg}
 
 
 def confirm_totp(actor: Actor, user: User, code: str) -> list[str] | None:
-    """Needs the user's lock."""
-    waiting = find_one_time_token(user.id, Purpose.CONFIRM_TOTP)
-    if waiting is None:
+    """Finish enrolling an authenticator app, if the code matches the secret from `begin_totp`.
+
+    Return recovery codes if it is the account's first factor. The caller must hold the user's row lock.
+    """
+    pending = find_one_time_token(user.id, Purpose.CONFIRM_TOTP)
+    if pending is None:
         raise field_error("code", "No authenticator app is waiting to be confirmed. Begin again.")
     WRONG_CODES.check(actor.ip, str(user.id))
-    factor = TotpFactor(user_id=user.id, sealed_secret=waiting.details["sealed_secret"], last_step=0)
+    factor = TotpFactor(user_id=user.id, sealed_secret=pending.details["sealed_secret"], last_step=0)
     if not _use_code(factor, code):
         WRONG_CODES.count(actor.ip, str(user.id))
         raise RecordedRefusal(Code.VALIDATION_FAILED, errors={"code": Code.INVALID_CODE.message})
@@ -68,7 +75,11 @@ def remove_totp(actor: Actor, current_password: str) -> None:
 
 
 def use_totp_code(user_id: int, code: str) -> bool:
-    """Needs the user's lock, which is what makes a code good only once."""
+    """Consume a code from the user's authenticator app, and return whether it was valid.
+
+    The caller must throttle wrong codes, and hold the user's row lock. Without the lock, two parallel
+    requests could both use one code (a race condition).
+    """
     factor = db.session.get(TotpFactor, user_id)
     return factor is not None and _use_code(factor, code)
 
@@ -79,6 +90,8 @@ def _use_code(factor: TotpFactor, code: str) -> bool:
     except InvalidToken:
         log.error("No configured key can read the TOTP secret of user %d. See flask doctor.", factor.user_id)
         return False
+    # Accept only time steps after the last one used, which prevents replay of a code. Compare in constant
+    # time, against timing attacks.
     now = int(time.time() // STEP_SECONDS)
     for step in range(max(now - STEPS_OF_DRIFT, factor.last_step + 1), now + STEPS_OF_DRIFT + 1):
         if hmac.compare_digest(generator.at(step).encode(), code.encode()):

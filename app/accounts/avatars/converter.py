@@ -1,7 +1,14 @@
 """A program that reads an uploaded picture on standard input and writes its avatar to standard output.
 
-`images` runs it once for each upload. It imports nothing of the application, so that it starts quickly.
-If it writes anything but a picture, that is the sentence which says why not.
+The avatar is an upright sRGB square with no metadata, as JPEG, or as PNG if it has transparency. If the
+upload is unusable, the program writes an error message for the user instead. `uploads.py` runs it once for
+each upload. It must import nothing from `app`, so that it starts quickly.
+
+For that reason this module, and none in `app/internals/`, is the one that uses Pillow's undocumented parts.
+Neither has a documented equivalent, and `tests/internals/test_pillow.py` checks both:
+
+- `Image.OPEN` holds each format's signature check, which tells a damaged picture from an unknown format.
+- `AvifImagePlugin.DEFAULT_MAX_THREADS` limits the AVIF decoder, which would start a thread for each core.
 """
 
 import io
@@ -15,13 +22,15 @@ from PIL import AvifImagePlugin, ExifTags, Image, ImageCms, ImageOps, TiffImageP
 if sys.platform != "win32":
     import resource
 
-SIDE = 512
-# Cameras sold as "50 megapixels" have up to 51.2 million.
+AVATAR_SIDE = 512
+# These limits stop a decompression bomb: a small file that decodes to a huge picture. The first leaves room
+# for cameras sold as "50 megapixels", which have up to 51.2 million.
 MAX_PIXELS = 52_000_000
 MAX_SIDE = 65_535
 MAX_MEMORY_BYTES = 1024**3
 
-# Pillow knows dozens more, and hands some of them to other programs.
+# Allow only these formats. Pillow reads dozens more, and hands some to other programs (EPS to Ghostscript).
+# SVG is never accepted, because a script in it would be stored XSS.
 FORMATS = ("JPEG", "PNG", "GIF", "BMP", "TIFF", "WEBP", "AVIF", "HEIF")
 USE_INSTEAD = "Use a JPEG, PNG, HEIC, WebP, AVIF, GIF, TIFF or BMP file."
 TOO_MANY_PIXELS = f"The picture has too many pixels. The limit is 50 megapixels, and {MAX_SIDE:,} a side."
@@ -34,17 +43,17 @@ AvifImagePlugin.DEFAULT_MAX_THREADS = 2
 register_heif_opener(thumbnails=False, depth_images=False, aux_images=False, decode_threads=2)
 
 
-class Unusable(Exception):
-    """The message is for whoever sent the picture."""
+class UnusablePicture(Exception):
+    """The upload cannot be made into an avatar. The message is shown to the user."""
 
 
 def _convert(upload: bytes) -> bytes:
-    source = _open(upload)
-    # A JPEG can be decoded at a fraction of its size.
-    source.draft(None, (2 * SIDE, 2 * SIDE))
+    source = _open_picture(upload)
+    # A JPEG can be decoded at a fraction of its size, which saves time and memory.
+    source.draft(None, (2 * AVATAR_SIDE, 2 * AVATAR_SIDE))
     source.load()
-    square = _upright(_small_square(source), source)
-    avatar = _in_srgb(square, source)
+    square = _turn_upright(_crop_and_shrink(source), source)
+    avatar = _to_srgb(square, source)
     if square.mode == "RGBA" and (alpha := square.getchannel("A")).getextrema() != (255, 255):
         avatar.putalpha(alpha)
     avatar.info.clear()
@@ -56,30 +65,34 @@ def _convert(upload: bytes) -> bytes:
     return output.getvalue()
 
 
-def _open(upload: bytes) -> Image.Image:
-    """Reads the header only."""
+def _open_picture(upload: bytes) -> Image.Image:
+    """Read only the picture's header, and refuse a decompression bomb before any pixel is decoded."""
     try:
         source = Image.open(io.BytesIO(upload), formats=FORMATS)
     except UnidentifiedImageError:
-        raise Unusable(_why_unidentified(upload)) from None
+        raise UnusablePicture(_why_unidentified(upload)) from None
     if source.width * source.height > MAX_PIXELS or max(source.size) > MAX_SIDE:
-        raise Unusable(TOO_MANY_PIXELS)
+        raise UnusablePicture(TOO_MANY_PIXELS)
     return source
 
 
 def _why_unidentified(upload: bytes) -> str:
+    """Return the error message for a file that Pillow could not open: damaged, SVG or an unknown format."""
     signature_checks = (Image.OPEN[name][1] for name in FORMATS)
     if any(check and check(upload[:16]) for check in signature_checks):
         return DAMAGED
-    # Without its NULs, UTF-16 reads as ASCII.
+    # Drop the NUL bytes, so that an SVG file in UTF-16 is recognised too.
     if b"<svg" in upload[:4096].replace(b"\0", b"").lower():
         return f"SVG is not accepted, since it can hold scripts. {USE_INSTEAD}"
     return f"This is not a picture in a known format. {USE_INSTEAD}"
 
 
-def _small_square(source: Image.Image) -> Image.Image:
-    """The middle of the picture, shrunk a strip at a time so that there is never a second copy of it."""
-    factor = max(min(source.size) // (2 * SIDE), 1)
+def _crop_and_shrink(source: Image.Image) -> Image.Image:
+    """Crop the picture to its middle square, and shrink that to at most `AVATAR_SIDE` pixels a side.
+
+    It works on one strip at a time, so that memory never holds a second full-size copy.
+    """
+    factor = max(min(source.size) // (2 * AVATAR_SIDE), 1)
     side = min(source.size) // factor * factor
     left, top = (source.width - side) // 2, (source.height - side) // 2
     white = _white_level(source)
@@ -89,18 +102,26 @@ def _small_square(source: Image.Image) -> Image.Image:
         if white:
             strip = _to_eight_bits(strip, white)
         square.paste(strip.convert(square.mode).reduce(factor), (0, row // factor))
-    return square.resize((SIDE, SIDE), Image.Resampling.LANCZOS) if square.width > SIDE else square
+    return (
+        square.resize((AVATAR_SIDE, AVATAR_SIDE), Image.Resampling.LANCZOS)
+        if square.width > AVATAR_SIDE
+        else square
+    )
 
 
 def _white_level(source: Image.Image) -> float | None:
-    """What white is in a grey picture of more than 8 bits, which Pillow would clip instead of scaling."""
+    """Return the value of white in a greyscale picture of more than 8 bits, or None for any other picture.
+
+    Pillow's own conversion to 8 bits clips such values instead of scaling them.
+    """
     if source.mode.startswith("I;16"):
         is_tiff = isinstance(source, TiffImagePlugin.TiffImageFile)
         bits = source.getexif().get(ExifTags.Base.BitsPerSample) if is_tiff else 16
         return 4095 if bits == 12 else 65535
     if source.mode not in {"I", "F"}:
         return None
-    # These state no range, so take the narrowest usual one that fits. Floats may overshoot a little.
+    # 32-bit integer and float pictures do not declare their range, so take the narrowest usual one that fits
+    # the brightest pixel. Allow a margin, because floats may overshoot a little.
     brightest = cast(float, source.getextrema()[1])
     return next((level for level in (1, 255, 65535) if brightest <= level * 1.5), 2**31)
 
@@ -116,7 +137,8 @@ def _to_eight_bits(strip: Image.Image, white: float) -> Image.Image:
     return grey
 
 
-def _upright(square: Image.Image, source: Image.Image) -> Image.Image:
+def _turn_upright(square: Image.Image, source: Image.Image) -> Image.Image:
+    """Rotate or flip the square as the source's EXIF orientation says."""
     # Editors often leave broken EXIF behind, which is no reason to refuse the picture.
     with suppress(Exception):
         square.getexif()[ExifTags.Base.Orientation] = source.getexif()[ExifTags.Base.Orientation]
@@ -124,10 +146,13 @@ def _upright(square: Image.Image, source: Image.Image) -> Image.Image:
     return square
 
 
-def _in_srgb(square: Image.Image, source: Image.Image) -> Image.Image:
-    """The colours that a browser would have shown, in the space it assumes when there is no profile."""
+def _to_srgb(square: Image.Image, source: Image.Image) -> Image.Image:
+    """Convert the square to sRGB, applying the source's ICC profile or PNG gamma.
+
+    The avatar is saved with no profile, so browsers read it as sRGB, and show the colours of the original.
+    """
     if embedded := source.info.get("icc_profile"):
-        # Like a browser, pass over a profile that is broken or meant for another kind of picture.
+        # Like a browser, ignore a profile that is broken or meant for another kind of picture.
         with suppress(OSError, TypeError, ValueError, ImageCms.PyCMSError):
             profile = ImageCms.ImageCmsProfile(io.BytesIO(embedded))
             mode = "CMYK" if square.mode == "CMYK" else "RGB"
@@ -145,17 +170,19 @@ def _in_srgb(square: Image.Image, source: Image.Image) -> Image.Image:
 
 
 def _limit_resources() -> None:
-    # Only Linux enforces this, and the operator may have set a lower limit already.
+    """Cap this process's memory, as a last defence against a decompression bomb, and turn off core dumps."""
+    # Only Linux enforces the memory limit. Setting it fails if the operator has already set a lower one.
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
-def answer(upload: bytes) -> bytes:
+def convert_or_explain(upload: bytes) -> bytes:
+    """Return the avatar's bytes, or else an error message in UTF-8."""
     try:
         return _convert(upload)
-    except Unusable as fault:
-        return str(fault).encode()
+    except UnusablePicture as error:
+        return str(error).encode()
     except Image.DecompressionBombError:
         return TOO_MANY_PIXELS.encode()
     except MemoryError:
@@ -167,4 +194,4 @@ def answer(upload: bytes) -> bytes:
 if __name__ == "__main__":
     if sys.platform != "win32":
         _limit_resources()
-    sys.stdout.buffer.write(answer(sys.stdin.buffer.read()))
+    sys.stdout.buffer.write(convert_or_explain(sys.stdin.buffer.read()))

@@ -1,6 +1,7 @@
 """Storing, choosing and finding a user's picture.
 
-A key names one picture for good, so whatever changes the picture gives the user a new key.
+A picture's URL contains the user's `avatar_key`, and clients may cache it for ever. So whatever changes the
+picture must give the user a new key.
 """
 
 import re
@@ -28,10 +29,12 @@ _UPLOAD_VALUE = re.compile(f"{UPLOAD}-{_KEY.pattern}")
 
 
 def upload_avatar(actor: Actor, upload: bytes, *, field: str) -> None:
+    """Convert an uploaded picture, store it and make it the actor's avatar. Errors name `field`."""
     if len(upload) > AVATAR_MAX_BYTES:
         raise Refusal(
             Code.PAYLOAD_TOO_LARGE, f"The picture may be at most {AVATAR_MAX_BYTES:,} bytes (2 MiB)."
         )
+    # Check before the slow conversion, and again under the lock, since memberships can change meanwhile.
     require_may_edit_profile(actor)
     try:
         picture = make_avatar(upload)
@@ -46,6 +49,7 @@ def upload_avatar(actor: Actor, upload: bytes, *, field: str) -> None:
 
 
 def remove_avatar(actor: Actor) -> None:
+    """Delete the actor's uploaded picture, if they have one, and show their initials in its place."""
     with transaction():
         user = lock_own_account(actor)
         require_may_edit_profile(actor)
@@ -58,9 +62,14 @@ def remove_avatar(actor: Actor) -> None:
 
 
 def choose_avatar(user: User, avatar_type: str, avatar_value: str | None) -> None:
-    """Needs the user's lock. Choosing initials keeps the upload, so that it can be chosen again."""
+    """Switch the user's avatar between their initials and their uploaded picture.
+
+    Choosing initials keeps the upload, so that it can be chosen again. The caller must hold the user's row
+    lock.
+    """
     if avatar_type == INITIALS:
-        # A client that sends back what it read sends the upload's value too, which means nothing here.
+        # A client may send back the whole profile with only `avatar_type` changed. Its `avatar_value` is then
+        # the "upload-..." that the server set, which means nothing for initials, so drop it.
         _show_initials(user, None if _UPLOAD_VALUE.fullmatch(avatar_value or "") else avatar_value)
     elif user.avatar_type != UPLOAD:
         if not _has_upload(user):
@@ -69,15 +78,17 @@ def choose_avatar(user: User, avatar_type: str, avatar_value: str | None) -> Non
 
 
 def redraw_initials(user: User) -> None:
-    """Call after changing a user's names."""
+    """Give the user's initials a new URL, if they are the avatar. Call this after changing a user's names."""
     if user.avatar_type == INITIALS:
         user.avatar_key = new_id()
 
 
 def find_picture(key: str) -> Picture:
-    # One statement, so that a key is never answered with the picture that has just replaced its own.
-    owner = select(User, Avatar).outerjoin(Avatar, (Avatar.user_id == User.id) & (User.avatar_type == UPLOAD))
-    row = db.session.execute(owner.where(User.avatar_key == key)).first() if _KEY.fullmatch(key) else None
+    """Return the uploaded picture or the initials that an avatar key names, or refuse with `not_found`."""
+    # Read the user and the upload in one statement to avoid a race condition. With two, a new upload could
+    # land between them, and be served and cached under the old key.
+    query = select(User, Avatar).outerjoin(Avatar, (Avatar.user_id == User.id) & (User.avatar_type == UPLOAD))
+    row = db.session.execute(query.where(User.avatar_key == key)).first() if _KEY.fullmatch(key) else None
     if row is None:
         raise Refusal(Code.NOT_FOUND)
     user, upload = row

@@ -1,7 +1,8 @@
-"""Turning an upload into an avatar, one at a time and in a process of its own.
+"""Turning an upload into an avatar by running `converter.py` in a child process, one upload at a time.
 
-The memory goes back to the system when that process ends, a decoder that crashes or hangs takes
-nothing with it, and the server never loads the decoders at all.
+The child process contains the damage from a decompression bomb or a malformed file: a decoder that crashes or
+hangs does not affect the server. Its memory also goes back to the system when it ends, and the server never
+loads the decoders at all.
 """
 
 import logging
@@ -19,7 +20,7 @@ from app.core.errors import Code, InvalidValue, Refusal
 
 CONVERT_SECONDS = 20
 WAIT_SECONDS = 10
-# A quarter of a busy core, which is enough to finish in time.
+# At this priority the converter gets about a quarter of a busy core, which is enough to finish in time.
 NICENESS = 5
 
 _CONVERTER = Path(__file__).with_name("converter.py")
@@ -27,7 +28,7 @@ _SIGNATURES = {b"\xff\xd8": "image/jpeg", b"\x89P": "image/png"}
 _BUSY = "Too many pictures are being uploaded at the moment. Try again shortly."
 
 UPLOAD_LIMIT = ConcurrencyLimit(20, _BUSY)
-_converting = threading.Lock()
+_conversion_lock = threading.Lock()
 
 log = logging.getLogger(__name__)
 
@@ -38,28 +39,33 @@ class Picture(NamedTuple):
 
 
 def make_avatar(upload: bytes) -> Picture:
-    """Upright, square, in sRGB and with no metadata. Raises `InvalidValue` with the cause."""
+    """Convert an upload to an upright, square sRGB picture with no metadata.
+
+    Raise `InvalidValue` with the cause if the upload is unusable, and refuse with a 503 if the converter is
+    busy or fails. This is slow, so call it outside any transaction.
+    """
     with UPLOAD_LIMIT.slot():
-        if not _converting.acquire(timeout=WAIT_SECONDS):
+        if not _conversion_lock.acquire(timeout=WAIT_SECONDS):
             raise Refusal(Code.SERVICE_UNAVAILABLE, _BUSY)
         try:
-            # The process takes its priority from the thread that starts it.
+            # A process inherits its priority from the thread that starts it, so use a low-priority thread.
             with ThreadPoolExecutor(1, initializer=lower_thread_priority, initargs=(NICENESS,)) as starter:
-                answer = starter.submit(_run_converter, upload).result()
+                output = starter.submit(_run_converter, upload).result()
         finally:
-            _converting.release()
-    if content_type := _SIGNATURES.get(answer[:2]):
-        return Picture(content_type, answer)
-    raise InvalidValue(answer.decode())
+            _conversion_lock.release()
+    # The converter writes either a picture or an error message, and the first two bytes tell which.
+    if content_type := _SIGNATURES.get(output[:2]):
+        return Picture(content_type, output)
+    raise InvalidValue(output.decode())
 
 
 def _run_converter(upload: bytes) -> bytes:
     try:
         result = subprocess.run(  # noqa: S603  (the command holds nothing from the client)
-            [_python(), "-P", _CONVERTER],
+            [_python_executable(), "-P", _CONVERTER],
             input=upload,
             capture_output=True,
-            env=_environment(),
+            env=_converter_environment(),
             timeout=CONVERT_SECONDS,
         )
     except subprocess.TimeoutExpired:
@@ -75,13 +81,13 @@ def _run_converter(upload: bytes) -> bytes:
     return result.stdout
 
 
-def _python() -> Path:
+def _python_executable() -> Path:
     # Where Python is embedded, as in uWSGI, `sys.executable` is the server itself.
     running = Path(sys.executable)
     return running if running.name.lower().startswith("python") else Path(sys.exec_prefix, "bin", "python3")
 
 
-def _environment() -> dict[str, str]:
-    """What Python needs to find its libraries, and none of the server's secrets."""
-    wanted = ("PYTHON", "LD_LIBRARY_PATH", "DYLD_", "SYSTEMROOT")
-    return {name: value for name, value in os.environ.items() if name.startswith(wanted)}
+def _converter_environment() -> dict[str, str]:
+    """Return only the variables that Python needs to find its libraries, so the converter gets no secrets."""
+    prefixes = ("PYTHON", "LD_LIBRARY_PATH", "DYLD_", "SYSTEMROOT")
+    return {name: value for name, value in os.environ.items() if name.startswith(prefixes)}

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from app import audit
 from app.accounts.factors import require_second_factor_if_enrolled
 from app.accounts.passwords.hashing import upgraded_hash, verify_password
-from app.accounts.users import find_user, own_account
+from app.accounts.users import find_user, load_own_account
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.core.errors import Code, RecordedRefusal
@@ -17,10 +17,14 @@ from app.throttle import WRONG_PASSWORDS
 
 
 class PasswordCheck:
-    """Does the slow comparison when made, outside any transaction; `confirm` gives the verdict inside one.
+    """A password check in two steps, so that no database lock is held while bcrypt runs.
 
-    A guess counts when it is settled. Once the limit is reached, guesses already under way get a 429
-    whether right or wrong, so parallel guessing learns no more than patient guessing.
+    Create it outside any transaction, which compares the password with the hash. Then call `confirm` inside
+    the transaction that acts on the result.
+
+    The throttle counts a guess in `confirm`. Once the limit is reached, guesses already under way get a 429
+    whether right or wrong, so a brute-force attack gains nothing by racing many guesses in parallel. An
+    unknown email address gets the same error as a wrong password, which prevents user enumeration.
     """
 
     def __init__(self, actor: Actor, email: str, password: str) -> None:
@@ -29,23 +33,24 @@ class PasswordCheck:
         self._email = email
         self._user = find_user(email)
         stored = self._user.password_hash if self._user else None
-        self._is_right = verify_password(password, stored)
-        self._better_hash = upgraded_hash(password, stored) if self._is_right and stored else None
+        self._is_correct = verify_password(password, stored)
+        self._upgraded_hash = upgraded_hash(password, stored) if self._is_correct and stored else None
 
     def confirm(self) -> User:
-        """Return the locked account if the password is right, and still the account's."""
+        """Lock and return the user if the password was right, or else record the failure and refuse."""
         user = lock_user(self._user.id if self._user else None)
-        if self._is_right:
+        if self._is_correct:
             WRONG_PASSWORDS.check(self._actor.ip, self._email)
         else:
             WRONG_PASSWORDS.count(self._actor.ip, self._email)
-        if user is None or not self._is_right or not self._is_unchanged(user):
+        if user is None or not self._is_correct or not self._is_unchanged(user):
             raise self._record_failure(user)
         WRONG_PASSWORDS.reset_for_ip(self._actor.ip, self._email)
-        user.password_hash = self._better_hash or user.password_hash
+        user.password_hash = self._upgraded_hash or user.password_hash
         return user
 
     def _is_unchanged(self, user: User) -> bool:
+        """Return False if the password or email address changed while bcrypt ran (a race condition)."""
         return self._user is not None and (
             (user.email, user.password_version) == (self._user.email, self._user.password_version)
         )
@@ -57,7 +62,7 @@ class PasswordCheck:
             SIGN_INS.labels("password", "failure").inc()
             return RecordedRefusal(Code.INVALID_CREDENTIALS)
         audit.record(audit.Action.PASSWORD_CHECK_FAILED, self._actor, target_id=target_id)
-        # Not a 401, which clients take to mean that they were signed out.
+        # A signed-in user gets a field error, because clients take a 401 to mean that the session has ended.
         return RecordedRefusal(
             Code.VALIDATION_FAILED, errors={"current_password": "This is not your password."}
         )
@@ -67,8 +72,12 @@ class PasswordCheck:
 def transaction_with_password(
     actor: Actor, current_password: str, *, lock_first: Callable[[], object] | None = None
 ) -> Iterator[User]:
-    """The transaction of a sensitive change to the actor's own account, entered only with its password."""
-    check = PasswordCheck(actor, own_account(actor).email, current_password)
+    """Reauthenticate the actor, then open a transaction for a sensitive change and yield their locked user.
+
+    It takes the current password, and a session that has passed a second factor if the account has one.
+    Use `lock_first` for locks that must be taken before the user's to avoid a deadlock: an organization's.
+    """
+    check = PasswordCheck(actor, load_own_account(actor).email, current_password)
     with transaction():
         if lock_first:
             lock_first()

@@ -1,4 +1,8 @@
-"""Password hashes: bcrypt over the whole password, however long."""
+"""Hashing and verifying passwords, and upgrading old hashes.
+
+Doorward's own hash is `bcrypt-sha256` followed by the bcrypt hash of an HMAC of the password, so the whole
+password counts, however long it is. Hashes from other systems are checked by `imported_hashes`.
+"""
 
 import base64
 import hmac
@@ -9,54 +13,59 @@ from functools import partial
 
 import bcrypt
 
-from app.accounts.passwords.hashing_pool import in_hashing_pool
+from app.accounts.passwords.hashing_pool import run_in_hashing_pool
 from app.accounts.passwords.imported_hashes import parse_imported_hash
 from app.core.errors import InvalidValue
 from app.core.settings import settings
 
 SCHEME = "bcrypt-sha256"
 _SALT_LENGTH = len("$2b$12$") + 22
-# How long the latest hash took, for each cost.
-_latest_seconds: dict[int, float] = {}
+# How long the latest hash took, by bcrypt cost. `verify_password` pads a quick failure to this time.
+_last_hash_seconds: dict[int, float] = {}
 
 
 def normalise_password(password: str) -> str:
-    """The one form of a password, whichever way a keyboard spells its accents."""
+    """Return the password in Unicode NFC, so that it matches however a keyboard encodes its accents."""
     return unicodedata.normalize("NFC", password)
 
 
 def hash_password(password: str) -> str:
     rounds = settings().bcrypt_rounds
     salt = bcrypt.gensalt(rounds)
-    hashed, _latest_seconds[rounds] = in_hashing_pool(partial(bcrypt.hashpw, _condense(password, salt), salt))
+    hashed, _last_hash_seconds[rounds] = run_in_hashing_pool(
+        partial(bcrypt.hashpw, _prehash(password, salt), salt)
+    )
     return SCHEME + hashed.decode()
 
 
 def verify_password(password: str, stored: str | None) -> bool:
-    """A failure takes as long as a new hash, even with a cheaper stored hash or none.
+    """Return whether the password matches the stored hash. Pass None if there is no account or no password.
 
-    Timing would otherwise show who has an account.
+    A failure takes as long as making a new hash, even if the stored hash is cheaper or missing. That prevents
+    user enumeration by a timing attack, in which a quick answer shows who has an account.
     """
     if stored is None:
         hash_password(password)
         return False
-    is_right, seconds = in_hashing_pool(_comparison(password, stored))
-    if not is_right and needs_rehash(stored):
-        if usual_seconds := _latest_seconds.get(settings().bcrypt_rounds):
+    is_correct, seconds = run_in_hashing_pool(_prepare_comparison(password, stored))
+    if not is_correct and needs_rehash(stored):
+        if usual_seconds := _last_hash_seconds.get(settings().bcrypt_rounds):
             time.sleep(max(0, usual_seconds - seconds))
         else:
             hash_password(password)
-    return is_right
+    return is_correct
 
 
 def needs_rehash(stored: str) -> bool:
+    """Return whether the hash was imported from another system, or has a cost other than `BCRYPT_ROUNDS`."""
     return not stored.startswith(f"{SCHEME}$2b${settings().bcrypt_rounds:02}$")
 
 
 def upgraded_hash(password: str, stored: str) -> str | None:
-    """What should replace a hash that `password` has just matched, if anything.
+    """Return a hash to replace one that `password` has just matched, or None to keep the stored one.
 
-    Plain bcrypt vouches for only 72 bytes. Hashing the rest would make a slip in it the password.
+    An imported plain bcrypt hash checks only the first 72 bytes, so it is kept for a password that long.
+    Otherwise a typo after the 72nd byte would be hashed too, and become the user's password.
     """
     if not stored.startswith(SCHEME) and parse_imported_hash(stored).may_ignore_part_of(password.encode()):
         return None
@@ -64,22 +73,31 @@ def upgraded_hash(password: str, stored: str) -> str | None:
 
 
 def normalise_hash(text: str) -> str:
-    """Return an imported hash, Doorward's own or another system's, if logins can afford to check it."""
+    """Validate a hash from an import file, Doorward's own or another system's, and return it trimmed.
+
+    Raise `InvalidValue` if the format is unknown, or if the hash is so costly to check that anyone could
+    cause a denial of service by trying to sign in as its user.
+    """
     stored = text.strip()
-    # Behind its tag, Doorward's own has the form and the cost of plain bcrypt.
-    untagged = stored.removeprefix(SCHEME) if stored.startswith(f"{SCHEME}$2b$") else stored
-    if excess := parse_imported_hash(untagged).excess:
-        raise InvalidValue(f"Checking this hash would stall the server: {excess}.")
+    # Without its prefix, Doorward's own hash has the form and cost of plain bcrypt, so validate it as that.
+    unprefixed = stored.removeprefix(SCHEME) if stored.startswith(f"{SCHEME}$2b$") else stored
+    if reason := parse_imported_hash(unprefixed).why_too_costly:
+        raise InvalidValue(f"Checking this hash would stall the server: {reason}.")
     return stored
 
 
-def _comparison(password: str, stored: str) -> Callable[[], bool]:
+def _prepare_comparison(password: str, stored: str) -> Callable[[], bool]:
+    """Return the slow comparison as a function, for the hashing pool to run."""
     if not stored.startswith(SCHEME):
         return partial(parse_imported_hash(stored).matches, password.encode())
     hashed = stored.removeprefix(SCHEME).encode()
-    return partial(bcrypt.checkpw, _condense(password, hashed[:_SALT_LENGTH]), hashed)
+    return partial(bcrypt.checkpw, _prehash(password, hashed[:_SALT_LENGTH]), hashed)
 
 
-def _condense(password: str, salt: bytes) -> bytes:
-    # bcrypt reads 72 bytes and stops at a NUL. Keying by the salt makes leaked SHA-256 lists useless here.
+def _prehash(password: str, salt: bytes) -> bytes:
+    """Reduce a password of any length to 44 bytes of base64, since bcrypt reads 72 bytes and stops at a NUL.
+
+    The HMAC is keyed by the salt to prevent password shucking. With plain SHA-256, an attacker could test
+    unsalted digests leaked from other sites against our hashes, and then crack only the fast SHA-256.
+    """
     return base64.b64encode(hmac.digest(salt, normalise_password(password).encode(), "sha256"))

@@ -1,6 +1,6 @@
-"""Where passwords are hashed: a few low-priority threads, behind a bounded queue.
+"""The thread pool in which passwords are hashed: a few low-priority threads, behind a bounded queue.
 
-A storm of logins then slows other logins, and hardly anything else.
+This limits denial of service by a flood of logins, which slows other logins and hardly anything else.
 """
 
 import os
@@ -15,13 +15,16 @@ from app.core.cpu import CORES, lower_thread_priority
 
 T = TypeVar("T")
 
-# The lowest priority there is. Hashing then gives way to requests, and still never stops.
+# This is the lowest priority. Hashing gives way to other requests, but still gets some CPU time under load.
 NICENESS = 19
 HASHING_LIMIT = ConcurrencyLimit(40, "Too many people are signing in at the moment. Try again shortly.")
 
 
-def in_hashing_pool(work: Callable[[], T]) -> tuple[T, float]:
-    """Return the result, and how long the work took once its turn had come."""
+def run_in_hashing_pool(work: Callable[[], T]) -> tuple[T, float]:
+    """Run `work` in the pool, and return its result and the seconds it took, not counting time in the queue.
+
+    Refuse with a 503 if the queue is full.
+    """
 
     def timed() -> tuple[T, float]:
         started = time.monotonic()
@@ -33,7 +36,7 @@ def in_hashing_pool(work: Callable[[], T]) -> tuple[T, float]:
 
 @cache
 def _pool(_process_id: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
+    """Return this process's pool. It is cached by process id because threads do not survive a fork."""
     return ThreadPoolExecutor(
         min(len(CORES), 8), "hashing", initializer=lower_thread_priority, initargs=(NICENESS,)
     )

@@ -9,11 +9,12 @@ from PIL import Image
 
 RED, GREEN, BLUE, YELLOW = (200, 40, 40), (40, 160, 60), (40, 60, 200), (230, 210, 50)
 QUARTERS = [RED, GREEN, BLUE, YELLOW]
-# `quarters()` as a phone stores it, with the turn both in the container and as EXIF orientation 6.
+# `quarters()` as a phone stores it, with the rotation both in the container and as EXIF orientation 6.
 TURNED_HEIC = Path(__file__).with_name("turned.heic").read_bytes()
 
 
 def quarters(width=96, height=64):
+    """Return a picture whose quarters are red, green, blue and yellow, in reading order."""
     image = Image.new("RGB", (2, 2))
     image.putdata(QUARTERS)
     return image.resize((width, height), Image.Resampling.NEAREST)
@@ -26,6 +27,7 @@ def encode(image, kind="PNG", **options):
 
 
 def exif(orientation):
+    """Return EXIF data with an orientation, and a camera make and GPS position that must not survive."""
     tags = Image.Exif()
     tags[0x0112] = orientation
     tags[0x010F] = "Secret Camera"
@@ -34,11 +36,13 @@ def exif(orientation):
 
 
 def with_chunk(png, kind, content):
+    """Insert a chunk after a PNG file's header."""
     after_header = 33
     return png[:after_header] + _chunk(kind, content) + png[after_header:]
 
 
 def claiming_size(png, width, height):
+    """Rewrite a PNG file's header to claim another size, as a decompression bomb would."""
     return png[:8] + _chunk(b"IHDR", struct.pack(">II", width, height) + png[24:29]) + png[33:]
 
 
@@ -47,7 +51,7 @@ def _chunk(kind, content):
 
 
 def linear_grey_profile():
-    """An ICC profile in which a level is proportional to light, so that 128 is sRGB's 188."""
+    """Return an ICC profile in which a level is proportional to light, so that 128 is sRGB's 188."""
     d50 = struct.pack(">3i", 63190, 65536, 54061)
     table = struct.pack(">I4sII4sII", 2, b"wtpt", 156, 20, b"kTRC", 176, 12)
     tags = b"XYZ " + bytes(4) + d50 + b"curv" + bytes(8)
@@ -56,7 +60,7 @@ def linear_grey_profile():
 
 
 def upload(client, content, part="avatar"):
-    """Always under a name and a type that say nothing true about the content."""
+    """Upload a picture under a false file name and content type, since only its content may count."""
     return client.post("/auth/avatar", files={part: ("photo.txt", content, "text/plain")})
 
 
@@ -65,7 +69,7 @@ def fetch(client, profile):
 
 
 def shows(image, colours):
-    """Whether the middles of the four quarters have these colours."""
+    """Return whether the middles of the four quarters have these colours."""
     found = [image.getpixel((image.width * x // 4, image.height * y // 4)) for y in (1, 3) for x in (1, 3)]
     pairs = zip(found, colours, strict=True)
     return all(abs(a - b) <= 8 for pixel, colour in pairs for a, b in zip(pixel, colour, strict=True))

@@ -7,9 +7,10 @@ import io
 import random
 import struct
 
+import pytest
 from PIL import Image, ImageCms
 
-from app.accounts.avatars.converter import answer
+from app.accounts.avatars.converter import convert_or_explain
 from tests.accounts.avatars.pictures import (
     BLUE,
     GREEN,
@@ -26,35 +27,47 @@ from tests.accounts.avatars.pictures import (
     with_chunk,
 )
 
+PNG = encode(quarters())
+GREY = Image.new("L", (8, 8), 128)
+WITH_SECOND_FRAME = {"save_all": True, "append_images": [Image.new("RGB", quarters().size)]}
+
 
 def converted(content):
-    return Image.open(io.BytesIO(answer(content)))
+    return Image.open(io.BytesIO(convert_or_explain(content)))
 
 
-def test_every_format_and_mode_looks_the_same():
-    picture = quarters()
-    second_frame = {"save_all": True, "append_images": [Image.new("RGB", picture.size)]}
-    uploads = {
-        "CMYK": encode(picture.convert("CMYK"), "JPEG", quality=95),
-        "Lab": encode(picture.convert("LAB"), "TIFF"),
-        "palette": encode(picture.quantize(), "BMP"),
-        "animated GIF": encode(picture, "GIF", **second_frame),
-        "animated WebP": encode(picture, "WEBP", lossless=True, **second_frame),
-        "broken metadata": encode(picture, "JPEG", exif=b"Exif\0\0junk", icc_profile=b"junk"),
-    }
-    for name, content in uploads.items():
-        image = converted(content)
-        assert image.size == (64, 64), name
-        assert shows(image, QUARTERS), name
+@pytest.mark.parametrize(
+    "content",
+    [
+        pytest.param(encode(quarters().convert("CMYK"), "JPEG", quality=95), id="CMYK"),
+        pytest.param(encode(quarters().convert("LAB"), "TIFF"), id="Lab"),
+        pytest.param(encode(quarters().quantize(), "BMP"), id="palette"),
+        pytest.param(encode(quarters(), "GIF", **WITH_SECOND_FRAME), id="animated GIF"),
+        pytest.param(encode(quarters(), "WEBP", lossless=True, **WITH_SECOND_FRAME), id="animated WebP"),
+        pytest.param(
+            encode(quarters(), "JPEG", exif=b"Exif\0\0junk", icc_profile=b"junk"), id="broken metadata"
+        ),
+    ],
+)
+def test_every_format_and_mode_looks_the_same(content):
+    image = converted(content)
+    assert image.size == (64, 64)
+    assert shows(image, QUARTERS)
 
 
-def test_pictures_are_turned_upright_and_lose_their_metadata():
-    uploads = {kind: encode(quarters(), kind, exif=exif(6), comment="Secret") for kind in ("JPEG", "AVIF")}
-    uploads |= {"TIFF": encode(quarters(), "TIFF", tiffinfo={0x0112: 6}), "HEIC": TURNED_HEIC}
-    for name, content in uploads.items():
-        image = converted(content)
-        assert shows(image, [BLUE, RED, YELLOW, GREEN]), name
-        assert [marker for marker, _ in image.applist] == ["APP0"], name
+@pytest.mark.parametrize(
+    "content",
+    [
+        pytest.param(encode(quarters(), "JPEG", exif=exif(6), comment="Secret"), id="JPEG"),
+        pytest.param(encode(quarters(), "AVIF", exif=exif(6), comment="Secret"), id="AVIF"),
+        pytest.param(encode(quarters(), "TIFF", tiffinfo={0x0112: 6}), id="TIFF"),
+        pytest.param(TURNED_HEIC, id="HEIC"),
+    ],
+)
+def test_pictures_are_turned_upright_and_lose_their_metadata(content):
+    image = converted(content)
+    assert shows(image, [BLUE, RED, YELLOW, GREEN])
+    assert [marker for marker, _ in image.applist] == ["APP0"]
 
 
 def test_a_large_picture_is_cropped_to_its_middle_and_shrunk():
@@ -72,17 +85,18 @@ def test_a_48_megapixel_photo_is_accepted():
     assert (image.size, image.getpixel((511, 511))) == ((512, 512), (90, 90, 90))
 
 
-def test_depths_and_grey_profiles_keep_their_brightness():
-    grey = Image.new("L", (8, 8), 128)
-    uploads = {
-        "16 bits": (encode(Image.new("I;16", (8, 8), 100 * 257)), 100),
-        "16 bits, big-endian": (encode(Image.new("I;16B", (8, 8), 100 * 257), "TIFF"), 100),
-        "floats": (encode(Image.new("F", (8, 8), 0.25), "TIFF"), 64),
-        "linear profile": (encode(grey, icc_profile=linear_grey_profile()), 188),
-        "linear gamma": (with_chunk(encode(grey), b"gAMA", struct.pack(">I", 100_000)), 188),
-    }
-    for name, (content, level) in uploads.items():
-        assert shows(converted(content), [(level,) * 3] * 4), name
+@pytest.mark.parametrize(
+    ("content", "level"),
+    [
+        pytest.param(encode(Image.new("I;16", (8, 8), 100 * 257)), 100, id="16 bits"),
+        pytest.param(encode(Image.new("I;16B", (8, 8), 100 * 257), "TIFF"), 100, id="16 bits, big-endian"),
+        pytest.param(encode(Image.new("F", (8, 8), 0.25), "TIFF"), 64, id="floats"),
+        pytest.param(encode(GREY, icc_profile=linear_grey_profile()), 188, id="linear profile"),
+        pytest.param(with_chunk(encode(GREY), b"gAMA", struct.pack(">I", 100_000)), 188, id="linear gamma"),
+    ],
+)
+def test_depths_and_grey_profiles_keep_their_brightness(content, level):
+    assert shows(converted(content), [(level,) * 3] * 4)
 
 
 def test_a_colour_profile_is_applied_and_transparency_kept():
@@ -93,27 +107,32 @@ def test_a_colour_profile_is_applied_and_transparency_kept():
     assert image.info == {}
 
 
-def test_a_colour_marked_as_transparent_stays_so():
-    for mode, clear, solid in (("RGB", RED, GREEN), ("I;16", 1000, 1001)):
-        picture = Image.new(mode, (8, 8), solid)
-        picture.putpixel((0, 0), clear)
-        alpha = converted(encode(picture, transparency=clear)).getchannel("A")
-        assert (alpha.getpixel((0, 0)), alpha.getpixel((1, 0))) == (0, 255), mode
+@pytest.mark.parametrize(
+    ("mode", "clear", "solid"),
+    [pytest.param("RGB", RED, GREEN, id="RGB"), pytest.param("I;16", 1000, 1001, id="16-bit grey")],
+)
+def test_a_colour_marked_as_transparent_stays_so(mode, clear, solid):
+    picture = Image.new(mode, (8, 8), solid)
+    picture.putpixel((0, 0), clear)
+    alpha = converted(encode(picture, transparency=clear)).getchannel("A")
+    assert (alpha.getpixel((0, 0)), alpha.getpixel((1, 0))) == (0, 255)
 
 
-def test_an_unusable_file_is_refused_with_its_cause():
-    png = encode(quarters())
-    for content, cause in (
-        (b'<?xml version="1.0"?><svg xmlns="http://www.w3.org/2000/svg"/>', "SVG"),
-        (encode(quarters(), "EPS"), "not a picture"),
-        (encode(quarters(), "JPEG")[:-100], "cut off"),
-        (TURNED_HEIC[:-40], "cut off"),
-        (png[:20], "cut off"),
-        (claiming_size(png, 8000, 7000), "too many pixels"),
-        (claiming_size(png, 60_000, 60_000), "too many pixels"),
-        (claiming_size(png, 1, 40_000_000), "too many pixels"),
-    ):
-        assert cause in answer(content).decode()
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        pytest.param(b'<?xml version="1.0"?><svg xmlns="http://www.w3.org/2000/svg"/>', "SVG", id="SVG"),
+        pytest.param(encode(quarters(), "EPS"), "not a picture", id="EPS"),
+        pytest.param(encode(quarters(), "JPEG")[:-100], "cut off", id="cut-off JPEG"),
+        pytest.param(TURNED_HEIC[:-40], "cut off", id="cut-off HEIC"),
+        pytest.param(PNG[:20], "cut off", id="cut-off PNG header"),
+        pytest.param(claiming_size(PNG, 8000, 7000), "too many pixels", id="56 megapixels"),
+        pytest.param(claiming_size(PNG, 60_000, 60_000), "too many pixels", id="decompression bomb"),
+        pytest.param(claiming_size(PNG, 1, 40_000_000), "too many pixels", id="one side too long"),
+    ],
+)
+def test_an_unusable_file_is_refused_with_its_cause(content, cause):
+    assert cause in convert_or_explain(content).decode()
 
 
 def test_a_picture_that_hardly_compresses_is_accepted():
