@@ -1,3 +1,7 @@
+"""Verifying an account's email address, and changing it."""
+
+import pytest
+
 from tests.support.clients import PASSWORD, data, field_errors, outcome
 
 INVALID = (400, "invalid_token")
@@ -7,12 +11,12 @@ def verify(client, link, **fields):
     return client.post("/auth/verify-email", {"token": link, **fields})
 
 
-def change(site, client, email):
+def request_change(site, client, email):
     assert outcome(client.put("/auth/email", {"email": email, "current_password": PASSWORD})) == 200
     return site.link_token("verify-email", email)
 
 
-def test_proving_an_address_takes_the_link_and_the_account(site, ann):
+def test_verifying_an_email_address_takes_the_link_and_the_account(site, ann):
     link = site.link_token("verify-email")
     assert outcome(verify(site.client(), link)) == (401, "token_missing")
     assert outcome(verify(site.client(), link, password="a guess")) == (401, "invalid_credentials")
@@ -40,10 +44,11 @@ def test_a_link_is_good_only_for_its_own_purpose(site, ann):
     assert outcome(ann.get("/auth/me/export", token=reset["token"])) == (401, "token_invalid")
 
 
-def test_a_change_takes_effect_with_the_link_and_the_old_address_is_told_and_cut_off(site, ann, bob):
-    site.register("eve@example.com").post("/auth/organization/invitations", {"email": "bob@example.com"})
-    bob.post("/auth/forgot-password", {"email": "bob@example.com"})
-    typo, link = change(site, bob, "robret@example.com"), change(site, bob, "robert@example.com")
+def test_a_change_takes_effect_with_the_link_and_the_old_email_address_is_told(site, ann, bob):
+    typo, link = (
+        request_change(site, bob, "robret@example.com"),
+        request_change(site, bob, "robert@example.com"),
+    )
     assert outcome(verify(bob, typo)) == INVALID
     assert data(bob.me())["email"] == "bob@example.com"
 
@@ -52,11 +57,22 @@ def test_a_change_takes_effect_with_the_link_and_the_old_address_is_told_and_cut
     assert site.login("robert@example.com").user["email_verified"] is True
     assert outcome(site.client().login("bob@example.com")) == (401, "invalid_credentials")
     assert "robert@example.com" in site.mails("bob@example.com")[-1].get_body(("plain",)).get_content()
-    for route, page in (("reset-password", "reset-password"), ("invitations/accept", "accept-invitation")):
-        assert (
-            outcome(bob.post(f"/auth/{route}", {"token": site.link_token(page), "password": PASSWORD}))
-            == INVALID
-        )
+
+
+@pytest.mark.parametrize(
+    ("route", "page"),
+    [
+        pytest.param("/auth/reset-password", "reset-password", id="reset link"),
+        pytest.param("/auth/invitations/accept", "accept-invitation", id="invitation"),
+    ],
+)
+def test_a_change_revokes_the_links_sent_to_the_old_email_address(site, bob, route, page):
+    site.register("eve@example.com").post("/auth/organization/invitations", {"email": "bob@example.com"})
+    bob.post("/auth/forgot-password", {"email": "bob@example.com"})
+
+    assert outcome(verify(bob, request_change(site, bob, "robert@example.com"))) == 200
+
+    assert outcome(bob.post(route, {"token": site.link_token(page), "password": PASSWORD})) == INVALID
 
 
 def test_a_change_needs_the_password_and_a_free_address(site, ann, bob):
@@ -67,13 +83,13 @@ def test_a_change_needs_the_password_and_a_free_address(site, ann, bob):
     assert list(field_errors(ask("ANN@example.com"))) == ["email"]
     assert outcome(ask("Bob@example.com")) == (409, "email_taken")
 
-    link = change(site, ann, "new@example.com")
+    link = request_change(site, ann, "new@example.com")
     site.register("new@example.com")
     assert outcome(verify(ann, link)) == (409, "email_taken")
     assert data(ann.me())["email"] == "ann@example.com"
 
 
-def test_a_new_password_voids_a_pending_change_but_not_the_first_proof(site, ann):
-    proof, pending = site.link_token("verify-email"), change(site, ann, "new@example.com")
+def test_a_new_password_revokes_a_pending_change_but_not_the_verification_link(site, ann):
+    verification, pending = site.link_token("verify-email"), request_change(site, ann, "new@example.com")
     ann.put("/auth/password", {"current_password": PASSWORD, "new_password": "a different secret"})
-    assert (outcome(verify(ann, pending)), outcome(verify(ann, proof))) == (INVALID, 200)
+    assert (outcome(verify(ann, pending)), outcome(verify(ann, verification))) == (INVALID, 200)

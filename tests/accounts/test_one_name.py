@@ -1,4 +1,4 @@
-"""A person may have one name, by whichever way the account is made."""
+"""A person may have a first name and no last name, however the account is created."""
 
 import pytest
 

@@ -1,5 +1,10 @@
+"""Which values `PUT /auth/profile` accepts, refuses and clears."""
+
+import pytest
+
 from tests.support.clients import data, field_errors
 
+# For each field, what is sent and what is then stored.
 ACCEPTED = {
     "timezone": {
         "Asia/Calcutta": "Asia/Calcutta",
@@ -34,33 +39,51 @@ REFUSED = {
     "avatar_type": ["gravatar", "upload"],
     "avatar_value": ["x" * 65],
 }
+REFUSED_IN_EVERY_FIELD = ["a\0b", ["x"], True]
 
 
-def test_values_are_accepted_as_people_write_them(ann):
-    for field, values in ACCEPTED.items():
-        for sent, stored in values.items():
-            profile = data(ann.put("/auth/profile", {field: sent}))
-            assert profile[field] == stored
-    assert profile == data(ann.me())
+def case_id(field, value):
+    is_long = isinstance(value, str) and len(value) > 40
+    return f"{field}: {len(value)} characters" if is_long else f"{field}: {value!r}"
 
 
-def test_a_bad_value_is_named_and_nothing_changes(site, ann):
-    before = site.dump()
-    for field, values in REFUSED.items():
-        for value in (*values, "a\0b", ["x"], True):
-            response = ann.put("/auth/profile", {"title": "Changed", field: value})
-            assert list(field_errors(response)) == [field], value
-    assert site.dump() == before
+@pytest.mark.parametrize(
+    ("field", "sent", "stored"),
+    [
+        pytest.param(field, sent, stored, id=case_id(field, sent))
+        for field, values in ACCEPTED.items()
+        for sent, stored in values.items()
+    ],
+)
+def test_values_are_accepted_as_people_write_them(shared_ann, field, sent, stored):
+    profile = data(shared_ann.put("/auth/profile", {field: sent}))
+    assert profile[field] == stored
+    assert profile == data(shared_ann.me())
 
 
-def test_an_absent_field_stays_and_null_or_blank_clears(ann):
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        pytest.param(field, value, id=case_id(field, value))
+        for field, values in REFUSED.items()
+        for value in (*values, *REFUSED_IN_EVERY_FIELD)
+    ],
+)
+def test_a_bad_value_is_named_and_nothing_changes(shared_site, shared_ann, field, value):
+    before = shared_site.dump()
+    response = shared_ann.put("/auth/profile", {"title": "Changed", field: value})
+    assert list(field_errors(response)) == [field]
+    assert shared_site.dump() == before
+
+
+@pytest.mark.parametrize("blank", [None, ""], ids=["null", "empty"])
+def test_an_absent_field_stays_and_null_or_blank_clears(shared_ann, blank):
     filled = {"phone": "555 0132", "timezone": "UTC", "title": "Chef", "avatar_value": "AB"}
-    for blank in (None, ""):
-        profile = data(ann.put("/auth/profile", filled))
-        assert data(ann.put("/auth/profile", {})) == profile
-        cleared = data(ann.put("/auth/profile", dict.fromkeys([*filled, "avatar_type"], blank)))
-        assert [cleared[field] for field in filled] == [None] * 4
-        assert cleared["avatar_type"] == "initials"
+    profile = data(shared_ann.put("/auth/profile", filled))
+    assert data(shared_ann.put("/auth/profile", {})) == profile
+    cleared = data(shared_ann.put("/auth/profile", dict.fromkeys([*filled, "avatar_type"], blank)))
+    assert [cleared[field] for field in filled] == [None] * 4
+    assert cleared["avatar_type"] == "initials"
 
 
 def test_only_the_profile_can_be_set_and_only_changes_are_audited(site, ann):

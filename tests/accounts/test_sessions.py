@@ -1,3 +1,5 @@
+"""Listing and ending your own sessions."""
+
 from unittest.mock import ANY
 
 from tests.support.clients import data, outcome
@@ -8,7 +10,7 @@ FIREFOX = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:128.0) Gecko/20100101 Fi
 def test_sessions_are_listed_with_their_device(site, ann, wait):
     site.login(ip="203.0.113.9", headers={"User-Agent": FIREFOX})
     site.login(headers={"User-Agent": "\t" + "x" * 5000})
-    odd, firefox, own = data(ann.get("/auth/sessions"))
+    unknown, firefox, own = data(ann.get("/auth/sessions"))
     assert firefox == {
         "id": ANY,
         "current": False,
@@ -18,7 +20,7 @@ def test_sessions_are_listed_with_their_device(site, ann, wait):
         "created_at": ANY,
         "last_used_at": ANY,
     }
-    assert (own["current"], odd["device"]) == (True, "Unknown device")
+    assert (own["current"], unknown["device"]) == (True, "Unknown device")
     wait(days=8)
     assert len(data(site.login().get("/auth/sessions"))) == 1
 

@@ -1,4 +1,7 @@
-"""What keyboards substitute before the @ reaches the account in plain letters, and nothing else does."""
+"""An email address typed with a keyboard's substitutes, such as a curly apostrophe, finds the same account.
+
+Any other difference in spelling is a different email address.
+"""
 
 from contextlib import suppress
 
@@ -66,7 +69,7 @@ def test_a_new_account_is_stored_and_mailed_in_plain_letters(site):
     assert [mail["To"] for mail in site.mails()] == [PLAIN]
 
 
-def test_a_reset_link_goes_to_the_stored_address(site):
+def test_a_reset_link_goes_to_the_stored_email_address(site):
     site.register(PLAIN)
     site.client().post("/auth/forgot-password", {"email": CURLY})
     assert site.link("reset-password", to=PLAIN)
@@ -79,17 +82,17 @@ def test_spellings_share_one_count_of_wrong_passwords(site):
     assert outcome(site.client().login(PLAIN)) == (429, "rate_limited")
 
 
-def test_an_invitation_goes_to_the_plain_address(site, ann):
+def test_an_invitation_goes_to_the_plain_email_address(site, ann):
     token = invite(site, ann, CURLY)
     assert data(site.client().post("/auth/invitations/preview", {"token": token}))["email"] == PLAIN
 
 
-def test_nobody_moves_to_another_spelling_of_a_taken_address(site, ann):
+def test_nobody_moves_to_another_spelling_of_a_taken_email_address(site, ann):
     site.register(PLAIN)
     assert outcome(ann.put("/auth/email", {"email": CURLY, **CONFIRMED})) == (409, "email_taken")
 
 
-def test_another_spelling_of_your_own_address_is_no_change(site):
+def test_another_spelling_of_your_own_email_address_is_no_change(site):
     assert (
         "already"
         in field_errors(site.register(PLAIN).put("/auth/email", {"email": CURLY, **CONFIRMED}))["email"]
@@ -111,21 +114,21 @@ def test_a_provider_reaches_the_plain_member(site, acme, oidc):
 
 
 def test_a_provider_reaches_no_admin_by_folding(acme, oidc):
-    _, told = acme.attempt(oidc, email="\uff41nn@example.com")
-    assert told["error"] == "sso_identity_conflict"
+    _, result = acme.attempt(oidc, email="\uff41nn@example.com")
+    assert result["error"] == "sso_identity_conflict"
     assert "spelling" in acme.reasons()[0]
 
 
-def test_a_provider_s_address_must_be_valid_as_it_is_spelt(acme, oidc):
+def test_a_providers_email_address_must_be_valid_as_it_is_spelt(acme, oidc):
     assert acme.attempt(oidc, email="ann\uff20example.com")[1]["error"] == "sso_failed"
 
 
-def test_a_provider_takes_no_admin_s_invitation_by_folding(site, acme, oidc):
+def test_a_provider_takes_no_admins_invitation_by_folding(site, acme, oidc):
     invite(site, acme.admin, PLAIN, role="admin")
     assert acme.attempt(oidc, email=CURLY)[1]["error"] == "sso_identity_conflict"
 
 
-def test_another_spelling_is_no_way_round_deactivation(site, acme, oidc):
+def test_another_spelling_does_not_bypass_deactivation(site, acme, oidc):
     pat = site.member(acme.organization_id, PLAIN)
     data(acme.admin.put(f"/auth/organization/members/{pat.id}", {"active": False}))
     site.run("users", "delete", PLAIN, "--yes")

@@ -1,3 +1,5 @@
+"""Fixtures and steps for signing in with a second factor."""
+
 import time
 
 import pytest
@@ -15,7 +17,17 @@ def totp(site, ann, wait):
     return enrolled
 
 
+@pytest.fixture(scope="module")
+def session_before_enrolment(shared_site, shared_ann):
+    """Enrol an authenticator app for `shared_ann`, and return an older session that has not passed it."""
+    prove_address(shared_site, shared_ann)
+    older = shared_site.login()
+    enrol_totp(shared_ann)
+    return older
+
+
 def challenge(response):
+    """Check that a response asks for a second factor and starts no session, and return its `mfa_token`."""
     assert outcome(response) == (401, "mfa_required")
     assert "Set-Cookie" not in response.headers
     return response.json()["mfa_token"]
@@ -26,5 +38,6 @@ def answer(client, mfa_token, code):
 
 
 def log_in_with(site, code, email="ann@example.com"):
+    """Log in with the password on a new client, and answer the challenge with `code`."""
     client = site.client()
     return answer(client, challenge(client.login(email)), code)

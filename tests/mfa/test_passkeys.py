@@ -1,3 +1,5 @@
+"""Enrolling, using and removing passkeys, with an authenticator in software."""
+
 import json
 from functools import partial
 
@@ -18,11 +20,7 @@ from tests.support.factors import prove_address
 BOB = "bob@example.com"
 REFUSED = (401, "invalid_passkey")
 BAD_FIELD = (422, "validation_failed")
-MISBEHAVIOURS = (
-    {"verified": False},
-    {"origin": "https://elsewhere.example"},
-    {"rp_id": "elsewhere.example"},
-)
+UNKNOWN_CHALLENGE = base64url(bytes(32))
 
 
 @pytest.fixture
@@ -32,11 +30,19 @@ def laptop(site, ann):
     return enrol_passkey(site, ann)
 
 
+@pytest.fixture(scope="module")
+def shared_laptop(shared_site, shared_ann):
+    """Like `laptop`, for tests that leave it as Ann's only passkey."""
+    prove_address(shared_site, shared_ann)
+    return enrol_passkey(shared_site, shared_ann)
+
+
 def add(client, credential):
     return client.post("/auth/passkeys", {"credential": credential})
 
 
 def present(site, credential, **fields):
+    """Sign in with a credential, on a new client."""
     return site.client().post("/auth/login/passkey", {"credential": credential, **fields})
 
 
@@ -69,21 +75,25 @@ def test_an_account_has_several_passkeys_each_with_a_name_and_a_last_use(site, a
     assert names(bob) == []
 
 
-def test_a_passkey_answers_a_password_login_at_either_route_wrapped_or_bare(site, laptop):
-    client = site.client()
-    for route in ("/auth/login/passkey", "/auth/login/mfa"):
-        for wrap in (dict, lambda credential: {"credential": credential}):
-            asked = client.login()
-            assert asked.json()["methods"] == ["passkey", "recovery_code"]
-            token = {"mfa_token": challenge(asked)}
-            options = request_options(client, **token)
-            assert [known["id"] for known in options["allowCredentials"]] == [base64url(laptop.credential_id)]
-            assert outcome(client.post(route, {**wrap(laptop.get(options)), **token})) == 200
-            assert outcome(client.post("/auth/login/passkey/options", token)) == (401, "token_invalid")
+@pytest.mark.parametrize("route", ["/auth/login/passkey", "/auth/login/mfa"])
+@pytest.mark.parametrize(
+    "wrap", [dict, lambda credential: {"credential": credential}], ids=["bare", "wrapped"]
+)
+def test_a_passkey_answers_a_password_login_at_either_route_wrapped_or_bare(
+    shared_site, shared_laptop, route, wrap
+):
+    client = shared_site.client()
+    login = client.login()
+    assert login.json()["methods"] == ["passkey", "recovery_code"]
+    token = {"mfa_token": challenge(login)}
+    options = request_options(client, **token)
+    assert [known["id"] for known in options["allowCredentials"]] == [base64url(shared_laptop.credential_id)]
+    assert outcome(client.post(route, {**wrap(shared_laptop.get(options)), **token})) == 200
+    assert outcome(client.post("/auth/login/passkey/options", token)) == (401, "token_invalid")
 
 
 def test_a_challenge_is_good_once_even_in_parallel(site, ann, laptop):
-    # Synced passkeys never count, which leaves the challenge as the only guard against a replay.
+    # A synced passkey's sign count is always 0, so the challenge is the only defence against replay.
     synced = enrol_passkey(site, ann, "Synced", count=0)
     for _ in range(2):
         credential = synced.get(request_options(site.client()), count=0)
@@ -96,45 +106,77 @@ def test_a_challenge_is_good_once_even_in_parallel(site, ann, laptop):
     assert names(ann) == ["Laptop", "Synced", "Passkey"]
 
 
-def test_a_challenge_must_be_ours_fresh_and_for_that_ceremony(site, ann, laptop, wait):
-    to_create, to_get = creation_options(ann), request_options(ann)
-    unknown = base64url(bytes(32))
-    for other in (unknown, to_create["challenge"]):
-        assert outcome(present(site, laptop.get({**to_get, "challenge": other}))) == REFUSED
-    for other in (unknown, to_get["challenge"]):
-        assert outcome(add(ann, Authenticator(site).create({**to_create, "challenge": other}))) == BAD_FIELD
+@pytest.mark.parametrize("kind", ["made up", "issued for enrolling"])
+def test_signing_in_takes_a_challenge_issued_for_signing_in(shared_site, shared_ann, shared_laptop, kind):
+    other = UNKNOWN_CHALLENGE if kind == "made up" else creation_options(shared_ann)["challenge"]
+    credential = shared_laptop.get({**request_options(shared_ann), "challenge": other})
+    assert outcome(present(shared_site, credential)) == REFUSED
 
+
+@pytest.mark.usefixtures("shared_laptop")
+@pytest.mark.parametrize("kind", ["made up", "issued for signing in"])
+def test_enrolling_takes_a_challenge_issued_for_enrolling(shared_site, shared_ann, kind):
+    other = UNKNOWN_CHALLENGE if kind == "made up" else request_options(shared_ann)["challenge"]
+    credential = Authenticator(shared_site).create({**creation_options(shared_ann), "challenge": other})
+    assert outcome(add(shared_ann, credential)) == BAD_FIELD
+
+
+def test_a_challenge_expires_after_five_minutes(site, ann, laptop, wait):
+    to_create, to_get = creation_options(ann), request_options(ann)
     wait(minutes=5, seconds=1)
     assert outcome(present(site, laptop.get(to_get))) == REFUSED
     assert "expired" in field_errors(add(ann, Authenticator(site).create(to_create)))["credential"]
 
 
-def test_an_unverified_user_another_origin_or_another_relying_party_is_refused(site, ann, laptop):
-    for behaviour in MISBEHAVIOURS:
-        credential = Authenticator(site).create(creation_options(ann), **behaviour)
-        assert "credential" in field_errors(add(ann, credential)), behaviour
-        assert outcome(log_in_with_passkey(site.client(), laptop, **behaviour)) == REFUSED, behaviour
-    assert names(ann) == ["Laptop"]
-    assert outcome(log_in_with_passkey(site.client(), laptop)) == 200
+@pytest.mark.parametrize(
+    "behaviour",
+    [
+        pytest.param({"verified": False}, id="user not verified"),
+        pytest.param({"origin": "https://elsewhere.example"}, id="another origin"),
+        pytest.param({"rp_id": "elsewhere.example"}, id="another relying party"),
+    ],
+)
+def test_an_unverified_user_another_origin_or_another_relying_party_is_refused(
+    shared_site, shared_ann, shared_laptop, behaviour
+):
+    credential = Authenticator(shared_site).create(creation_options(shared_ann), **behaviour)
+    assert "credential" in field_errors(add(shared_ann, credential))
+    assert outcome(log_in_with_passkey(shared_site.client(), shared_laptop, **behaviour)) == REFUSED
+    assert names(shared_ann) == ["Laptop"]
+    assert outcome(log_in_with_passkey(shared_site.client(), shared_laptop)) == 200
 
 
-def test_the_relying_party_and_origins_follow_the_public_url_unless_set(make_site):
-    api, front_end, other = (f"https://{name}.example.com" for name in ("auth", "app", "other"))
-    usual = {"PUBLIC_URL": api, "CORS_ORIGINS": front_end}
-    chosen = {**usual, "WEBAUTHN_RP_ID": "example.com", "WEBAUTHN_ORIGINS": other}
-    owner = make_site()
-    ann = owner.register()
-    prove_address(owner, ann)
-    laptop = enrol_passkey(owner, ann)
+@pytest.fixture(scope="module")
+def configured_sites(make_shared_site):
+    """Two more sites on the shared database: one with the default WebAuthn settings, one with them set."""
+    urls = {"PUBLIC_URL": "https://auth.example.com", "CORS_ORIGINS": "https://app.example.com"}
+    webauthn = {"WEBAUTHN_RP_ID": "example.com", "WEBAUTHN_ORIGINS": "https://other.example.com"}
+    return {"default": make_shared_site(**urls), "set": make_shared_site(**urls, **webauthn)}
 
-    for settings, rp_id, outcomes in (
-        (usual, "auth.example.com", [200, 200, REFUSED]),
-        (chosen, "example.com", [REFUSED, REFUSED, 200]),
-    ):
-        client = make_site(**settings).client()
-        assert request_options(client)["rpId"] == rp_id
-        replies = [log_in_with_passkey(client, laptop, origin=origin) for origin in (api, front_end, other)]
-        assert [*map(outcome, replies)] == outcomes
+
+@pytest.mark.parametrize(
+    ("settings", "rp_id", "origin", "expected"),
+    [
+        pytest.param(
+            "default", "auth.example.com", "https://auth.example.com", 200, id="default: public URL"
+        ),
+        pytest.param(
+            "default", "auth.example.com", "https://app.example.com", 200, id="default: CORS origin"
+        ),
+        pytest.param(
+            "default", "auth.example.com", "https://other.example.com", REFUSED, id="default: other"
+        ),
+        pytest.param("set", "example.com", "https://auth.example.com", REFUSED, id="set: public URL"),
+        pytest.param("set", "example.com", "https://app.example.com", REFUSED, id="set: CORS origin"),
+        pytest.param("set", "example.com", "https://other.example.com", 200, id="set: listed origin"),
+    ],
+)
+def test_the_relying_party_and_origins_follow_the_public_url_unless_set(
+    configured_sites, shared_laptop, settings, rp_id, origin, expected
+):
+    client = configured_sites[settings].client()
+    assert request_options(client)["rpId"] == rp_id
+    assert outcome(log_in_with_passkey(client, shared_laptop, origin=origin)) == expected
 
 
 def test_one_accounts_passkey_or_challenge_does_nothing_for_another(site, ann, bob, laptop):
@@ -164,44 +206,83 @@ def test_a_counter_that_does_not_go_up_is_refused(site, laptop):
     assert [*map(outcome, replies)] == [200, REFUSED, REFUSED, REFUSED, 200, 200]
 
 
-def damaged(make):
-    """Fresh credentials, each with one part missing or replaced."""
-    nested = base64url(b"\x81" * 2000)
-    junk = (None, 7, [], {"a": 1}, "A", "\ud800\x00", nested, base64url(b"[]"), base64url(b'{"challenge":1}'))
-    parts = [name for name in make()["response"] if name not in {"transports", "userHandle"}]
-    for name in ("id", "rawId", "type", "response", *parts):
-        for value in (..., *junk):
-            credential = make()
-            holder = credential["response"] if name in parts else credential
-            holder[name] = value
-            if value is ...:
-                del holder[name]
-            yield credential
-    yield from (*junk, {})
+JUNK = {
+    "null": None,
+    "number": 7,
+    "list": [],
+    "object": {"a": 1},
+    "bad base64": "A",
+    "lone surrogate": "\ud800\x00",
+    "deeply nested CBOR": base64url(b"\x81" * 2000),
+    "encoded list": base64url(b"[]"),
+    "encoded numeric challenge": base64url(b'{"challenge":1}'),
+}
+ENROL, SIGN_IN = "/auth/passkeys", "/auth/login/passkey"
+# What each route's credential must hold, at its top level and inside its `response`.
+TOP_LEVEL_PARTS = ("id", "rawId", "type", "response")
+RESPONSE_PARTS = {
+    ENROL: ("clientDataJSON", "attestationObject"),
+    SIGN_IN: ("clientDataJSON", "authenticatorData", "signature"),
+}
 
 
-def test_malformed_credentials_are_refused(site, ann, laptop):
-    for route, make in (
-        ("/auth/passkeys", lambda: Authenticator(site).create(creation_options(ann))),
-        ("/auth/login/passkey", lambda: laptop.get(request_options(ann))),
-    ):
-        for credential in damaged(make):
-            # httpx would not encode the lone surrogate.
-            body = json.dumps({"credential": credential})
-            response = ann.post(route, content=body, headers={"Content-Type": "application/json"})
-            assert outcome(response) in {REFUSED, BAD_FIELD}, body
-    assert names(ann) == ["Laptop"]
+def assert_credential_refused(client, route, credential):
+    # httpx would not encode the lone surrogate.
+    body = json.dumps({"credential": credential})
+    response = client.post(route, content=body, headers={"Content-Type": "application/json"})
+    assert outcome(response) in {REFUSED, BAD_FIELD}
+    assert names(client) == ["Laptop"]
 
 
-def test_a_passkey_that_could_never_sign_in_is_not_enrolled(site, ann, laptop):
-    key = laptop.public_key()
-    for unusable in ({**key, -2: bytes(32)}, {**key, 3: -999}, {1: 2, 3: -7}, "text"):
-        credential = Authenticator(site).create(creation_options(ann), public_key=unusable)
-        assert outcome(add(ann, credential)) == BAD_FIELD, unusable
-    for length in (0, 1024):
-        odd = Authenticator(site)
-        odd.credential_id = bytes(length)
-        assert outcome(add(ann, odd.create(creation_options(ann)))) == BAD_FIELD, length
+@pytest.mark.parametrize("damage", ["missing", *JUNK])
+@pytest.mark.parametrize(
+    ("route", "part"),
+    [(route, part) for route, parts in RESPONSE_PARTS.items() for part in (*TOP_LEVEL_PARTS, *parts)],
+)
+def test_a_credential_with_a_damaged_part_is_refused(
+    shared_site, shared_ann, shared_laptop, route, part, damage
+):
+    if route == ENROL:
+        credential = Authenticator(shared_site).create(creation_options(shared_ann))
+    else:
+        credential = shared_laptop.get(request_options(shared_ann))
+    holder = credential if part in TOP_LEVEL_PARTS else credential["response"]
+    del holder[part]
+    if damage != "missing":
+        holder[part] = JUNK[damage]
+    assert_credential_refused(shared_ann, route, credential)
+
+
+@pytest.mark.usefixtures("shared_laptop")
+@pytest.mark.parametrize("credential", [*JUNK.values(), {}], ids=[*JUNK, "empty object"])
+@pytest.mark.parametrize("route", [ENROL, SIGN_IN])
+def test_junk_in_place_of_a_credential_is_refused(shared_ann, route, credential):
+    assert_credential_refused(shared_ann, route, credential)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        pytest.param(lambda key: {**key, -2: bytes(32)}, id="point not on the curve"),
+        pytest.param(lambda key: {**key, 3: -999}, id="unknown algorithm"),
+        pytest.param(lambda _: {1: 2, 3: -7}, id="no curve or point"),
+        pytest.param(lambda _: "text", id="not a key"),
+    ],
+)
+def test_a_passkey_with_an_unusable_public_key_is_not_enrolled(
+    shared_site, shared_ann, shared_laptop, damage
+):
+    public_key = damage(shared_laptop.public_key())
+    credential = Authenticator(shared_site).create(creation_options(shared_ann), public_key=public_key)
+    assert outcome(add(shared_ann, credential)) == BAD_FIELD
+
+
+@pytest.mark.usefixtures("shared_laptop")
+@pytest.mark.parametrize("length", [0, 1024], ids=["empty", "too long"])
+def test_a_passkey_with_an_unusable_credential_id_is_not_enrolled(shared_site, shared_ann, length):
+    authenticator = Authenticator(shared_site)
+    authenticator.credential_id = bytes(length)
+    assert outcome(add(shared_ann, authenticator.create(creation_options(shared_ann)))) == BAD_FIELD
 
 
 def test_a_passkey_meets_require_mfa_and_enrolling_one_finishes_a_sign_in(site, ann, bob, laptop):

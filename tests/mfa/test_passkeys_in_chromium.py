@@ -29,7 +29,7 @@ BUILT_IN_AUTHENTICATOR = {
 
 @pytest.fixture
 def site(make_site):
-    """Browsers take no IP address as a relying party."""
+    """A site served on localhost, because browsers refuse an IP address as a relying party."""
     port = free_port()
     site = make_site(PUBLIC_URL=f"http://localhost:{port}")
     with serving_application(site.app, port):

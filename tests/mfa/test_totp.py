@@ -1,7 +1,10 @@
+"""Enrolling, using and removing an authenticator app, and its recovery codes."""
+
 from functools import partial
 from xml.etree import ElementTree
 
 import pyotp
+import pytest
 
 from tests.mfa.conftest import answer, challenge, log_in_with
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
@@ -9,6 +12,7 @@ from tests.support.factors import Totp, enrol_totp, prove_address
 from tests.support.steps import CONFIRMED
 
 WRONG = (401, "invalid_code")
+PERSIAN_DIGITS = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
 
 
 def test_enrolling_takes_a_proven_address_the_password_and_a_first_code(site, ann):
@@ -42,28 +46,38 @@ def test_enrolling_takes_a_proven_address_the_password_and_a_first_code(site, an
         assert secret not in stored + str(site.dump())
 
 
-def test_an_unconfirmed_secret_dies_with_the_password(site, ann):
+def test_a_new_password_revokes_an_unconfirmed_secret(site, ann):
     prove_address(site, ann)
     app = Totp(data(ann.post("/auth/mfa/totp", CONFIRMED))["secret"])
     ann.put("/auth/password", {**CONFIRMED, "new_password": "a different secret"})
     assert list(field_errors(ann.post("/auth/mfa/totp/confirm", {"code": app.code()}))) == ["code"]
 
 
-def test_a_code_counts_as_typed_with_one_step_of_drift_and_once(site, totp):
-    assert (
-        outcome(log_in_with(site, totp.code_at(-2))) == outcome(log_in_with(site, totp.code_at(2))) == WRONG
-    )
-    persian = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
-    late, now, early = map(totp.code_at, (-1, 0, 1))
-    for typed in (f"{late[:3]} {late[3:]}", f" {now}\n", early.translate(persian)):
-        assert [outcome(log_in_with(site, typed)) for _ in range(2)] == [200, WRONG]
+@pytest.mark.parametrize(
+    ("step", "as_typed"),
+    [
+        pytest.param(-1, lambda code: f"{code[:3]} {code[3:]}", id="previous step, with a space"),
+        pytest.param(0, lambda code: f" {code}\n", id="current step, with white space around"),
+        pytest.param(1, lambda code: code.translate(PERSIAN_DIGITS), id="next step, in Persian digits"),
+    ],
+)
+def test_a_code_counts_as_typed_with_one_step_of_drift_and_once(site, totp, step, as_typed):
+    assert outcome(log_in_with(site, totp.code_at(-2))) == WRONG
+    assert outcome(log_in_with(site, totp.code_at(2))) == WRONG
+    typed = as_typed(totp.code_at(step))
+    assert [outcome(log_in_with(site, typed)) for _ in range(2)] == [200, WRONG]
 
 
-def test_of_parallel_uses_of_one_code_one_succeeds(site, totp):
-    for code in (totp.code(), totp.recovery_codes[0]):
-        tokens = [challenge(site.client().login()) for _ in range(5)]
-        responses = in_parallel(*(partial(answer, site.client(), token, code) for token in tokens))
-        assert sorted(response.status_code for response in responses) == [200, 401, 401, 401, 401]
+def test_using_a_code_leaves_those_of_later_steps_valid(site, totp):
+    assert [outcome(log_in_with(site, totp.code_at(step))) for step in (-1, 0, 1)] == [200] * 3
+
+
+@pytest.mark.parametrize("kind", ["app code", "recovery code"])
+def test_of_parallel_uses_of_one_code_one_succeeds(site, totp, kind):
+    code = totp.code() if kind == "app code" else totp.recovery_codes[0]
+    tokens = [challenge(site.client().login()) for _ in range(5)]
+    responses = in_parallel(*(partial(answer, site.client(), token, code) for token in tokens))
+    assert sorted(response.status_code for response in responses) == [200, 401, 401, 401, 401]
 
 
 def test_recovery_codes_work_once_and_can_be_renewed(site, ann, totp):
@@ -75,7 +89,7 @@ def test_recovery_codes_work_once_and_can_be_renewed(site, ann, totp):
     assert (outcome(log_in_with(site, second)), outcome(log_in_with(site, fresh[0]))) == (WRONG, 200)
 
 
-def test_wrong_codes_are_throttled_for_the_account_whatever_the_token_or_the_source(site, totp, wait):
+def test_wrong_codes_are_throttled_for_the_account_whatever_the_token_or_the_ip_address(site, totp, wait):
     def guess(host):
         client = site.client(f"203.0.113.{host}")
         return answer(client, challenge(client.login()), "000000").status_code
@@ -104,29 +118,34 @@ def test_a_recovery_code_works_while_wrong_codes_are_throttled(site, totp):
     assert outcome(log_in_with(site, totp.code())) == (429, "rate_limited")
 
 
-def test_changing_factors_takes_the_password_and_a_session_that_passed_one(site, ann):
-    prove_address(site, ann)
-    older = site.login()
-    enrol_totp(ann)
-    changes = (
-        ("POST", "/auth/mfa/recovery-codes"),
-        ("DELETE", "/auth/mfa/totp"),
-        ("POST", "/auth/passkeys/options"),
-    )
-    older.refresh()
-    anything = {**CONFIRMED, "email": "new@example.com", "new_password": "a different secret"}
-    for response in (
-        older.put("/auth/email", anything),
-        older.put("/auth/password", anything),
-        older.delete("/auth/me", anything),
-    ):
-        assert outcome(response) == (403, "second_factor_required")
-    for method, path in changes:
-        assert outcome(older.request(method, path, json=CONFIRMED)) == (403, "second_factor_required")
-        assert list(field_errors(ann.request(method, path, json={"current_password": "x"}))) == [
-            "current_password"
-        ]
+@pytest.mark.parametrize(
+    ("method", "path", "fields"),
+    [
+        pytest.param("POST", "/auth/mfa/recovery-codes", {}, id="renew recovery codes"),
+        pytest.param("DELETE", "/auth/mfa/totp", {}, id="remove the app"),
+        pytest.param("POST", "/auth/passkeys/options", {}, id="add a passkey"),
+        pytest.param("PUT", "/auth/email", {"email": "new@example.com"}, id="change the email address"),
+        pytest.param(
+            "PUT", "/auth/password", {"new_password": "a different secret"}, id="change the password"
+        ),
+        pytest.param("DELETE", "/auth/me", {}, id="delete the account"),
+    ],
+)
+def test_changing_factors_takes_the_password_and_a_session_that_passed_one(
+    shared_ann, session_before_enrolment, method, path, fields
+):
+    # Refreshing must not make the older session count as having passed the factor.
+    assert outcome(session_before_enrolment.refresh()) == 200
 
+    without_factor = session_before_enrolment.request(method, path, json={**fields, **CONFIRMED})
+    without_password = shared_ann.request(method, path, json={**fields, "current_password": "x"})
+
+    assert outcome(without_factor) == (403, "second_factor_required")
+    assert list(field_errors(without_password)) == ["current_password"]
+    assert data(shared_ann.get("/auth/mfa"))["totp"] is True
+
+
+def test_removing_the_last_factor_removes_the_recovery_codes(site, ann, totp):
     assert outcome(ann.delete("/auth/mfa/totp", CONFIRMED)) == 200
 
     assert data(site.login().get("/auth/mfa")) == {

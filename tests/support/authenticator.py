@@ -12,7 +12,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from tests.support.clients import PASSWORD, data
 
 _USER_PRESENT, _USER_VERIFIED, _HAS_CREDENTIAL = 0x01, 0x04, 0x40
-_NO_MODEL = bytes(16)
+# An AAGUID of zeros, which names no model of authenticator.
+_AAGUID = bytes(16)
 
 
 def base64url(raw):
@@ -20,12 +21,12 @@ def base64url(raw):
 
 
 class Authenticator:
-    """`create` and `get` take the API's options and give what `PublicKeyCredential.toJSON()` would.
+    """`create` and `get` take the API's options and return what `PublicKeyCredential.toJSON()` would.
 
-    Both can be told to misbehave, with `origin`, `rp_id`, `verified` or `count`.
+    Tests can make either one misbehave, by passing `origin`, `rp_id`, `verified` or `count`.
     """
 
-    # The API's reply to `enrol_passkey`.
+    # Set by `enrol_passkey` to the API's reply: the passkey, and any recovery codes.
     enrolled = None
 
     def __init__(self, site):
@@ -36,7 +37,7 @@ class Authenticator:
         self.count = 0
 
     def public_key(self):
-        """As COSE has it: an elliptic-curve key (1: 2) for ES256 (3: -7) on P-256 (-1: 1)."""
+        """Return the key in COSE form: an elliptic-curve key (1: 2) for ES256 (3: -7) on P-256 (-1: 1)."""
         point = self.key.public_key().public_numbers()
         return {1: 2, 3: -7, -1: 1, -2: point.x.to_bytes(32), -3: point.y.to_bytes(32)}
 
@@ -44,7 +45,7 @@ class Authenticator:
         self.user_handle = options["user"]["id"]
         authenticator_data = (
             self._header(rp_id or options["rp"]["id"], _HAS_CREDENTIAL, **state)
-            + _NO_MODEL
+            + _AAGUID
             + len(self.credential_id).to_bytes(2)
             + self.credential_id
             + cbor2.dumps(public_key or self.public_key())
@@ -91,6 +92,7 @@ def request_options(client, **fields):
 
 
 def enrol_passkey(site, client, name="Laptop", password=PASSWORD, **behaviour):
+    """Enrol a new passkey and return its authenticator. The client adopts any token in the reply."""
     authenticator = Authenticator(site)
     credential = authenticator.create(creation_options(client, password), **behaviour)
     response = client.post("/auth/passkeys", {"credential": credential, "name": name})
