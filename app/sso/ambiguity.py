@@ -1,6 +1,7 @@
-"""Reading an identity from what a provider says, in either protocol. Whatever is in doubt is refused.
+"""Picking the one subject and email address out of OIDC claims or SAML attributes.
 
-Taking the first of several values would let one person sign in as another.
+Conflicting values are an error. If the first were taken, a person who can edit one of their own attributes at
+the provider could sign in as someone else.
 """
 
 import re
@@ -11,31 +12,38 @@ from app.core.errors import InvalidValue
 from app.core.validation.emails import normalise_asserted_email
 from app.sso.provider import ProviderError
 
-# Without their namespace, case or punctuation. The last is Entra ID's "email domain owner verified".
+# As `_simplified_name` gives them. The last is Entra ID's "email domain owner verified".
 _VERIFICATION_NAMES = {"emailverified", "emailaddressverified", "mailverified", "verifiedemail", "xmsedov"}
-_YES = {"true", "1", "yes"}
+_TRUE_VALUES = {"true", "1", "yes"}
 _MAX_NAMES_SHOWN = 4
 _MAX_NAME_LENGTH = 80
 
 
-def single_subject(found: Mapping[str, Sequence[str]]) -> str | None:
-    """The one subject among these values, which are listed by the name that each came under."""
-    return _single_value("subject", found, str)
+def single_subject(values_by_name: Mapping[str, Sequence[str]]) -> str | None:
+    """Return the subject, or None if there is none. Raise ProviderError if the values differ.
 
-
-def single_email(found: Mapping[str, Sequence[str]]) -> str | None:
-    """Likewise for the email address. Two spellings of one address do not differ."""
-    return _single_value("email", found, _comparable_email)
-
-
-def unverified_by(statements: Iterable[tuple[str, object]], email_name: str | None) -> str | None:
-    """The name of a claim or attribute that is about the address's verification, and is no clear yes.
-
-    `email_name` is the mapped name of the address, whose own `<name>_verified` counts too.
+    `values_by_name` maps the name of each claim or attribute to its values.
     """
-    names = _VERIFICATION_NAMES | ({f"{_bare(email_name)}verified"} if email_name else set())
-    doubtful = (name for name, value in statements if _bare(name) in names and not _is_yes(value))
-    return next(map(_quoted, doubtful), None)
+    return _single_value("subject", values_by_name, str)
+
+
+def single_email(values_by_name: Mapping[str, Sequence[str]]) -> str | None:
+    """Return the email address, or None if there is none. Raise ProviderError if the values differ.
+
+    Two spellings of one email address count as the same value.
+    """
+    return _single_value("email", values_by_name, _comparable_email)
+
+
+def unverified_by(claims: Iterable[tuple[str, object]], email_name: str | None) -> str | None:
+    """Return the quoted name of a claim such as `email_verified` that is not clearly true, or else None.
+
+    `email_name` is the claim or attribute that the admin has mapped to the email address, if any. Its own
+    `<name>_verified` counts too.
+    """
+    names = _VERIFICATION_NAMES | ({f"{_simplified_name(email_name)}verified"} if email_name else set())
+    not_true = (name for name, value in claims if _simplified_name(name) in names and not _is_true(value))
+    return next(map(_quoted, not_true), None)
 
 
 def _comparable_email(text: str) -> str:
@@ -44,16 +52,18 @@ def _comparable_email(text: str) -> str:
     return text.lower()
 
 
-def _is_yes(value: object) -> bool:
+def _is_true(value: object) -> bool:
     values = value if isinstance(value, list) and value else [value]
-    return all(str(each).strip().lower() in _YES for each in values)
+    return all(str(item).strip().lower() in _TRUE_VALUES for item in values)
 
 
-def _single_value(field: str, found: Mapping[str, Sequence[str]], fold: Callable[[str], str]) -> str | None:
-    values = [*dict.fromkeys(value for listed in found.values() for value in listed)]
-    first = fold(values[0]) if values else None
-    if any(fold(value) != first for value in values[1:]):
-        names = [_quoted(name) for name, listed in found.items() if listed]
+def _single_value(
+    field: str, values_by_name: Mapping[str, Sequence[str]], normalise: Callable[[str], str]
+) -> str | None:
+    values = [*dict.fromkeys(value for listed in values_by_name.values() for value in listed)]
+    first = normalise(values[0]) if values else None
+    if any(normalise(value) != first for value in values[1:]):
+        names = [_quoted(name) for name, listed in values_by_name.items() if listed]
         raise ProviderError(
             f"The provider gave several different values for the {field}, in "
             f"{' and '.join(names[:_MAX_NAMES_SHOWN])}. Have it send one, "
@@ -62,8 +72,11 @@ def _single_value(field: str, found: Mapping[str, Sequence[str]], fold: Callable
     return values[0] if values else None
 
 
-def _bare(name: str) -> str:
-    """`http://schemas.auth0.com/email_verified` and `user.emailVerified` both give `emailverified`."""
+def _simplified_name(name: str) -> str:
+    """Strip a name's namespace, case and punctuation.
+
+    `http://schemas.auth0.com/email_verified` and `user.emailVerified` both give `emailverified`.
+    """
     return re.sub("[^a-z0-9]", "", re.split("[/:.#]", name.lower())[-1])
 
 

@@ -1,4 +1,7 @@
-"""Beginning a sign-in. Its state is a ticket in the database, so any worker can finish it."""
+"""Beginning a single sign-on attempt, and finding it again when the provider sends the browser back.
+
+An attempt is stored, encrypted, as a one-time token in the database, so any worker can finish it.
+"""
 
 import json
 from contextlib import suppress
@@ -15,43 +18,67 @@ from app.core.settings import settings
 from app.models import Organization, SsoConnection
 from app.sessions.access import sso_login_url
 from app.sso import oidc, saml
-from app.sso.configuration import OIDC, provider_of
+from app.sso.configuration import OIDC, provider_without_secret
 from app.sso.connections import find_connection
 from app.sso.domains import domain_owner_id
 from app.throttle import SSO_ATTEMPTS
 
 
 class Destination(NamedTuple):
-    """Where the application wants the browser back. With no URI, a built-in page shows the outcome."""
+    """The application's `redirect_uri` and its own `state`, for when the sign-in ends.
+
+    With no `redirect_uri`, a built-in page shows the outcome.
+    """
 
     redirect_uri: str | None = None
     state: str | None = None
 
 
 class Attempt(NamedTuple):
-    # What the provider is given, and gives back: OIDC's state, or SAML's RelayState.
-    handle: str
+    """A sign-in that has been sent to the provider and has not finished."""
+
+    # The attempt's one-time token, which the provider sends back: OIDC's state, or SAML's RelayState.
+    state: str
     organization_id: int
     connection_id: int
     destination: Destination
-    # The digest of a cookie that only the browser which began has.
-    browser: str
-    # The protocol's own: a nonce and a verifier, or a request id.
-    kept: dict[str, str]
+    # The digest of a cookie that only the browser which began the attempt has. It prevents login CSRF.
+    cookie_digest: str
+    # What the provider's response is checked against: OIDC's nonce and PKCE verifier, or SAML's request ID.
+    protocol_data: dict[str, str]
 
 
-class Departure(NamedTuple):
+# The key under which each field of an Attempt is stored. A key must not change with its field's name, or
+# the sign-ins that are under way during an upgrade would fail.
+_STORED_KEYS = {
+    "state": "handle",
+    "organization_id": "organization_id",
+    "connection_id": "connection_id",
+    "destination": "destination",
+    "cookie_digest": "browser",
+    "protocol_data": "kept",
+}
+
+
+class ProviderRedirect(NamedTuple):
+    """The provider's URL to send the browser to, and the cookie that binds the browser to the attempt."""
+
     url: str
-    handle: str
+    state: str
     cookie: str
 
 
-def connection_for(email: str) -> SsoConnection | None:
+def connection_for_email(email: str) -> SsoConnection | None:
+    """Return the connection of the organization that has verified the email address's domain, if any."""
     return find_connection(domain_owner_id(email.rpartition("@")[2]))
 
 
 def discover(email: str) -> dict[str, object]:
-    connection = connection_for(email)
+    """Say whether the email address's domain uses single sign-on, and where to begin.
+
+    Only the domain is looked at, so this cannot be used for user enumeration.
+    """
+    connection = connection_for_email(email)
     organization = connection and db.session.get(Organization, connection.organization_id)
     return {
         "sso": organization is not None,
@@ -61,42 +88,61 @@ def discover(email: str) -> dict[str, object]:
 
 
 def destination_for(redirect_uri: str | None, state: str | None) -> Destination:
+    """Return the destination that the application asked for, if the operator has listed its URI.
+
+    Only an exact match will do. Anything looser is an open redirect, which would leak the sign-in code.
+    """
     if redirect_uri is not None and redirect_uri not in settings().sso_redirect_uris:
         raise field_error("redirect_uri", "This is not exactly one of SSO_REDIRECT_URIS.")
     return Destination(redirect_uri, state)
 
 
-def destination_for_app_tile(relay_state: str | None) -> Destination:
+def destination_for_idp_initiated(relay_state: str | None) -> Destination:
+    """Choose the destination for an IdP-initiated SAML sign-in, as from an app tile at the provider.
+
+    The RelayState is used only if it is one of SSO_REDIRECT_URIS, which prevents an open redirect. Otherwise
+    the first of those is used, or the built-in page if there are none.
+    """
     allowed = settings().sso_redirect_uris
     return Destination(relay_state if relay_state in allowed else next(iter(allowed), None))
 
 
 def begin(
     actor: Actor, destination: Destination, organization_id: int | None, email: str | None
-) -> Departure:
-    connection = connection_for(email or "") if organization_id is None else find_connection(organization_id)
+) -> ProviderRedirect:
+    """Store a new attempt, and return the redirect that starts it at the provider.
+
+    The connection is the organization's or, with no `organization_id`, that of the email address's domain.
+    """
+    connection = (
+        connection_for_email(email or "") if organization_id is None else find_connection(organization_id)
+    )
     if connection is None:
         raise Refusal(Code.SSO_NOT_CONFIGURED)
-    handle, cookie = new_token(), new_token()
-    url, kept = (oidc if connection.protocol == OIDC else saml).begin(provider_of(connection), handle, email)
-    attempt = Attempt(handle, connection.organization_id, connection.id, destination, digest(cookie), kept)
+    state, cookie = new_token(), new_token()
+    protocol = oidc if connection.protocol == OIDC else saml
+    url, protocol_data = protocol.begin(provider_without_secret(connection), state, email)
+    attempt = Attempt(
+        state, connection.organization_id, connection.id, destination, digest(cookie), protocol_data
+    )
+    stored = {_STORED_KEYS[field]: value for field, value in attempt._asdict().items()}
     with transaction():
         SSO_ATTEMPTS.count(actor.ip)
-        issue_one_time_token(
-            Purpose.SSO_ATTEMPT, None, token=handle, sealed=seal(json.dumps(attempt._asdict()))
-        )
-    return Departure(url, handle, cookie)
+        issue_one_time_token(Purpose.SSO_ATTEMPT, None, token=state, sealed=seal(json.dumps(stored)))
+    return ProviderRedirect(url, state, cookie)
 
 
-def read_attempt(handle: str) -> Attempt:
+def read_attempt(state: str) -> Attempt:
+    """Return the attempt that has this `state`, without using it up, or raise SSO_ATTEMPT_EXPIRED."""
     try:
-        fields = json.loads(unseal(read_one_time_token(handle, Purpose.SSO_ATTEMPT).details["sealed"]))
+        stored = json.loads(unseal(read_one_time_token(state, Purpose.SSO_ATTEMPT).details["sealed"]))
     except (Refusal, InvalidToken):
         raise Refusal(Code.SSO_ATTEMPT_EXPIRED) from None
+    fields = {field: stored[key] for field, key in _STORED_KEYS.items()}
     return Attempt(**{**fields, "destination": Destination(*fields["destination"])})
 
 
-def is_under_way(handle: str) -> bool:
+def is_pending(state: str) -> bool:
     with suppress(Refusal):
-        return bool(read_attempt(handle))
+        return bool(read_attempt(state))
     return False

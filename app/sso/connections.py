@@ -1,4 +1,4 @@
-"""Saving and deleting an organization's connection to its provider."""
+"""Reading, saving and deleting an organization's connection to its identity provider."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,9 +18,9 @@ from app.sessions.access import sso_login_url
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
 from app.sessions.locks import lock_members, require_organization
 from app.sso import urls
-from app.sso.configuration import as_checked, check_provider, is_same_provider, shown_fields
+from app.sso.configuration import is_same_provider, readable_fields, saved_provider, validate_provider
 
-_USUAL_POLICY = {"auto_provision": False, "default_role": USER, "attribute_map": {}}
+_DEFAULT_POLICY = {"auto_provision": False, "default_role": USER, "attribute_map": {}}
 
 
 def find_connection(organization_id: int | None) -> SsoConnection | None:
@@ -28,9 +28,10 @@ def find_connection(organization_id: int | None) -> SsoConnection | None:
 
 
 def describe_connection(organization_id: int) -> dict[str, object]:
+    """Return the connection's settings, if there is one, and the URLs to enter at the provider."""
     connection = find_connection(organization_id)
     return {
-        **({"protocol": connection.protocol, **shown_fields(connection)} if connection else {}),
+        **({"protocol": connection.protocol, **readable_fields(connection)} if connection else {}),
         **_policy(connection, {}),
         "mode": "enforced" if require_organization(organization_id).sso_enforced else "optional",
         "login_url": sso_login_url(organization_id),
@@ -43,26 +44,30 @@ def describe_connection(organization_id: int) -> dict[str, object]:
 
 @ends_sso_sessions_in_batches
 def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any]) -> None:
-    """A field that is absent stays as it is."""
-    checked = check_provider(actor, find_connection(organization_id), fields)
+    """Create the organization's connection, or change it. A field that is absent stays as it is.
+
+    Changing to another provider replaces the connection, with all the effects of deleting it.
+    """
+    validated = validate_provider(actor, find_connection(organization_id), fields)
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
         connection = find_connection(organization_id)
-        provider = checked or (as_checked(connection) if connection else None)
+        provider = validated or (saved_provider(connection) if connection else None)
         if provider is None:
             raise Refusal(Code.SSO_NOT_CONFIGURED)
         policy = _policy(connection, fields)
-        # Subjects read from another claim name other people, just as another provider's do.
-        is_new = connection is None or not (
+        # Mapping the subject to another claim counts as a new provider, because a stored subject could then
+        # match a different person.
+        is_new_provider = connection is None or not (
             is_same_provider(connection, provider)
             and connection.attribute_map.get("subject") == policy["attribute_map"].get("subject")
         )
         if "mode" in fields:
-            has_come_through = actor.sso_organization_id == organization_id and not is_new
-            _set_mode(organization, fields["mode"], has_come_through=has_come_through)
+            has_sso_session = actor.sso_organization_id == organization_id and not is_new_provider
+            _set_mode(organization, fields["mode"], has_sso_session=has_sso_session)
 
-        if connection is None or is_new:
-            _drop(organization)
+        if connection is None or is_new_provider:
+            _remove_connection(organization)
             connection = SsoConnection(organization_id=organization_id)
         elif not policy["auto_provision"] or policy["default_role"] != connection.default_role:
             withdraw_provider_invitations(organization_id)
@@ -71,7 +76,7 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
         db.session.add(connection)
         details: dict[str, Any] = {
             "protocol": connection.protocol,
-            "new_provider": is_new,
+            "new_provider": is_new_provider,
             "enforced": organization.sso_enforced,
         }
         audit.record(audit.Action.SSO_CONFIGURED, actor, organization_id=organization_id, **policy, **details)
@@ -79,16 +84,17 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
 
 @ends_sso_sessions_in_batches
 def delete_connection(actor: Actor, organization_id: int) -> None:
+    """Delete the organization's connection, with its links, its sessions and its enforcement."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
         if find_connection(organization_id) is None:
             raise Refusal(Code.SSO_NOT_CONFIGURED)
-        _drop(organization)
+        _remove_connection(organization)
         audit.record(audit.Action.SSO_REMOVED, actor, organization_id=organization_id)
 
 
 def unlink_member(actor: Actor, organization_id: int, user_id: int) -> None:
-    """Let the member's next sign-in bring another subject."""
+    """Forget the member's subject and end their SSO sessions. Their next sign-in can link a new subject."""
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_SSO)
         if membership.sso_subject is not None:
@@ -100,20 +106,26 @@ def unlink_member(actor: Actor, organization_id: int, user_id: int) -> None:
 
 
 def _policy(connection: SsoConnection | None, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each policy field from `changes`, or else from the connection, or else its default."""
     return {
-        name: changes.get(name, getattr(connection, name, usual)) for name, usual in _USUAL_POLICY.items()
+        name: changes.get(name, getattr(connection, name, default))
+        for name, default in _DEFAULT_POLICY.items()
     }
 
 
-def _set_mode(organization: Organization, mode: str, *, has_come_through: bool) -> None:
-    # Proof that the connection works, and that this admin will not be locked out by it.
-    if mode == "enforced" and not (organization.sso_enforced or has_come_through):
+def _set_mode(organization: Organization, mode: str, *, has_sso_session: bool) -> None:
+    # Only an admin who has signed in through this connection may start enforcing it. That shows that it
+    # works, and that it will not lock them out.
+    if mode == "enforced" and not (organization.sso_enforced or has_sso_session):
         raise Refusal(Code.SSO_SESSION_REQUIRED)
     organization.sso_enforced = mode == "enforced"
 
 
-def _drop(organization: Organization) -> None:
-    """All that rested on the provider's word goes with it."""
+def _remove_connection(organization: Organization) -> None:
+    """Delete the connection and everything that relied on trusting its provider.
+
+    The caller must hold the organization's row lock.
+    """
     require_few_sso_sessions([organization.id])
     organization.sso_enforced = False
     lock_members(organization.id)

@@ -1,3 +1,5 @@
+"""Looking up the DNS TXT records that verify an organization's email domain."""
+
 import dns.exception
 import dns.nameserver
 import dns.resolver
@@ -9,6 +11,7 @@ LOOKUP_SECONDS = 4
 
 
 def txt_records(name: str) -> list[bytes]:
+    """Return the name's TXT values, if it has any. Raise DOMAIN_NOT_PROVEN if the lookup itself fails."""
     try:
         records = _resolver().resolve(f"{name}.", "TXT", lifetime=LOOKUP_SECONDS)
     except (dns.resolver.NXDOMAIN, dns.resolver.NoAnswer):
@@ -20,8 +23,9 @@ def txt_records(name: str) -> list[bytes]:
 
 
 def _resolver() -> dns.resolver.Resolver:
-    named = settings().dns_resolvers
-    resolver = dns.resolver.Resolver(configure=not named)
-    if named:
-        resolver.nameservers = [dns.nameserver.Do53Nameserver(address, port) for address, port in named]
+    """Return a resolver that asks the servers in DNS_RESOLVERS, or else the system's."""
+    configured = settings().dns_resolvers
+    resolver = dns.resolver.Resolver(configure=not configured)
+    if configured:
+        resolver.nameservers = [dns.nameserver.Do53Nameserver(ip, port) for ip, port in configured]
     return resolver

@@ -1,4 +1,4 @@
-"""Claiming an email domain, and proving the claim with a DNS record."""
+"""Claiming an email domain for an organization, and verifying the claim with a DNS TXT record."""
 
 from sqlalchemy import delete, func, select
 from sqlalchemy.exc import IntegrityError
@@ -26,47 +26,54 @@ def list_domains(organization_id: int, paging: Paging) -> Page:
 
 
 def claim_domain(actor: Actor, organization_id: int, name: str) -> Domain:
+    """Add an unverified domain, or return the existing claim. Several organizations can claim one domain."""
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
         return _claim(actor, organization_id, name)
 
 
 def verify_domain(actor: Actor, organization_id: int, domain_id: int) -> Domain:
-    domain = _own(organization_id, domain_id)
+    """Look up the domain's TXT record, and mark the domain verified if the record is there."""
+    domain = _require_domain(organization_id, domain_id)
     if domain.verified_at:
         return domain
     with SSO_SETUP_LIMIT.slot(actor.user_id):
-        _require_record(domain)
+        _require_txt_record(domain)
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        return _prove(actor, _own(organization_id, domain_id))
+        return _mark_verified(actor, _require_domain(organization_id, domain_id))
 
 
 def mark_domain_verified(actor: Actor, organization_id: int, name: str, *, take_over: bool) -> None:
-    """The operator's word counts as proof."""
+    """Claim and verify a domain on the operator's command, with no DNS lookup.
+
+    If another organization has verified it, `take_over` removes it from that one. Otherwise this raises
+    DOMAIN_TAKEN.
+    """
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        holder_id = domain_owner_id(name)
-        if holder_id == organization_id:
+        owner_id = domain_owner_id(name)
+        if owner_id == organization_id:
             return
-        if holder_id and take_over:
-            _remove(actor, holder_id, name)
-        _prove(actor, _claim(actor, organization_id, name))
+        if owner_id and take_over:
+            _remove(actor, owner_id, name)
+        _mark_verified(actor, _claim(actor, organization_id, name))
 
 
 def remove_domain(actor: Actor, organization_id: int, domain_id: int) -> None:
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        _remove(actor, organization_id, _own(organization_id, domain_id).name)
+        _remove(actor, organization_id, _require_domain(organization_id, domain_id).name)
 
 
 def domain_owner_id(name: str) -> int | None:
-    """The id of the organization that has proven this very domain. Subdomains are not included."""
-    proven = select(Domain.organization_id).filter_by(name=name).where(Domain.verified_at.is_not(None))
-    return db.session.scalar(proven)
+    """Return the id of the organization that has verified exactly this domain. A parent does not count."""
+    query = select(Domain.organization_id).filter_by(name=name).where(Domain.verified_at.is_not(None))
+    return db.session.scalar(query)
 
 
 def record_name(domain: Domain) -> str:
+    """Return the name of the domain's TXT record, `_doorward.<domain>`, in its ASCII (punycode) form."""
     return deliverable_form(f"_doorward@{domain.name}").replace("@", ".")
 
 
@@ -74,7 +81,7 @@ def record_value(domain: Domain) -> str:
     return f"doorward-verification={domain.challenge}"
 
 
-def _own(organization_id: int, domain_id: int) -> Domain:
+def _require_domain(organization_id: int, domain_id: int) -> Domain:
     domain = db.session.scalar(select(Domain).filter_by(id=domain_id, organization_id=organization_id))
     if domain is None:
         raise Refusal(Code.NOT_FOUND, "This organization has no such domain.")
@@ -84,8 +91,8 @@ def _own(organization_id: int, domain_id: int) -> Domain:
 def _claim(actor: Actor, organization_id: int, name: str) -> Domain:
     if domain := db.session.scalar(select(Domain).filter_by(organization_id=organization_id, name=name)):
         return domain
-    claimed = select(func.count()).where(Domain.organization_id == organization_id)
-    if db.session.scalars(claimed).one() >= MAX_DOMAINS:
+    count = select(func.count()).where(Domain.organization_id == organization_id)
+    if db.session.scalars(count).one() >= MAX_DOMAINS:
         raise field_error("domain", f"An organization can have at most {MAX_DOMAINS} domains.")
     domain = Domain(organization_id=organization_id, name=name)
     db.session.add(domain)
@@ -99,11 +106,12 @@ def _remove(actor: Actor, organization_id: int, name: str) -> None:
     audit.record(audit.Action.DOMAIN_REMOVED, actor, organization_id=organization_id, domain=name)
 
 
-def _prove(actor: Actor, domain: Domain) -> Domain:
+def _mark_verified(actor: Actor, domain: Domain) -> Domain:
     domain.verified_at = clock.now()
     try:
         db.session.flush()
     except IntegrityError:
+        # A unique index lets only one organization verify a domain, even in a race condition.
         raise Refusal(Code.DOMAIN_TAKEN) from None
     audit.record(
         audit.Action.DOMAIN_VERIFIED, actor, organization_id=domain.organization_id, domain=domain.name
@@ -111,7 +119,7 @@ def _prove(actor: Actor, domain: Domain) -> Domain:
     return domain
 
 
-def _require_record(domain: Domain) -> None:
+def _require_txt_record(domain: Domain) -> None:
     name, value = record_name(domain), record_value(domain)
     if value.encode() not in dns_lookup.txt_records(name):
         raise Refusal(Code.DOMAIN_NOT_PROVEN, f"There is no TXT record at {name} with the value {value} yet.")

@@ -1,10 +1,13 @@
-"""Requests to URLs that an organization's admin chose, and which therefore cannot be trusted.
+"""Fetching URLs that an organization's admin chose, with defences against SSRF and denial of service.
 
-This sits on http.client because the usual clients resolve names for themselves and time each read, not the
-whole. It also reads no proxy or netrc from the environment.
+Anyone can be an admin, so a URL must use https and its host must have only public IP addresses, unless the
+operator has listed the host in SSO_ALLOWED_HOSTS. The host is resolved once, and the connection goes to an IP
+address that was checked, which prevents DNS rebinding. Every redirect is checked in the same way.
+
+This uses http.client because the usual clients resolve the host again for themselves, and apply their timeout
+to each read, not to the whole request. It also takes no proxy or netrc from the environment.
 """
 
-import io
 import re
 import socket
 import ssl
@@ -12,24 +15,25 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import suppress
-from http.client import HTTPConnection, HTTPException, HTTPResponse, IncompleteRead
+from http.client import HTTPException, HTTPResponse, IncompleteRead
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from threading import Thread
 from typing import Any, NamedTuple
 from urllib.parse import urlencode, urljoin, urlsplit
 
 from app.core.settings import settings
+from app.internals.http_client import connection_over, unread_length
 from app.sso.provider import ProviderError
 
 DEADLINE_SECONDS = 5.0
 MAX_REDIRECTS = 3
 URL_MAX_LENGTH = 2048
 
-_REDIRECTS = {301, 302, 303, 307, 308}
-_HEADER_BYTES = 64 * 1024
+_REDIRECT_STATUSES = {301, 302, 303, 307, 308}
+_MAX_HEADER_BYTES = 64 * 1024
 _NAT64 = ip_network("64:ff9b::/96")
 _IPV6_UNICAST = ip_network("2000::/3")
-# What `is_global` lets through, on some versions of Python or on all.
+# Networks that are not public, though `is_global` says that they are on some or all versions of Python.
 _NOT_PUBLIC = (
     ip_network("168.63.129.16/32"),  # Azure's host agent
     ip_network("192.0.0.0/24"),  # protocol assignments
@@ -42,12 +46,12 @@ _NOT_PUBLIC = (
 _INTRANET_ADVICE = "For a provider on an intranet, the operator can add its host to SSO_ALLOWED_HOSTS."
 
 
-class Fetched(NamedTuple):
+class HttpReply(NamedTuple):
     status: int
     body: bytes
 
 
-class _Target(NamedTuple):
+class _ParsedUrl(NamedTuple):
     is_https: bool
     host: str
     port: int
@@ -61,48 +65,57 @@ def fetch(
     max_bytes: int,
     data: Mapping[str, str] | None = None,
     headers: Mapping[str, str] | None = None,
-) -> Fetched:
-    """GET, or POST `data` as a form. `data` and `headers` may hold secrets, so they are never redirected."""
+) -> HttpReply:
+    """GET the URL, or POST `data` as a form. Return the reply, whatever its status.
+
+    Raise ProviderError if the URL is not allowed, or the reply is late, too large or malformed. A request
+    with `data` or `headers` follows no redirect, because they may hold secrets.
+    """
     deadline = time.monotonic() + DEADLINE_SECONDS
     for _ in range(MAX_REDIRECTS + 1):
-        target = _parse(url)
+        target = _parse_url(url)
         try:
             with _connect(target, deadline) as connected:
                 # Twice the limit leaves room for the framing of a chunked body.
-                wire = _Wire(connected, deadline, 2 * max_bytes + _HEADER_BYTES)
-                response = _request(wire, target, data, headers or {})
+                limited = _LimitedSocket(connected, deadline, 2 * max_bytes + _MAX_HEADER_BYTES)
+                response = _send_request(limited, target, data, headers or {})
                 location = response.getheader("Location")
-                if response.status not in _REDIRECTS or not location or data is not None or headers:
-                    return Fetched(response.status, _read(response, target, max_bytes))
+                if response.status not in _REDIRECT_STATUSES or not location or data is not None or headers:
+                    return HttpReply(response.status, _read_body(response, target, max_bytes))
             url = urljoin(url, location)
         except _TooLarge:
             raise ProviderError(f"The reply from {target.host} is over {max_bytes:,} bytes.") from None
         except (OSError, HTTPException, ValueError, OverflowError) as failure:
-            raise ProviderError(_explain(failure, target.host)) from None
+            raise ProviderError(_describe_failure(failure, target.host)) from None
     raise ProviderError(f"The URL redirects more than {MAX_REDIRECTS} times.")
 
 
 def require_browser_url(url: str) -> None:
-    """For a URL that only the browser visits, and which may therefore be on the person's own network."""
-    _parse(url)
+    """Check the form of a URL that only the browser visits.
+
+    We never fetch it, so there is no risk of SSRF, and its host may be on the person's private network.
+    """
+    _parse_url(url)
 
 
 def require_fetchable_url(url: str) -> None:
-    """Say now what `fetch` would say later of this URL's address, without connecting to it."""
-    _addresses(_parse(url), time.monotonic() + DEADLINE_SECONDS)
+    """Raise ProviderError if `fetch` would refuse this URL or its IP addresses. No connection is made."""
+    _resolve_allowed_ips(_parse_url(url), time.monotonic() + DEADLINE_SECONDS)
 
 
-def is_public(address: IPv4Address | IPv6Address) -> bool:
-    if isinstance(address, IPv6Address):
-        if address.ipv4_mapped or address in _NAT64:
-            return is_public(IPv4Address(address.packed[-4:]))
-        if address not in _IPV6_UNICAST:
+def is_public(ip: IPv4Address | IPv6Address) -> bool:
+    """Say whether the IP address is on the public internet. IPv4 embedded in IPv6 is judged as IPv4."""
+    if isinstance(ip, IPv6Address):
+        if ip.ipv4_mapped or ip in _NAT64:
+            return is_public(IPv4Address(ip.packed[-4:]))
+        if ip not in _IPV6_UNICAST:
             return False
-    return address.is_global and not any(address in network for network in _NOT_PUBLIC)
+    return ip.is_global and not any(ip in network for network in _NOT_PUBLIC)
 
 
-def _parse(url: str) -> _Target:
-    # Browsers read a backslash as a slash, and so would see another host than we do.
+def _parse_url(url: str) -> _ParsedUrl:
+    # A backslash is refused because browsers read it as a slash, and would see another host than we do.
+    # Spaces and control characters are refused because they allow header injection.
     if len(url) > URL_MAX_LENGTH or re.search(r"[^!-~]|\\", url):
         raise ProviderError(
             f"A URL must be at most {URL_MAX_LENGTH:,} ASCII characters, with no space or backslash."
@@ -120,52 +133,56 @@ def _parse(url: str) -> _Target:
     if not is_https and host not in settings().sso_allowed_hosts:
         raise ProviderError(f"The URL at {host} must use https. {_INTRANET_ADVICE}")
     path = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
-    return _Target(is_https, host, port or (443 if is_https else 80), parts.netloc, path)
+    return _ParsedUrl(is_https, host, port or (443 if is_https else 80), parts.netloc, path)
 
 
-def _addresses(target: _Target, deadline: float) -> list[str]:
-    answer: Future[list[str]] = Future()
+def _resolve_allowed_ips(target: _ParsedUrl, deadline: float) -> list[str]:
+    """Return the host's IP addresses. All must be public (SSRF), unless the host is in SSO_ALLOWED_HOSTS."""
+    lookup: Future[list[str]] = Future()
 
     def look_up() -> None:
         try:
-            found = socket.getaddrinfo(target.host, target.port, type=socket.SOCK_STREAM)
+            entries = socket.getaddrinfo(target.host, target.port, type=socket.SOCK_STREAM)
         except (OSError, UnicodeError):
-            found = []
-        answer.set_result([str(entry[4][0]) for entry in found])
+            entries = []
+        lookup.set_result([str(entry[4][0]) for entry in entries])
 
-    # The system's resolver takes no time limit, so a slow look-up is left to end by itself.
+    # getaddrinfo has no timeout, so it runs in a thread, which is left to finish alone if it is too slow.
     Thread(target=look_up, daemon=True).start()
     try:
-        addresses = answer.result(_left(deadline))
+        ips = lookup.result(_seconds_left(deadline))
     except TimeoutError as failure:
-        raise ProviderError(_explain(failure, target.host)) from None
-    if not addresses:
+        raise ProviderError(_describe_failure(failure, target.host)) from None
+    if not ips:
         raise ProviderError(f"The host {target.host} was not found.")
-    if target.host in settings().sso_allowed_hosts or all(map(is_public, map(ip_address, addresses))):
-        return addresses
+    if target.host in settings().sso_allowed_hosts or all(map(is_public, map(ip_address, ips))):
+        return ips
     raise ProviderError(f"The host {target.host} is not at a public address. {_INTRANET_ADVICE}")
 
 
-def _connect(target: _Target, deadline: float) -> socket.socket:
-    connected = _first_to_answer(_addresses(target, deadline), target.port, deadline)
+def _connect(target: _ParsedUrl, deadline: float) -> socket.socket:
+    """Connect to an IP address that was checked, never to the name again, which prevents DNS rebinding."""
+    connected = _connect_to_first(_resolve_allowed_ips(target, deadline), target.port, deadline)
     if not target.is_https:
         return connected
-    # Wrapping detaches the plain socket, so it is closed here only on failure.
+    # wrap_socket detaches the plain socket, so this `with` closes it only if something fails before that.
     with connected:
         context = ssl.create_default_context()
-        connected.settimeout(_left(deadline))
+        connected.settimeout(_seconds_left(deadline))
         return context.wrap_socket(connected, server_hostname=target.host)
 
 
-def _first_to_answer(addresses: list[str], port: int, deadline: float) -> socket.socket:
-    *earlier, last = addresses
-    for address in earlier:
+def _connect_to_first(ips: list[str], port: int, deadline: float) -> socket.socket:
+    """Try each IP address in turn. Each but the last gets a third of the time that is left."""
+    *earlier, last = ips
+    for ip in earlier:
         with suppress(OSError):
-            return socket.create_connection((address, port), _left(deadline) / 3)
-    return socket.create_connection((last, port), _left(deadline))
+            return socket.create_connection((ip, port), _seconds_left(deadline) / 3)
+    return socket.create_connection((last, port), _seconds_left(deadline))
 
 
-def _left(deadline: float) -> float:
+def _seconds_left(deadline: float) -> float:
+    """Return the time until the deadline. Raise TimeoutError if it has passed."""
     seconds = deadline - time.monotonic()
     if seconds <= 0:
         raise TimeoutError
@@ -173,67 +190,58 @@ def _left(deadline: float) -> float:
 
 
 class _TooLarge(Exception):
-    pass
+    """The reply is over its size limit."""
 
 
-class _Wire(io.RawIOBase):
-    """The socket as http.client sees it: all reads share one deadline and one allowance of bytes."""
+class _LimitedSocket:
+    """A socket whose reads and writes share one deadline, and whose reads share one limit on bytes."""
 
-    def __init__(self, connected: socket.socket, deadline: float, allowance: int) -> None:
+    def __init__(self, connected: socket.socket, deadline: float, max_bytes: int) -> None:
         self._socket = connected
         self._deadline = deadline
-        self._allowance = allowance
+        self._bytes_left = max_bytes
 
     def sendall(self, data: bytes) -> None:
-        self._socket.settimeout(_left(self._deadline))
+        self._socket.settimeout(_seconds_left(self._deadline))
         self._socket.sendall(data)
 
-    def makefile(self, _mode: str) -> io.BufferedReader:
-        return io.BufferedReader(self)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._socket.settimeout(_left(self._deadline))
+    def recv_into(self, buffer: Any) -> int:
+        self._socket.settimeout(_seconds_left(self._deadline))
         count = self._socket.recv_into(buffer)
-        self._allowance -= count
-        if self._allowance < 0:
+        self._bytes_left -= count
+        if self._bytes_left < 0:
             raise _TooLarge
         return count
 
-    def close(self) -> None:
-        """http.client closes this before the body is read. The socket is for `fetch` to close."""
 
-
-def _request(
-    wire: _Wire, target: _Target, data: Mapping[str, str] | None, headers: Mapping[str, str]
+def _send_request(
+    limited: _LimitedSocket, target: _ParsedUrl, data: Mapping[str, str] | None, headers: Mapping[str, str]
 ) -> HTTPResponse:
-    connection = HTTPConnection(target.host, target.port)
-    connection.sock = wire
-    sent = {"Host": target.authority, "User-Agent": "Doorward", "Accept": "*/*", **headers}
+    connection = connection_over(limited, target.host, target.port)
+    all_headers = {"Host": target.authority, "User-Agent": "Doorward", "Accept": "*/*", **headers}
     if data is None:
-        connection.request("GET", target.path, headers=sent)
+        connection.request("GET", target.path, headers=all_headers)
     else:
-        sent["Content-Type"] = "application/x-www-form-urlencoded"
-        connection.request("POST", target.path, urlencode(data), sent)
+        all_headers["Content-Type"] = "application/x-www-form-urlencoded"
+        connection.request("POST", target.path, urlencode(data), all_headers)
     return connection.getresponse()
 
 
-def _read(response: HTTPResponse, target: _Target, max_bytes: int) -> bytes:
-    # http.client asks for no compression. Nothing is ever inflated, so the limit is on what is held.
+def _read_body(response: HTTPResponse, target: _ParsedUrl, max_bytes: int) -> bytes:
+    # http.client asks for no compression, and nothing is ever inflated here. So a decompression bomb cannot
+    # get around the size limit.
     if response.getheader("Content-Encoding", "").lower() not in {"", "identity"}:
         raise ProviderError(f"The reply from {target.host} is compressed, though we asked for it plain.")
     body = response.read(max_bytes + 1)
     if len(body) > max_bytes:
         raise _TooLarge
-    if response.length:
+    if unread_length(response):
         raise IncompleteRead(body)
     return body
 
 
-def _explain(failure: Exception, host: str) -> str:
-    """Never the exception's own text, which may quote what was sent or received."""
+def _describe_failure(failure: Exception, host: str) -> str:
+    """Return a reason for the admin. It avoids the exception's text, which may quote the request or reply."""
     if isinstance(failure, TimeoutError):
         return f"The host {host} did not answer within {DEADLINE_SECONDS:g} seconds."
     if isinstance(failure, ssl.SSLCertVerificationError):

@@ -1,4 +1,4 @@
-"""Deciding which member a provider's identity is, and whether it may become one."""
+"""Matching a provider's identity to a member of the organization, or adding a new member for it."""
 
 from contextlib import suppress
 
@@ -28,27 +28,35 @@ _WAS_DEACTIVATED = "The person was deactivated. Invite them to let them back, or
 def link_identity(
     actor: Actor, organization: Organization, connection: SsoConnection, identity: Identity
 ) -> User:
-    """Return the active member who is this identity, locked. The caller must hold the organization's lock."""
-    subject = _subject(identity)
-    known = select(Membership).filter_by(organization_id=organization.id, sso_subject=subject)
-    if membership := db.session.scalar(known):
-        # Where the subject is an address, anyone who types it in at the provider gets the member's subject.
-        if "@" in subject:
-            _require_verified(identity, target_id=membership.user_id)
-        return _admitted(membership)
+    """Return the active member that this identity belongs to, with their user row locked.
 
-    asserted = _address_in_proven_domain(identity, organization.id)
-    identity, email = identity._replace(email=asserted), resolve_invitee(organization.id, asserted)
-    found = find_user(email)
-    account = lock_user(found.id if found else None)
+    A subject that is already linked decides. A new one is linked by its email address, which must be in one
+    of the organization's verified domains. The caller must hold the organization's row lock.
+    """
+    subject = _valid_subject(identity)
+    linked = select(Membership).filter_by(organization_id=organization.id, sso_subject=subject)
+    if membership := db.session.scalar(linked):
+        # If the subject is an email address, anyone who types that address into their profile at the provider
+        # gets the member's subject. So it must be verified at every sign-in, not only the first.
+        if "@" in subject:
+            _require_verified_email(identity, target_id=membership.user_id)
+        return _lock_active_user(membership)
+
+    asserted_email = _email_in_verified_domain(identity, organization.id)
+    identity, email = (
+        identity._replace(email=asserted_email),
+        resolve_invitee(organization.id, asserted_email),
+    )
+    unlocked = find_user(email)
+    account = lock_user(unlocked.id if unlocked else None)
     if account and account.email != email:
         raise SsoFailure(Code.SSO_FAILED, "The account's address changed during the sign-in.")
     membership = db.session.get(Membership, (organization.id, account.id)) if account else None
     if membership:
-        _require_exact_for_admin(membership.role, identity, email)
+        _require_exact_email_for_admin(membership.role, identity, email)
     else:
-        membership = _join(actor, organization, connection, identity, email, account)
-    user = _admitted(membership)
+        membership = _provision_member(actor, organization, connection, identity, email, account)
+    user = _lock_active_user(membership)
     if membership.sso_subject is not None:
         reason = (
             "The member is linked to another subject. Unlink them if their provider account was replaced."
@@ -62,14 +70,14 @@ def link_identity(
     return user
 
 
-def _subject(identity: Identity) -> str:
+def _valid_subject(identity: Identity) -> str:
     with suppress(InvalidValue):
         if identity.subject.strip():
             return require_storable(identity.subject, SUBJECT_MAX_LENGTH)
     raise SsoFailure(Code.SSO_FAILED, "The provider's subject is empty, too long or not text.")
 
 
-def _address_in_proven_domain(identity: Identity, organization_id: int) -> str:
+def _email_in_verified_domain(identity: Identity, organization_id: int) -> str:
     try:
         email = normalise_asserted_email(identity.email or "")
     except InvalidValue:
@@ -80,11 +88,11 @@ def _address_in_proven_domain(identity: Identity, organization_id: int) -> str:
     if domain_owner_id(domain) != organization_id:
         reason = f"The address is at {domain}, which this organization has not proven."
         raise SsoFailure(Code.SSO_DOMAIN_NOT_PROVEN, reason, target_email=email)
-    _require_verified(identity, target_email=email)
+    _require_verified_email(identity, target_email=email)
     return email
 
 
-def _require_verified(
+def _require_verified_email(
     identity: Identity, *, target_id: int | None = None, target_email: str | None = None
 ) -> None:
     if not identity.may_be_verified:
@@ -92,17 +100,18 @@ def _require_verified(
         raise SsoFailure(Code.SSO_EMAIL_NOT_VERIFIED, reason, target_id=target_id, target_email=target_email)
 
 
-def _require_exact_for_admin(role: str, identity: Identity, email: str) -> None:
-    """Guard against Unicode account takeover.
+def _require_exact_email_for_admin(role: str, identity: Identity, email: str) -> None:
+    """Refuse an email address that matches an admin's only after Unicode folding.
 
-    A provider that keeps email addresses unique may still let anyone have one that folds to an admin's.
+    This prevents account takeover: a provider that keeps email addresses unique may still let anyone have one
+    that folds to an admin's.
     """
     if role == ADMIN and identity.email != email:
         reason = "The address differs from an admin's in its spelling alone. Correct it at the provider."
         raise SsoFailure(Code.SSO_IDENTITY_CONFLICT, reason, target_email=identity.email)
 
 
-def _admitted(membership: Membership) -> User:
+def _lock_active_user(membership: Membership) -> User:
     user = lock_user(membership.user_id)
     if user is None or not membership.active:
         raise SsoFailure(Code.MEMBERSHIP_INACTIVE, "The member is deactivated.", target_id=membership.user_id)
@@ -111,7 +120,7 @@ def _admitted(membership: Membership) -> User:
     return user
 
 
-def _join(
+def _provision_member(
     actor: Actor,
     organization: Organization,
     connection: SsoConnection,
@@ -119,7 +128,10 @@ def _join(
     email: str,
     account: User | None,
 ) -> Membership:
-    """Make a member at `email`, which is `identity.email` or its plain spelling."""
+    """Add a member by invitation or by `auto_provision`, and create the account if there is none.
+
+    `email` is `identity.email` or its plain spelling.
+    """
     pending = select(Invitation).filter_by(organization_id=organization.id, email=email)
     invitation = db.session.scalar(pending.where(Invitation.expires_at > clock.now()))
     user_id, invited_at = account.id if account else None, sent_by_admin_at(invitation)
@@ -133,10 +145,11 @@ def _join(
     if account and account.disabled:
         raise SsoFailure(Code.ACCOUNT_DISABLED, "The operator has disabled the account.", target_email=email)
     if invitation:
-        _require_exact_for_admin(invitation.role, identity, email)
+        _require_exact_email_for_admin(invitation.role, identity, email)
     role = invitation.role if invitation else connection.default_role
 
-    # Whoever holds that credential may be a stranger who registered the address.
+    # Prevents account pre-hijacking: a stranger may have registered this email address and know the account's
+    # password. The invitation link shows that whoever joins can read the mailbox.
     if account and has_own_credential(account):
         if connection.auto_provision:
             send_invitation(actor, organization, invitation.inviter if invitation else None, email, role)
@@ -145,17 +158,22 @@ def _join(
 
     SSO_PROVISIONS.count(actor.ip, str(organization.id))
     if account is None:
-        account = add_user(email, *_names(identity, email), password_hash=None, email_verified=True)
+        account = add_user(
+            email, *_first_and_last_name(identity, email), password_hash=None, email_verified=True
+        )
         audit.record(audit.Action.USER_CREATED, actor, target_id=account.id, organization_id=organization.id)
     return add_membership(actor, organization.id, account, role)
 
 
 def has_own_credential(account: User) -> bool:
-    """Factors need no looking at: enrolling one takes a password."""
+    """Say whether the account can sign in without a provider.
+
+    Checking for a password is enough, because enrolling a passkey or another factor requires one.
+    """
     return account.password_hash is not None
 
 
-def _names(identity: Identity, email: str) -> tuple[str, str]:
+def _first_and_last_name(identity: Identity, email: str) -> tuple[str, str]:
     """Return a first and a last name. A single name is the first, wherever the provider puts it."""
     first, last = identity.first_name, identity.last_name
     if not (first and first.strip()):
@@ -164,7 +182,7 @@ def _names(identity: Identity, email: str) -> tuple[str, str]:
 
 
 def _usable_name(given: str | None) -> str:
-    """An odd name is no reason to keep someone out. They can mend it in their profile."""
+    """Return the name, or "" if it is invalid. That must not stop a sign-in: the person can edit it later."""
     try:
         return normalise_name((given or "")[:NAME_MAX_LENGTH])
     except InvalidValue:

@@ -1,6 +1,7 @@
-"""Our addresses towards an organization's provider.
+"""The URLs of ours that an admin enters at their identity provider.
 
-Each organization has its own, so that one provider's answer cannot be passed off as another's.
+Each organization has its own. That prevents a mix-up attack, in which one provider's response is passed off
+as another's.
 """
 
 from app.core.settings import settings
@@ -15,9 +16,10 @@ def saml_url(organization_id: int, last_part: str) -> str:
 
 
 def acs_url(organization_id: int) -> str:
+    """Return the URL of the SAML assertion consumer service, to which the provider posts its response."""
     return saml_url(organization_id, "acs")
 
 
 def sp_entity_id(organization_id: int) -> str:
-    """Also where our metadata is."""
+    """Return our entity ID as a SAML service provider, which is also the URL of our metadata."""
     return saml_url(organization_id, "metadata")

@@ -1,4 +1,4 @@
-"""Signing in through an organization's provider."""
+"""Routes for signing in through an organization's OIDC or SAML provider."""
 
 from collections.abc import Callable
 
@@ -8,10 +8,10 @@ from app.auth.blueprint import auth
 from app.auth.contract import body, declare, public, query, refuses
 from app.auth.guards import actor
 from app.auth.replies import data_reply, raw_reply, sign_in_reply
-from app.auth.routes import sso_browser as browser
+from app.auth.routes import sso_browser
 from app.auth.routes.sso_browser import browser_route
 from app.auth.schemas.passwords import Address
-from app.auth.schemas.sso import Discovery, OidcAnswer, ParkedAnswer, SamlAnswer, SsoCode, SsoLogin
+from app.auth.schemas.sso import Discovery, OidcCallbackQuery, SamlAnswer, SamlFinishQuery, SsoCode, SsoLogin
 from app.core.errors import Code, Refusal
 from app.sessions.issuing import SignIn
 from app.sso import attempts, callback, saml, urls
@@ -47,9 +47,9 @@ def sso_login(
     """
     destination = attempts.destination_for(redirect_uri, state)
     try:
-        return browser.depart(attempts.begin(actor(), destination, organization_id, email))
+        return sso_browser.redirect_to_provider(attempts.begin(actor(), destination, organization_id, email))
     except Refusal as refusal:
-        return browser.fail(destination, refusal)
+        return sso_browser.failure_response(destination, refusal)
 
 
 @auth.post("/sso/exchange")
@@ -59,20 +59,22 @@ def sso_login(
 @refuses(Code.INVALID_TOKEN, Code.RATE_LIMITED)
 def exchange_code(code: str) -> SignIn:
     """Trade the code for a session that is confined to the organization. A code lasts one minute."""
-    return callback.exchange(actor(), code)
+    return callback.exchange_code(actor(), code)
 
 
 @auth.get("/sso/oidc/<id:organization_id>/callback")
 @browser_route
-@declare(query=OidcAnswer(), refuses_bad_query=False)
+@declare(query=OidcCallbackQuery(), refuses_bad_query=False)
 def oidc_callback(organization_id: int) -> Response:
     """Where an OIDC provider sends the browser back."""
 
     def finish(attempt: Attempt) -> Response:
-        callback.require_same_browser(attempt, browser.cookie_of(attempt))
-        return browser.succeed(attempt, callback.identify(attempt, OIDC, organization_id, request.args))
+        callback.require_same_browser(attempt, sso_browser.attempt_cookie(attempt))
+        return sso_browser.finish_sign_in(
+            attempt, callback.identify(attempt, OIDC, organization_id, request.args)
+        )
 
-    return _continue(request.args.get("state", ""), finish)
+    return _resume_attempt(request.args.get("state", ""), finish)
 
 
 @auth.post("/sso/saml/<id:organization_id>/acs")
@@ -81,35 +83,40 @@ def oidc_callback(organization_id: int) -> Response:
 def saml_acs(organization_id: int) -> Response:
     """Where a SAML provider posts its answer. One that we did not ask for only starts a fresh sign-in."""
     relay_state = request.form.get("RelayState", "")
-    if saml.is_unsolicited(request.form.get("SAMLResponse", "")) and not attempts.is_under_way(relay_state):
-        return browser.start_afresh(organization_id, attempts.destination_for_app_tile(relay_state))
+    if saml.is_unsolicited(request.form.get("SAMLResponse", "")) and not attempts.is_pending(relay_state):
+        # An IdP-initiated response is bound to no browser or request, so accepting it would allow login CSRF
+        # and replay.
+        return sso_browser.restart_sign_in(
+            organization_id, attempts.destination_for_idp_initiated(relay_state)
+        )
 
     def finish(attempt: Attempt) -> Response:
         identity = callback.identify(attempt, SAML, organization_id, request.form)
-        if (cookie := browser.cookie_of(attempt)) is None:
-            # Browsers keep it from a cross-site POST, and send it with the GET that follows.
-            parked = callback.park(actor(), attempt, identity)
-            return browser.go_to(
-                urls.saml_url(organization_id, "finish"), state=attempt.handle, answer=parked
+        if (cookie := sso_browser.attempt_cookie(attempt)) is None:
+            # Browsers leave the SameSite=Lax cookie out of a cross-site POST. So redirect to a GET, which
+            # will carry it, and check the browser there.
+            token = callback.store_saml_identity(actor(), attempt, identity)
+            return sso_browser.redirect_to(
+                urls.saml_url(organization_id, "finish"), state=attempt.state, answer=token
             )
         callback.require_same_browser(attempt, cookie)
-        return browser.succeed(attempt, identity)
+        return sso_browser.finish_sign_in(attempt, identity)
 
-    return _continue(relay_state, finish)
+    return _resume_attempt(relay_state, finish)
 
 
 @auth.get("/sso/saml/<id:organization_id>/finish")
 @browser_route
-@declare(query=ParkedAnswer(), refuses_bad_query=False)
+@declare(query=SamlFinishQuery(), refuses_bad_query=False)
 def saml_finish(organization_id: int) -> Response:
     """Where the browser shows that it is the one that began a SAML sign-in."""
 
     def finish(attempt: Attempt) -> Response:
-        identity = callback.unpark(attempt, request.args.get("answer", ""))
-        callback.require_same_browser(attempt, browser.cookie_of(attempt))
-        return browser.succeed(attempt, identity)
+        identity = callback.consume_saml_identity(attempt, request.args.get("answer", ""))
+        callback.require_same_browser(attempt, sso_browser.attempt_cookie(attempt))
+        return sso_browser.finish_sign_in(attempt, identity)
 
-    return _continue(request.args.get("state", ""), finish)
+    return _resume_attempt(request.args.get("state", ""), finish)
 
 
 @auth.get("/sso/saml/<id:organization_id>/metadata")
@@ -117,17 +124,20 @@ def saml_finish(organization_id: int) -> Response:
 @raw_reply("application/samlmetadata+xml")
 def saml_metadata(organization_id: int) -> Response:
     """Our metadata towards an organization's SAML provider. It needs no saved connection."""
-    metadata = saml.our_metadata(urls.sp_entity_id(organization_id), urls.acs_url(organization_id))
+    metadata = saml.sp_metadata(urls.sp_entity_id(organization_id), urls.acs_url(organization_id))
     return Response(metadata, content_type="application/samlmetadata+xml")
 
 
-def _continue(handle: str, finish: Callable[[Attempt], Response]) -> Response:
-    """Go on with the attempt that the provider names. Whatever fails, the browser is told."""
+def _resume_attempt(state: str, finish: Callable[[Attempt], Response]) -> Response:
+    """Find the attempt that has this `state`, and return what `finish` makes of it.
+
+    A failure is audited, and reported at the attempt's destination.
+    """
     destination = attempts.Destination()
     try:
-        attempt = attempts.read_attempt(handle)
+        attempt = attempts.read_attempt(state)
         destination = attempt.destination
         with callback.auditing_failures(actor(), attempt):
             return finish(attempt)
     except Refusal as refusal:
-        return browser.fail(destination, refusal)
+        return sso_browser.failure_response(destination, refusal)

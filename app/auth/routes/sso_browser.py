@@ -1,4 +1,4 @@
-"""What the browser gets during single sign-on: redirects, a cookie that binds it, or the outcome page."""
+"""Responses for the browser during single sign-on: redirects, the login CSRF cookie and the outcome page."""
 
 from urllib.parse import urlencode
 
@@ -14,78 +14,101 @@ from app.core.errors import Code, Refusal
 from app.core.secrets import digest
 from app.sessions.access import sso_login_url
 from app.sso import callback
-from app.sso.attempts import Attempt, Departure, Destination
+from app.sso.attempts import Attempt, Destination, ProviderRedirect
 from app.sso.provider import Identity
 
-_FAILURES = (
-    *(Code.SSO_NOT_CONFIGURED, Code.SSO_ATTEMPT_EXPIRED, Code.SSO_WRONG_BROWSER, Code.SSO_FAILED),
-    *(Code.ACCESS_DENIED, Code.SSO_DOMAIN_NOT_PROVEN, Code.SSO_EMAIL_NOT_VERIFIED, Code.SSO_NOT_A_MEMBER),
-    *(
-        Code.SSO_INVITATION_REQUIRED,
-        Code.SSO_IDENTITY_CONFLICT,
-        Code.MEMBERSHIP_INACTIVE,
-        Code.ACCOUNT_DISABLED,
-    ),
-    *(Code.INVALID_TOKEN, Code.EMAIL_TAKEN, Code.TOO_MANY_ORGANIZATIONS, Code.NOT_FOUND, Code.RATE_LIMITED),
+_ERROR_CODES = (
+    Code.SSO_NOT_CONFIGURED,
+    Code.SSO_ATTEMPT_EXPIRED,
+    Code.SSO_WRONG_BROWSER,
+    Code.SSO_FAILED,
+    Code.ACCESS_DENIED,
+    Code.SSO_DOMAIN_NOT_PROVEN,
+    Code.SSO_EMAIL_NOT_VERIFIED,
+    Code.SSO_NOT_A_MEMBER,
+    Code.SSO_INVITATION_REQUIRED,
+    Code.SSO_IDENTITY_CONFLICT,
+    Code.MEMBERSHIP_INACTIVE,
+    Code.ACCOUNT_DISABLED,
+    Code.INVALID_TOKEN,
+    Code.EMAIL_TAKEN,
+    Code.TOO_MANY_ORGANIZATIONS,
+    Code.NOT_FOUND,
+    Code.RATE_LIMITED,
 )
 
 
 def browser_route(view: View) -> View:
-    """The contract of a route that a browser passes through."""
-    terms = declare(is_public=True, is_navigated=True, reply_types=("text/html",))
-    return terms(refuses(*_FAILURES)(view))
+    """Declare a public route that a browser navigates to, and that can end in any single sign-on error."""
+    declare_contract = declare(is_public=True, is_navigated=True, reply_types=("text/html",))
+    return declare_contract(refuses(*_ERROR_CODES)(view))
 
 
-def depart(departure: Departure) -> Response:
-    response = go_to(departure.url)
-    _bind(response, departure.handle, departure.cookie, int(LIFETIMES[Purpose.SSO_ATTEMPT].total_seconds()))
+def redirect_to_provider(redirect: ProviderRedirect) -> Response:
+    """Send the browser to the provider, with the cookie that binds it to the attempt (against login CSRF)."""
+    response = redirect_to(redirect.url)
+    max_age = int(LIFETIMES[Purpose.SSO_ATTEMPT].total_seconds())
+    _set_attempt_cookie(response, redirect.state, redirect.cookie, max_age)
     return response
 
 
-def start_afresh(organization_id: int, destination: Destination) -> Response:
-    return go_to(sso_login_url(organization_id), redirect_uri=destination.redirect_uri)
+def restart_sign_in(organization_id: int, destination: Destination) -> Response:
+    """Send the browser to the organization's login URL, to begin an ordinary sign-in."""
+    return redirect_to(sso_login_url(organization_id), redirect_uri=destination.redirect_uri)
 
 
-def cookie_of(attempt: Attempt) -> str | None:
-    return request.cookies.get(_cookie_name(attempt.handle))
+def attempt_cookie(attempt: Attempt) -> str | None:
+    return request.cookies.get(_cookie_name(attempt.state))
 
 
-def succeed(attempt: Attempt, identity: Identity) -> Response:
-    code, (redirect_uri, state) = callback.admit(actor(), attempt, identity), attempt.destination
+def finish_sign_in(attempt: Attempt, identity: Identity) -> Response:
+    """Send the browser to the application with a one-time code, or show the built-in page with a token.
+
+    The caller must have called `require_same_browser`.
+    """
+    code = callback.issue_code(actor(), attempt, identity)
+    redirect_uri, state = attempt.destination
     if redirect_uri:
-        # With no state, as from an app tile, the application cannot trust the code. It can start again.
-        restart = None if state else attempt.organization_id
-        response = go_to(redirect_uri, code=code, state=state, organization_id=restart)
+        # With no state, as after an IdP-initiated sign-in, the application cannot rule out login CSRF. Give
+        # it the organization's id, so that it can begin a sign-in of its own.
+        restart_organization_id = None if state else attempt.organization_id
+        response = redirect_to(redirect_uri, code=code, state=state, organization_id=restart_organization_id)
     else:
-        # No refresh cookie: any link can lead here, and would swap the visitor's session for another.
-        response = render_page("sso", sign_in=callback.exchange(actor(), code))
-    _bind(response, attempt.handle, "", 0)
+        # Set no refresh cookie. Any link can lead here, so a cookie would let an attacker swap the visitor's
+        # session for another (login CSRF).
+        response = render_page("sso", sign_in=callback.exchange_code(actor(), code))
+    _set_attempt_cookie(response, attempt.state, "", 0)
     return response
 
 
-def fail(destination: Destination, refusal: Refusal) -> Response:
+def failure_response(destination: Destination, refusal: Refusal) -> Response:
+    """Send the error to the application's `redirect_uri`. With none, give a page or JSON, as Accept asks."""
     if destination.redirect_uri:
         error = {"error": str(refusal.code), "error_description": refusal.message}
-        return go_to(destination.redirect_uri, **error, state=destination.state)
-    envelope = render_refusal(refusal)
+        return redirect_to(destination.redirect_uri, **error, state=destination.state)
+    json_error = render_refusal(refusal)
     if request.accept_mimetypes.best_match(["application/json", "text/html"]) != "text/html":
-        return envelope
+        return json_error
     page = render_page("sso", refusal=refusal)
     page.status_code = refusal.status
-    page.headers.extend((name, value) for name, value in envelope.headers if name not in page.headers)
+    page.headers.extend((name, value) for name, value in json_error.headers if name not in page.headers)
     return page
 
 
-def go_to(url: str, **parameters: object) -> Response:
+def redirect_to(url: str, **parameters: object) -> Response:
+    """Redirect to the URL, adding the parameters that are not None to its query.
+
+    The caller must have validated the URL, or this is an open redirect.
+    """
     if query := urlencode({name: value for name, value in parameters.items() if value is not None}):
         url += ("&" if "?" in url else "?") + query
     return Response(status=302 if request.method != "POST" else 303, headers={"Location": url})
 
 
-def _bind(response: Response, handle: str, value: str, max_age: int) -> None:
-    set_cookie(response, _cookie_name(handle), value, max_age, path="/auth/sso", samesite="Lax")
+def _set_attempt_cookie(response: Response, state: str, value: str, max_age: int) -> None:
+    set_cookie(response, _cookie_name(state), value, max_age, path="/auth/sso", samesite="Lax")
 
 
-def _cookie_name(handle: str) -> str:
-    """One for each attempt, so that two tabs can sign in at once."""
-    return f"doorward_sso_{digest(handle)[:12]}"
+def _cookie_name(state: str) -> str:
+    """Return a cookie name that is unique to the attempt, so that two tabs can sign in at once."""
+    return f"doorward_sso_{digest(state)[:12]}"

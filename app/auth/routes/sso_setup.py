@@ -1,4 +1,4 @@
-"""An admin's routes for single sign-on: the connection, domains and members' links."""
+"""Routes with which an admin sets up single sign-on: the connection, email domains and members' links."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def read_connection() -> dict[str, object]:
 
 @auth.put("/organization/sso")
 @requires(Permission.MANAGE_SSO)
-# JSON's escapes make metadata longer.
+# Twice the limit on the metadata, because escaping it for JSON makes it longer.
 @declare(max_body_bytes=2 * METADATA_MAX_LENGTH)
 @body(ConnectionChanges)
 @data_reply(Connection)

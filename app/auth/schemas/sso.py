@@ -1,3 +1,5 @@
+"""Request and reply schemas for single sign-on: connections, email domains and the sign-in routes."""
+
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
@@ -6,49 +8,51 @@ from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Flag, Number, Object, Text, choice, email, one_time_token, role
 from app.core.validation.emails import normalise_domain
 from app.sso import domains
-from app.sso.provider import MAPPABLE
+from app.sso.provider import MAPPABLE_FIELDS
 
 METADATA_MAX_LENGTH = 1024 * 1024
 URL_MAX_LENGTH = 2048
 
 
-def _setting(max_length: int = URL_MAX_LENGTH) -> Text:
+def _provider_setting(max_length: int = URL_MAX_LENGTH) -> Text:
     return Text(max_length, str.strip, clearable=True)
 
 
 class ConnectionChanges(Input):
     protocol = choice("oidc", "saml")
-    issuer = _setting()
-    client_id = _setting()
-    client_secret = _setting()
-    metadata_xml = _setting(METADATA_MAX_LENGTH)
-    metadata_url = _setting()
-    entity_id = _setting(1024)
-    sso_url = _setting()
-    certificate = _setting(64 * 1024)
+    issuer = _provider_setting()
+    client_id = _provider_setting()
+    client_secret = _provider_setting()
+    metadata_xml = _provider_setting(METADATA_MAX_LENGTH)
+    metadata_url = _provider_setting()
+    entity_id = _provider_setting(1024)
+    sso_url = _provider_setting()
+    certificate = _provider_setting(64 * 1024)
     mode = choice("optional", "enforced")
     auto_provision = Flag()
     default_role = role()
     attribute_map = Object(
-        len(MAPPABLE),
-        keys=choice(*MAPPABLE),
+        len(MAPPABLE_FIELDS),
+        keys=choice(*MAPPABLE_FIELDS),
         values=Text(512, str.strip, validate=validate.Length(min=1)),
-        metadata={"description": f"The provider's own claim or attribute for any of: {', '.join(MAPPABLE)}."},
+        metadata={
+            "description": f"The provider's own claim or attribute for any of: {', '.join(MAPPABLE_FIELDS)}."
+        },
     )
 
 
-def _shown() -> fields.String:
+def _nullable_string() -> fields.String:
     return fields.String(required=True, allow_none=True, dump_default=None)
 
 
 class Connection(Schema):
-    protocol = _shown()
-    issuer = _shown()
-    client_id = _shown()
-    metadata_url = _shown()
-    entity_id = _shown()
-    sso_url = _shown()
-    certificate = _shown()
+    protocol = _nullable_string()
+    issuer = _nullable_string()
+    client_id = _nullable_string()
+    metadata_url = _nullable_string()
+    entity_id = _nullable_string()
+    sso_url = _nullable_string()
+    certificate = _nullable_string()
     mode = fields.String(required=True)
     auto_provision = fields.Boolean(required=True)
     default_role = fields.String(required=True)
@@ -86,20 +90,21 @@ class SsoLogin(Input):
     state = Text(1024)
 
     @validates_schema
-    def _require_one(self, values: dict[str, Any], **_: object) -> None:
+    def _require_email_or_organization(self, values: dict[str, Any], **_: object) -> None:
         if not values.keys() & {"email", "organization_id"}:
             raise ValidationError("Give an email address or an organization_id.", "email")
 
 
-class OidcAnswer(Input):
+class OidcCallbackQuery(Input):
     state = fields.String()
     code = fields.String()
     iss = fields.String()
     error = fields.String()
 
 
-class ParkedAnswer(Input):
+class SamlFinishQuery(Input):
     state = fields.String()
+    # The one-time token from `store_saml_identity`.
     answer = fields.String()
 
 

@@ -1,4 +1,4 @@
-"""The trip to the provider and back."""
+"""The OIDC authorization code flow: the authorization request, the token request and the userinfo request."""
 
 import hashlib
 import re
@@ -8,29 +8,33 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
-from app.sso.fetching import Fetched, fetch
+from app.sso.fetching import HttpReply, fetch
 from app.sso.oidc import id_tokens
-from app.sso.oidc.claims import identity_from, missing
-from app.sso.oidc.documents import MAX_BYTES, error_of, json_object, quoted
-from app.sso.oidc.signatures import signed_claims
+from app.sso.oidc.claims import identity_from, missing_fields
+from app.sso.oidc.documents import MAX_BYTES, describe_error, parse_json_object, quoted
+from app.sso.oidc.signatures import verified_claims
 from app.sso.provider import Identity, Provider, ProviderError
 
 _CODE_MAX_LENGTH = 8192
-_DENIALS = {"access_denied", "login_required", "consent_required", "interaction_required"}
+_DENIAL_ERRORS = {"access_denied", "login_required", "consent_required", "interaction_required"}
 _ACCEPT_JSON = {"Accept": "application/json"}
 
 
 def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[str, dict[str, str]]:
-    """Where to send the browser, and the secrets to keep for `identify`."""
-    kept = {"nonce": secrets.token_urlsafe(32), "verifier": secrets.token_urlsafe(48)}
-    challenge = urlsafe_b64encode(hashlib.sha256(kept["verifier"].encode()).digest())
+    """Return the authorization URL to send the browser to, and the secrets to store for `identify`.
+
+    The nonce prevents the replay of an ID token. PKCE prevents authorization code injection, in which a
+    stolen code is used in another sign-in.
+    """
+    protocol_data = {"nonce": secrets.token_urlsafe(32), "verifier": secrets.token_urlsafe(48)}
+    challenge = urlsafe_b64encode(hashlib.sha256(protocol_data["verifier"].encode()).digest())
     request = {
         "response_type": "code",
         "client_id": provider.configuration["client_id"],
         "redirect_uri": provider.callback_url,
         "scope": "openid email profile",
         "state": state,
-        "nonce": kept["nonce"],
+        "nonce": protocol_data["nonce"],
         "code_challenge": challenge.decode().rstrip("="),
         "code_challenge_method": "S256",
     }
@@ -38,26 +42,35 @@ def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[str, 
         request["login_hint"] = login_hint
     endpoint = urlsplit(provider.configuration["authorization_endpoint"])
     query = "&".join(filter(None, (endpoint.query, urlencode(request, quote_via=quote))))
-    return endpoint._replace(query=query, fragment="").geturl(), kept
+    return endpoint._replace(query=query, fragment="").geturl(), protocol_data
 
 
-def identify(provider: Provider, kept: Mapping[str, str], params: Mapping[str, str]) -> Identity:
-    """`params` is the callback's query, whose `state` the caller has matched to `kept`."""
-    tokens = _redeem(provider, _code_from(params, provider.configuration), kept["verifier"])
+def identify(provider: Provider, protocol_data: Mapping[str, str], params: Mapping[str, str]) -> Identity:
+    """Exchange the callback's code for an ID token, validate it, and return the identity.
+
+    `params` is the callback's query. The caller must have found `protocol_data` by the `state` in it.
+    """
+    tokens = _request_tokens(
+        provider, _authorization_code(params, provider.configuration), protocol_data["verifier"]
+    )
     if not isinstance(tokens.get("id_token"), str):
         raise ProviderError("The token endpoint gave no ID token. Allow this client the openid scope.")
-    claims = id_tokens.validate(tokens["id_token"], provider.configuration, kept["nonce"])
-    userinfo = _missing_claims(provider, claims, tokens.get("access_token"))
+    claims = id_tokens.validate(tokens["id_token"], provider.configuration, protocol_data["nonce"])
+    userinfo = _userinfo_if_needed(provider, claims, tokens.get("access_token"))
     return identity_from(claims, userinfo, provider.attribute_map)
 
 
-def _code_from(params: Mapping[str, str], configuration: Mapping[str, Any]) -> str:
+def _authorization_code(params: Mapping[str, str], configuration: Mapping[str, Any]) -> str:
+    """Return the code in the callback's query, or raise the error that the provider sent.
+
+    Checking `iss` (RFC 9207) prevents a mix-up attack, in which one provider's code is sent to another.
+    """
     issuer = configuration["issuer"]
     if params.get("iss", issuer) != issuer:
         raise ProviderError(f"The response gives {quoted(params['iss'])} as its issuer, not {issuer}.")
     if "error" in params:
-        reason = f"The provider answered with {error_of(params)}."
-        raise ProviderError(reason, is_denial=params["error"] in _DENIALS)
+        reason = f"The provider answered with {describe_error(params)}."
+        raise ProviderError(reason, is_denial=params["error"] in _DENIAL_ERRORS)
     if configuration["sends_iss"] and "iss" not in params:
         raise ProviderError("The response has no iss parameter, which this provider always sends.")
     code = params.get("code", "")
@@ -66,29 +79,31 @@ def _code_from(params: Mapping[str, str], configuration: Mapping[str, Any]) -> s
     return code
 
 
-def _redeem(provider: Provider, code: str, verifier: str) -> dict[str, Any]:
+def _request_tokens(provider: Provider, code: str, verifier: str) -> dict[str, Any]:
+    """Exchange the authorization code at the token endpoint, and return the endpoint's JSON reply."""
     form = {
         "grant_type": "authorization_code",
         "code": code,
         "redirect_uri": provider.callback_url,
         "code_verifier": verifier,
     }
-    # A provider lists every method it has, but may hold each client to one of them.
+    # A provider lists every client authentication method that it supports, but may allow a client only one of
+    # them. So try the next method when one is refused.
     for method in provider.configuration["client_authentication"]:
         reply = _post_as_client(provider, method, form)
         if reply.status == 200:
-            return json_object(reply.body, "token endpoint's reply")
+            return parse_json_object(reply.body, "token endpoint's reply")
         try:
-            refusal = json_object(reply.body, "refusal")
+            error_body = parse_json_object(reply.body, "refusal")
         except ProviderError:
-            refusal = {}
-        reason = f"The token endpoint gave HTTP {reply.status} with {error_of(refusal)}."
-        if reply.status != 401 and refusal.get("error") != "invalid_client":
+            error_body = {}
+        reason = f"The token endpoint gave HTTP {reply.status} with {describe_error(error_body)}."
+        if reply.status != 401 and error_body.get("error") != "invalid_client":
             raise ProviderError(reason)
     raise ProviderError(f"{reason} Check the client_id and client_secret; the secret may have expired.")
 
 
-def _post_as_client(provider: Provider, method: str, form: dict[str, str]) -> Fetched:
+def _post_as_client(provider: Provider, method: str, form: dict[str, str]) -> HttpReply:
     client_id, secret = provider.configuration["client_id"], provider.client_secret or ""
     headers = dict(_ACCEPT_JSON)
     if method == "client_secret_basic":
@@ -99,24 +114,29 @@ def _post_as_client(provider: Provider, method: str, form: dict[str, str]) -> Fe
     return fetch(provider.configuration["token_endpoint"], max_bytes=MAX_BYTES, data=form, headers=headers)
 
 
-def _missing_claims(provider: Provider, claims: Mapping[str, Any], access_token: object) -> dict[str, Any]:
-    lacking = missing(claims, provider.attribute_map)
-    is_complete = not lacking and "email_verified" in claims
+def _userinfo_if_needed(
+    provider: Provider, claims: Mapping[str, Any], access_token: object
+) -> dict[str, Any]:
+    """Fetch the userinfo claims if the ID token lacks a field or `email_verified`. Otherwise return none."""
+    missing = missing_fields(claims, provider.attribute_map)
+    is_complete = not missing and "email_verified" in claims
     if is_complete or "userinfo_endpoint" not in provider.configuration:
         return {}
     try:
-        userinfo = _userinfo(provider.configuration, access_token)
+        userinfo = _fetch_userinfo(provider.configuration, access_token)
     except ProviderError:
-        # AD FS and others refuse the call as a matter of course, so do without it if the token is enough.
-        if "subject" in lacking or not identity_from(claims, {}, provider.attribute_map).email:
+        # AD FS and some others always refuse this request. Carry on without it if the ID token has a subject
+        # and an email address.
+        if "subject" in missing or not identity_from(claims, {}, provider.attribute_map).email:
             raise
         return {}
+    # Prevents token substitution: the access token might have been issued for someone else.
     if userinfo.get("sub") not in (claims["sub"], str(claims["sub"])):
         raise ProviderError("The userinfo reply is about another subject (sub) than the ID token.")
     return userinfo
 
 
-def _userinfo(configuration: Mapping[str, Any], access_token: object) -> dict[str, Any]:
+def _fetch_userinfo(configuration: Mapping[str, Any], access_token: object) -> dict[str, Any]:
     if not isinstance(access_token, str) or not re.fullmatch(r"[!-~]+", access_token):
         raise ProviderError("The token endpoint gave no access token with which to ask for userinfo.")
     headers = {**_ACCEPT_JSON, "Authorization": f"Bearer {access_token}"}
@@ -124,5 +144,5 @@ def _userinfo(configuration: Mapping[str, Any], access_token: object) -> dict[st
     if reply.status != 200:
         raise ProviderError(f"The userinfo endpoint gave HTTP {reply.status}.")
     if signed := re.fullmatch(rb"[\w-]+\.[\w-]+\.[\w-]+", reply.body.strip()):
-        return signed_claims(signed[0].decode(), configuration["jwks_uri"], "userinfo reply")
-    return json_object(reply.body, "userinfo reply", are_claims=True)
+        return verified_claims(signed[0].decode(), configuration["jwks_uri"], "userinfo reply")
+    return parse_json_object(reply.body, "userinfo reply", are_claims=True)

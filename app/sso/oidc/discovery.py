@@ -1,10 +1,10 @@
-"""From an issuer to everything that a sign-in needs to know of the provider."""
+"""OIDC discovery: reading and validating a provider's endpoints and capabilities, given its issuer URL."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from app.sso.fetching import require_browser_url, require_fetchable_url
-from app.sso.oidc.documents import download, json_object, quoted
+from app.sso.oidc.documents import download, parse_json_object, quoted
 from app.sso.oidc.signatures import ALGORITHMS, download_keys
 from app.sso.provider import ProviderError
 
@@ -13,42 +13,46 @@ _CLIENT_AUTHENTICATION = ("client_secret_basic", "client_secret_post")
 
 
 def configure(issuer: str, client_id: str) -> dict[str, Any]:
+    """Fetch and validate the issuer's discovery document, and return the configuration to save."""
     try:
         return {**_discover(issuer), "client_id": client_id}
     except ProviderError as error:
         raise ProviderError(str(error), field="issuer") from None
 
 
-def _discover(typed: str) -> dict[str, Any]:
-    base = typed.strip().rstrip("/").removesuffix(_WELL_KNOWN).rstrip("/")
+def _discover(entered: str) -> dict[str, Any]:
+    base = entered.strip().rstrip("/").removesuffix(_WELL_KNOWN).rstrip("/")
     if "://" not in base:
         base = f"https://{base}"
     _refuse_multi_tenant(base)
     if "?" in base or "#" in base:
         raise ProviderError("An issuer has no query or fragment. Leave out everything from the ? or # on.")
-    document = json_object(download(base + _WELL_KNOWN, "discovery document"), "discovery document")
+    document = parse_json_object(download(base + _WELL_KNOWN, "discovery document"), "discovery document")
 
     issuer = document.get("issuer")
     _refuse_multi_tenant(quoted(issuer))
+    # A provider that could claim another's issuer could mount a mix-up attack.
     if issuer not in (base, f"{base}/"):
         raise ProviderError(
             f"The discovery document gives {quoted(issuer)} as its issuer, not {quoted(base)}. "
             "Enter the issuer as the provider spells it."
         )
-    _supported(document, "response_types_supported", ("code",))
-    _supported(document, "id_token_signing_alg_values_supported", tuple(ALGORITHMS))
+    _require_supported(document, "response_types_supported", ("code",))
+    _require_supported(document, "id_token_signing_alg_values_supported", tuple(ALGORITHMS))
     configuration = {
         "issuer": issuer,
-        "authorization_endpoint": _endpoint(document, "authorization_endpoint", require_browser_url),
-        "token_endpoint": _endpoint(document, "token_endpoint", require_fetchable_url),
-        "jwks_uri": _endpoint(document, "jwks_uri", download_keys),
-        "client_authentication": _supported(
+        "authorization_endpoint": _require_endpoint(document, "authorization_endpoint", require_browser_url),
+        "token_endpoint": _require_endpoint(document, "token_endpoint", require_fetchable_url),
+        "jwks_uri": _require_endpoint(document, "jwks_uri", download_keys),
+        "client_authentication": _require_supported(
             document, "token_endpoint_auth_methods_supported", _CLIENT_AUTHENTICATION
         ),
         "sends_iss": document.get("authorization_response_iss_parameter_supported") is True,
     }
     if document.get("userinfo_endpoint"):
-        configuration["userinfo_endpoint"] = _endpoint(document, "userinfo_endpoint", require_fetchable_url)
+        configuration["userinfo_endpoint"] = _require_endpoint(
+            document, "userinfo_endpoint", require_fetchable_url
+        )
     return configuration
 
 
@@ -60,7 +64,8 @@ def _refuse_multi_tenant(issuer: str) -> None:
         )
 
 
-def _endpoint(document: Mapping[str, Any], name: str, check: Callable[[str], object]) -> str:
+def _require_endpoint(document: Mapping[str, Any], name: str, check: Callable[[str], object]) -> str:
+    """Return the URL that the document has under `name`, once `check` has accepted it."""
     url = document.get(name)
     if not isinstance(url, str):
         raise ProviderError(f"The discovery document has no {name}.")
@@ -71,8 +76,11 @@ def _endpoint(document: Mapping[str, Any], name: str, check: Callable[[str], obj
     return url
 
 
-def _supported(document: Mapping[str, Any], name: str, ours: tuple[str, ...]) -> list[str]:
-    """Those of ours that the provider lists, or all of them if it gives no list."""
+def _require_supported(document: Mapping[str, Any], name: str, ours: tuple[str, ...]) -> list[str]:
+    """Return those of our values that the provider lists under `name`, or all of them if it gives no list.
+
+    Raise ProviderError if it lists none of ours.
+    """
     theirs = document.get(name)
     shared = [value for value in ours if not theirs or not isinstance(theirs, list) or value in theirs]
     if not shared:

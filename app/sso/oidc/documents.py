@@ -1,4 +1,4 @@
-"""Reading what a provider sends, which may be anything."""
+"""Downloading and parsing an OIDC provider's untrusted JSON, and quoting it safely in error messages."""
 
 import json
 import re
@@ -12,15 +12,20 @@ MAX_BYTES = 128 * 1024
 
 
 def download(url: str, name: str) -> bytes:
+    """Return the body at the URL, which must reply with a 200. `name` names the document in errors."""
     reply = fetch(url, max_bytes=MAX_BYTES)
     if reply.status != 200:
         raise ProviderError(f"The {name} at {url} gave HTTP {reply.status}.")
     return reply.body
 
 
-def json_object(body: bytes, name: str, *, are_claims: bool = False) -> dict[str, Any]:
+def parse_json_object(body: bytes, name: str, *, are_claims: bool = False) -> dict[str, Any]:
+    """Parse a JSON object. `name` names the document in errors.
+
+    With `are_claims`, a repeated key keeps all its values, so that conflicting claims can be refused.
+    """
     try:
-        parsed = json.loads(body, object_pairs_hook=_keeping_every_value if are_claims else None)
+        parsed = json.loads(body, object_pairs_hook=_merge_duplicate_keys if are_claims else None)
     except (ValueError, RecursionError):
         parsed = None
     if not isinstance(parsed, dict):
@@ -29,21 +34,24 @@ def json_object(body: bytes, name: str, *, are_claims: bool = False) -> dict[str
 
 
 def quoted(value: object) -> str:
-    """A provider's value, made short and plain enough to stand in a reason."""
+    """Return a provider's value shortened and escaped, for use in an error message."""
     return ascii(value[:200]) if isinstance(value, str) else "no text"
 
 
-def error_of(reply: Mapping[str, Any]) -> str:
-    """An OAuth error by its codes alone, because descriptions often name the person."""
+def describe_error(reply: Mapping[str, Any]) -> str:
+    """Describe an OAuth error by its codes alone, because its description often names the person."""
     code, description = reply.get("error"), reply.get("error_description")
     is_code = isinstance(code, str) and re.fullmatch(r"[\w.-]{1,64}", code, re.ASCII)
     entra_code = re.match(r"AADSTS[0-9]{1,10}", description) if isinstance(description, str) else None
     return f"{code if is_code else 'an unnamed error'}{f' ({entra_code[0]})' if entra_code else ''}"
 
 
-def _keeping_every_value(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A name that is repeated with different values gives a list of them. `json` would keep the last."""
+def _merge_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Turn a key that is repeated with different values into a list of them. `json` would keep the last."""
     grouped: dict[str, list[Any]] = {}
     for name, value in pairs:
         grouped.setdefault(name, []).append(value)
-    return {name: each[0] if each.count(each[0]) == len(each) else each for name, each in grouped.items()}
+    return {
+        name: values[0] if values.count(values[0]) == len(values) else values
+        for name, values in grouped.items()
+    }

@@ -1,24 +1,26 @@
-"""Whether an ID token is from this provider, for us, for this sign-in, and current."""
+"""Validating an OIDC ID token: it must be from this provider, for us, for this sign-in, and current."""
 
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from app.sso.oidc.documents import quoted
-from app.sso.oidc.signatures import signed_claims
+from app.sso.oidc.signatures import verified_claims
 from app.sso.provider import ProviderError
 
-SKEW_SECONDS = 60
+CLOCK_SKEW_SECONDS = 60
 
 
 def validate(token: str, configuration: Mapping[str, Any], nonce: str) -> dict[str, Any]:
-    claims = signed_claims(token, configuration["jwks_uri"], "ID token")
+    """Check the ID token's signature, issuer, audience, times, nonce and subject, and return its claims."""
+    claims = verified_claims(token, configuration["jwks_uri"], "ID token")
     issuer = configuration["issuer"]
-    # Google may leave the scheme out.
+    # Google may leave the scheme out of its issuer.
     if claims.get("iss") not in (issuer, issuer.partition("://")[2]):
         raise ProviderError(f"The ID token gives {quoted(claims.get('iss'))} as its issuer, not {issuer}.")
     _check_audience(claims, configuration["client_id"])
     _check_times(claims)
+    # Prevents the replay of an ID token from another sign-in.
     if claims.get("nonce") != nonce:
         raise ProviderError("The ID token's nonce is not the one sent for this sign-in.")
     if type(claims.get("sub")) not in (str, int) or claims["sub"] == "":
@@ -41,7 +43,7 @@ def _check_times(claims: Mapping[str, Any]) -> None:
         if type(value) not in (int, float) or not 0 <= value < 2**53:
             raise ProviderError(f"The ID token's {name} is missing or is not a time.")
     now = time.time()
-    if times["exp"] <= now - SKEW_SECONDS:
+    if times["exp"] <= now - CLOCK_SKEW_SECONDS:
         raise ProviderError("The ID token has expired. Check the clocks of both servers.")
-    if max(times["iat"], times["nbf"]) > now + SKEW_SECONDS:
+    if max(times["iat"], times["nbf"]) > now + CLOCK_SKEW_SECONDS:
         raise ProviderError("The ID token is not valid yet. Check the clocks of both servers.")

@@ -1,4 +1,4 @@
-"""Checking a token's signature against the keys that its provider publishes."""
+"""Verifying a JWT's signature with the keys that its provider publishes (JWKS), and caching those keys."""
 
 import time
 from collections import OrderedDict
@@ -9,10 +9,11 @@ from typing import Any
 
 from jwt import PyJWK, PyJWS, PyJWTError
 
-from app.sso.oidc.documents import download, json_object, quoted
+from app.sso.oidc.documents import download, parse_json_object, quoted
 from app.sso.provider import ProviderError
 
-# With the type of key that each needs. None is symmetric, since a client secret is not the provider's alone.
+# The accepted algorithms, with the key type that each needs. Leaving out "none" and HMAC prevents algorithm
+# confusion. An HMAC would be keyed with the client secret, which others than the provider know.
 ALGORITHMS = {
     **dict.fromkeys(("RS256", "RS384", "RS512", "PS256", "PS384", "PS512"), "RSA"),
     **dict.fromkeys(("ES256", "ES384", "ES512"), "EC"),
@@ -24,7 +25,7 @@ CACHED_PROVIDERS = 64
 
 _MAX_KEYS = 32
 _KEY_MEMBERS = ("kty", "kid", "alg", "n", "e", "crv", "x", "y")
-_MALFORMED = (PyJWTError, ValueError, TypeError, KeyError, RecursionError)
+_DECODING_ERRORS = (PyJWTError, ValueError, TypeError, KeyError, RecursionError)
 
 _Key = dict[str, str]
 _cache: OrderedDict[str, tuple[float, list[_Key]]] = OrderedDict()
@@ -32,27 +33,33 @@ _cache_lock = Lock()
 _jws = PyJWS(options={"verify_signature": True, "enforce_minimum_key_length": True})
 
 
-def signed_claims(token: str, jwks_uri: str, name: str) -> dict[str, Any]:
-    """The claims of a token that the provider signed. The claims themselves are not checked here."""
+def verified_claims(token: str, jwks_uri: str, name: str) -> dict[str, Any]:
+    """Verify the token's signature, and return its claims. The caller must validate the claims.
+
+    `name` names the token in errors. Only keys from `jwks_uri` are used, never one that the token's header
+    supplies or points to.
+    """
     try:
         header = _jws.get_unverified_header(token)
-    except _MALFORMED:
+    except _DECODING_ERRORS:
         raise ProviderError(f"The {name} is not a signed JWT. Turn off token encryption, if on.") from None
     algorithm = header.get("alg")
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise ProviderError(f"The {name} gives {quoted(algorithm)} as its algorithm. Choose RS256.")
-    payload = _verify(token, header, _cached_keys(jwks_uri))
+    payload = _verified_payload(token, header, _cached_keys(jwks_uri))
     if payload is None:
-        payload = _verify(token, header, download_keys(jwks_uri))
+        # The keys may not be cached, or the provider may have rotated them.
+        payload = _verified_payload(token, header, download_keys(jwks_uri))
     if payload is None:
         raise ProviderError(
             f"The {name}'s signature matches none of the provider's keys. RSA keys need 2048 bits or more."
         )
-    return json_object(payload, f"{name}'s payload", are_claims=True)
+    return parse_json_object(payload, f"{name}'s payload", are_claims=True)
 
 
 def download_keys(jwks_uri: str) -> list[_Key]:
-    listed = json_object(download(jwks_uri, "key set"), "key set").get("keys")
+    """Fetch the provider's public signing keys, cache them in this process, and return them."""
+    listed = parse_json_object(download(jwks_uri, "key set"), "key set").get("keys")
     keys = [
         {member: key[member] for member in _KEY_MEMBERS if isinstance(key.get(member), str)}
         for key in (listed if isinstance(listed, list) else ())
@@ -74,12 +81,14 @@ def _cached_keys(jwks_uri: str) -> list[_Key]:
     return keys if time.time() < expires_at else []
 
 
-def _verify(token: str, header: Mapping[str, Any], keys: list[_Key]) -> bytes | None:
+def _verified_payload(token: str, header: Mapping[str, Any], keys: list[_Key]) -> bytes | None:
+    """Return the token's payload if one of the keys verifies its signature, or else None."""
     algorithm, key_id = header["alg"], header.get("kid")
     for key in keys:
-        suits = key["kty"] == ALGORITHMS[algorithm] and key.get("alg", algorithm) == algorithm
-        if suits and key_id in (None, key.get("kid", key_id)):
-            with suppress(*_MALFORMED):
+        # Prevents algorithm confusion: a key is used only with an algorithm that it was published for.
+        fits_algorithm = key["kty"] == ALGORITHMS[algorithm] and key.get("alg", algorithm) == algorithm
+        if fits_algorithm and key_id in (None, key.get("kid", key_id)):
+            with suppress(*_DECODING_ERRORS):
                 payload: bytes = _jws.decode(token, PyJWK(key, algorithm), [algorithm])
                 return payload
     return None

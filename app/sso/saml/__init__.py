@@ -1,6 +1,7 @@
-"""SAML 2.0 as a service provider: requests by redirect, responses by POST.
+"""SAML 2.0 as a service provider: requests use the HTTP-Redirect binding, and responses HTTP-POST.
 
-lxml and xmlsec are loaded on first use, so that a worker which never meets SAML does not pay for them.
+The submodules, and with them lxml and xmlsec, are imported on first use. A worker that never handles SAML
+saves their memory and start-up time.
 """
 
 from importlib import import_module
@@ -8,15 +9,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from app.sso.saml.metadata import configure
-    from app.sso.saml.outgoing import begin, our_metadata
+    from app.sso.saml.outgoing import begin, sp_metadata
     from app.sso.saml.responses import identify, is_unsolicited
 
-__all__ = ["begin", "configure", "identify", "is_unsolicited", "our_metadata"]
+__all__ = ["begin", "configure", "identify", "is_unsolicited", "sp_metadata"]
 
 _MODULE_OF = {
     "configure": "metadata",
     "begin": "outgoing",
-    "our_metadata": "outgoing",
+    "sp_metadata": "outgoing",
     "identify": "responses",
     "is_unsolicited": "responses",
 }

@@ -1,4 +1,4 @@
-"""Reading XML that anyone may have written."""
+"""Parsing untrusted XML with defences against XXE and denial of service, and finding elements in it."""
 
 from collections.abc import Sized
 from typing import Any, cast
@@ -6,13 +6,13 @@ from typing import Any, cast
 from lxml import etree
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 
+from app.internals.lxml import Element
 from app.sso.provider import ProviderError
-
-Element = etree._Element
 
 NAMESPACES = {"samlp": Saml.NS_SAMLP, "saml": Saml.NS_SAML, "md": Saml.NS_MD, "ds": Saml.NS_DS}
 
-# Checking a signature takes time in proportion to the product of these, not to the document's size.
+# These prevent denial of service: the time to check a signature grows with their product, so a limit on the
+# document's size is not enough.
 _MAX_DEPTH = 20
 _MAX_ATTRIBUTES = 30
 _MAX_NAMESPACES_IN_SCOPE = 30
@@ -20,58 +20,66 @@ _MAX_NAMESPACE_LENGTH = 200
 _QUOTED_LENGTH = 120
 
 
-class _Screen:
-    """A parser target that builds nothing. It sees decoded text, so no encoding hides a DTD from it."""
+class _SafetyCheck:
+    """An lxml parser target that builds no tree, and raises on a DTD or on a document that is too complex.
 
-    def __init__(self, what: str, max_nodes: int) -> None:
-        self.what = what
+    Refusing every DTD prevents XXE and entity expansion (billion laughs). The parser has already decoded the
+    text, so an encoding such as UTF-16 cannot hide one.
+    """
+
+    def __init__(self, document_name: str, max_nodes: int) -> None:
+        self.document_name = document_name
         self.max_nodes = max_nodes
         self.nodes = self.depth = self.namespaces = 0
 
     def doctype(self, *_: str | None) -> None:
-        raise ProviderError(f"The {self.what} has a DTD, which is not allowed.")
+        raise ProviderError(f"The {self.document_name} has a DTD, which is not allowed.")
 
     def start(self, _tag: str, attributes: Sized) -> None:
         self.nodes += 1 + len(attributes)
         self.depth += 1
-        self._limit(self.nodes, self.max_nodes, "elements and attributes")
-        self._limit(self.depth, _MAX_DEPTH, "levels of elements")
-        self._limit(len(attributes), _MAX_ATTRIBUTES, "attributes on one element")
+        self._require_at_most(self.nodes, self.max_nodes, "elements and attributes")
+        self._require_at_most(self.depth, _MAX_DEPTH, "levels of elements")
+        self._require_at_most(len(attributes), _MAX_ATTRIBUTES, "attributes on one element")
 
     def end(self, _tag: str) -> None:
         self.depth -= 1
 
     def start_ns(self, _prefix: str, name: str) -> None:
         self.namespaces += 1
-        self._limit(self.namespaces, _MAX_NAMESPACES_IN_SCOPE, "namespaces in scope")
-        self._limit(len(name), _MAX_NAMESPACE_LENGTH, "characters in a namespace")
+        self._require_at_most(self.namespaces, _MAX_NAMESPACES_IN_SCOPE, "namespaces in scope")
+        self._require_at_most(len(name), _MAX_NAMESPACE_LENGTH, "characters in a namespace")
 
     def end_ns(self, _prefix: str) -> None:
         self.namespaces -= 1
 
     def close(self) -> None:
-        """lxml asks every target for a result."""
+        """Do nothing. lxml requires every parser target to have this method."""
 
-    def _limit(self, count: int, limit: int, things: str) -> None:
+    def _require_at_most(self, count: int, limit: int, unit: str) -> None:
         if count > limit:
-            raise ProviderError(f"The {self.what} has more than {limit} {things}.")
+            raise ProviderError(f"The {self.document_name} has more than {limit} {unit}.")
 
 
-def parse(document: bytes, what: str, *, max_nodes: int, encoding: str | None = None) -> Element:
-    """`what` names the document in errors. `encoding` overrides the one that it declares."""
+def parse(document: bytes, document_name: str, *, max_nodes: int, encoding: str | None = None) -> Element:
+    """Check that the XML is safe, then parse it and return its root element.
+
+    `document_name` names it in errors. `encoding` overrides the one that it declares.
+    """
     # The stubs ask for methods that lxml treats as optional.
-    target: Any = _Screen(what, max_nodes)
-    screen = etree.XMLParser(target=target, encoding=encoding, resolve_entities=False)
-    # A comment is not signed, so one left in the tree could cut a signed address short.
+    target: Any = _SafetyCheck(document_name, max_nodes)
+    checker = etree.XMLParser(target=target, encoding=encoding, resolve_entities=False)
+    # Prevents comment injection. A signature does not cover comments, so an attacker could add one inside a
+    # signed email address, and code that read only the text before it would see another person's.
     builder = etree.XMLParser(
         encoding=encoding, resolve_entities=False, remove_comments=True, remove_pis=True
     )
     try:
-        etree.fromstring(document, screen)
+        etree.fromstring(document, checker)
         return etree.fromstring(document, builder)
     except (etree.LxmlError, ValueError):
         # The parser's own message may quote the document.
-        raise ProviderError(f"The {what} is not well-formed XML.") from None
+        raise ProviderError(f"The {document_name} is not well-formed XML.") from None
 
 
 def find_all(parent: Element, path: str) -> list[Element]:
@@ -79,6 +87,7 @@ def find_all(parent: Element, path: str) -> list[Element]:
 
 
 def find_one(parent: Element, path: str) -> Element:
+    """Return the only element at the path. Raise ProviderError if there is none, or more than one."""
     found = find_all(parent, path)
     if len(found) != 1:
         name = path.rpartition(":")[2]
@@ -99,5 +108,5 @@ def text_of(element: Element) -> str:
 
 
 def quoted(value: str | None) -> str:
-    """A value of the provider's, made fit for the audit log."""
+    """Return a provider's value shortened and escaped, for use in an error message."""
     return "missing" if value is None else ascii(value[:_QUOTED_LENGTH])

@@ -1,4 +1,4 @@
-"""A provider's configuration, from its metadata or from the three values in it."""
+"""Reading a SAML provider's entity ID, sign-in URL and certificates, from its metadata or as entered."""
 
 import base64
 import re
@@ -12,15 +12,16 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 
+from app.internals.lxml import Element
 from app.sso.fetching import fetch, require_browser_url
 from app.sso.provider import ProviderError
-from app.sso.saml.documents import Element, find_all, parse, text_of
+from app.sso.saml.documents import find_all, parse, text_of
 
 MAX_BYTES = 1024 * 1024
 _MAX_NODES = 20_000
 _MAX_CERTIFICATES = 10
 _ENTITY_ID_MAX_LENGTH = 1024
-_PEM_LINE = re.compile("-----(?:BEGIN|END) CERTIFICATE-----")
+_PEM_BOUNDARY = re.compile("-----(?:BEGIN|END) CERTIFICATE-----")
 
 
 def configure(
@@ -31,28 +32,33 @@ def configure(
     sso_url: str | None = None,
     certificate: str | None = None,
 ) -> dict[str, Any]:
+    """Validate a provider's settings, and return the configuration to save.
+
+    `metadata_xml` is used if it is given, or else `metadata_url`, or else the other three values.
+    """
     if metadata_xml:
-        with _blaming("metadata_xml"):
+        with _errors_on_field("metadata_xml"):
             # Pasted text is already decoded, whatever its declaration says.
             pasted = metadata_xml.lstrip("\ufeff \t\r\n").encode(errors="replace")
-            return {**_read(pasted, encoding="utf-8"), "metadata_url": None}
+            return {**_parse_metadata(pasted, encoding="utf-8"), "metadata_url": None}
     if metadata_url:
-        with _blaming("metadata_url"):
-            return {**_read(_download(metadata_url)), "metadata_url": metadata_url}
+        with _errors_on_field("metadata_url"):
+            return {**_parse_metadata(_download(metadata_url)), "metadata_url": metadata_url}
     if not (entity_id or sso_url or certificate):
         reason = "Give metadata_xml, or metadata_url, or entity_id, sso_url and certificate."
         raise ProviderError(reason, field="metadata_xml")
-    with _blaming("entity_id"):
-        entity_id = _entity_id(entity_id)
-    with _blaming("sso_url"):
-        sso_url = _sso_url(sso_url)
-    with _blaming("certificate"):
-        certificates = _certificates(_PEM_LINE.split(certificate or ""))
+    with _errors_on_field("entity_id"):
+        entity_id = _valid_entity_id(entity_id)
+    with _errors_on_field("sso_url"):
+        sso_url = _valid_sso_url(sso_url)
+    with _errors_on_field("certificate"):
+        certificates = _valid_certificates(_PEM_BOUNDARY.split(certificate or ""))
     return {"entity_id": entity_id, "sso_url": sso_url, "certificates": certificates, "metadata_url": None}
 
 
 @contextmanager
-def _blaming(field: str) -> Iterator[None]:
+def _errors_on_field(field: str) -> Iterator[None]:
+    """Report a ProviderError from the block as an error in this field of the request."""
     try:
         yield
     except ProviderError as error:
@@ -61,54 +67,54 @@ def _blaming(field: str) -> Iterator[None]:
 
 
 def _download(url: str) -> bytes:
-    fetched = fetch(url, max_bytes=MAX_BYTES)
-    if fetched.status != 200:
-        raise ProviderError(f"The metadata's address answered with status {fetched.status}.")
-    return fetched.body
+    reply = fetch(url, max_bytes=MAX_BYTES)
+    if reply.status != 200:
+        raise ProviderError(f"The metadata's address answered with status {reply.status}.")
+    return reply.body
 
 
-def _read(document: bytes, encoding: str | None = None) -> dict[str, Any]:
+def _parse_metadata(document: bytes, encoding: str | None = None) -> dict[str, Any]:
     if len(document) > MAX_BYTES:
         raise ProviderError("The metadata is larger than 1 MiB.")
     root = parse(document, "metadata", max_nodes=_MAX_NODES, encoding=encoding)
     providers = [
-        (entity, role)
+        (entity, descriptor)
         for entity in root.iter(f"{{{Saml.NS_MD}}}EntityDescriptor")
-        for role in find_all(entity, "md:IDPSSODescriptor")
-        if Saml.NS_SAMLP in role.get("protocolSupportEnumeration", Saml.NS_SAMLP)
+        for descriptor in find_all(entity, "md:IDPSSODescriptor")
+        if Saml.NS_SAMLP in descriptor.get("protocolSupportEnumeration", Saml.NS_SAMLP)
     ]
     if len(providers) != 1:
         raise ProviderError(
             f"The metadata must describe one SAML 2.0 identity provider, and describes {len(providers)}."
         )
-    [(entity, role)] = providers
-    services = find_all(role, f"md:SingleSignOnService[@Binding='{Saml.BINDING_HTTP_REDIRECT}']")
+    [(entity, descriptor)] = providers
+    services = find_all(descriptor, f"md:SingleSignOnService[@Binding='{Saml.BINDING_HTTP_REDIRECT}']")
     if not services:
         raise ProviderError("The metadata has no sign-in address with the HTTP-Redirect binding.")
     return {
-        "entity_id": _entity_id(entity.get("entityID")),
-        "sso_url": _sso_url(services[0].get("Location")),
-        "certificates": _certificates(_signing_certificates(role)),
+        "entity_id": _valid_entity_id(entity.get("entityID")),
+        "sso_url": _valid_sso_url(services[0].get("Location")),
+        "certificates": _valid_certificates(_signing_certificates(descriptor)),
     }
 
 
-def _signing_certificates(role: Element) -> list[str]:
+def _signing_certificates(descriptor: Element) -> list[str]:
     return [
         text_of(certificate)
-        for key in find_all(role, "md:KeyDescriptor")
+        for key in find_all(descriptor, "md:KeyDescriptor")
         if key.get("use") != "encryption"
         for certificate in find_all(key, "ds:KeyInfo/ds:X509Data/ds:X509Certificate")
     ]
 
 
-def _entity_id(given: str | None) -> str:
+def _valid_entity_id(given: str | None) -> str:
     entity_id = (given or "").strip()
     if not (0 < len(entity_id) <= _ENTITY_ID_MAX_LENGTH and entity_id.isprintable()):
         raise ProviderError(f"The entity ID must be 1 to {_ENTITY_ID_MAX_LENGTH} printable characters.")
     return entity_id
 
 
-def _sso_url(given: str | None) -> str:
+def _valid_sso_url(given: str | None) -> str:
     url = (given or "").strip()
     if not url:
         raise ProviderError("The provider's sign-in address is missing.")
@@ -116,17 +122,20 @@ def _sso_url(given: str | None) -> str:
     return url
 
 
-def _certificates(texts: list[str]) -> list[str]:
+def _valid_certificates(texts: list[str]) -> list[str]:
     bodies = dict.fromkeys(filter(None, ("".join(text.split()) for text in texts)))
     if not bodies:
         raise ProviderError("The provider's signing certificate is missing.")
     if len(bodies) > _MAX_CERTIFICATES:
         raise ProviderError(f"A provider may have at most {_MAX_CERTIFICATES} signing certificates.")
-    return [*map(_pem, bodies)]
+    return [*map(_valid_pem, bodies)]
 
 
-def _pem(body: str) -> str:
-    """The dates and the issuer are not looked at: the admin vouches for the key itself."""
+def _valid_pem(body: str) -> str:
+    """Check that a base64 certificate has a strong enough key, and return it as PEM.
+
+    Its dates and issuer are ignored: the key is trusted because the admin entered it.
+    """
     try:
         certificate = x509.load_der_x509_certificate(base64.b64decode(body, validate=True))
         key = certificate.public_key()

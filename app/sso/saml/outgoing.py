@@ -1,4 +1,4 @@
-"""What we write for a provider: our metadata, and the request to sign someone in."""
+"""Building the XML that we send to a SAML provider: our metadata, and the AuthnRequest."""
 
 import secrets
 from datetime import UTC, datetime
@@ -7,7 +7,7 @@ from urllib.parse import urlencode, urlsplit
 from lxml import etree
 from lxml.builder import ElementMaker
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
-from onelogin.saml2.utils import OneLogin_Saml2_Utils as Toolkit
+from onelogin.saml2.utils import OneLogin_Saml2_Utils as SamlUtils
 
 from app.sso.provider import Provider
 
@@ -16,22 +16,25 @@ _saml = ElementMaker(namespace=Saml.NS_SAML, nsmap={"saml": Saml.NS_SAML})
 _samlp = ElementMaker(namespace=Saml.NS_SAMLP, nsmap={"samlp": Saml.NS_SAMLP})
 
 
-def our_metadata(sp_entity_id: str, acs_url: str) -> bytes:
+def sp_metadata(sp_entity_id: str, acs_url: str) -> bytes:
+    """Return the metadata that describes us to the provider as a service provider."""
     consumer = _md.AssertionConsumerService(Binding=Saml.BINDING_HTTP_POST, Location=acs_url, index="0")
-    role = _md.SPSSODescriptor(
+    descriptor = _md.SPSSODescriptor(
         consumer,
         AuthnRequestsSigned="false",
         WantAssertionsSigned="true",
         protocolSupportEnumeration=Saml.NS_SAMLP,
     )
-    entity = _md.EntityDescriptor(role, entityID=sp_entity_id)
+    entity = _md.EntityDescriptor(descriptor, entityID=sp_entity_id)
     return etree.tostring(entity, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 
 
 def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[str, dict[str, str]]:
+    """Return the URL that takes an AuthnRequest to the provider, and its ID to store for `identify`."""
     sso_url: str = provider.configuration["sso_url"]
     request_id = f"_{secrets.token_hex(20)}"
-    # No authentication context and no NameID policy: providers refuse those that they do not happen to use.
+    # There is no RequestedAuthnContext or NameIDPolicy, because providers refuse a request that asks for one
+    # which they do not use.
     request = _samlp.AuthnRequest(
         _saml.Issuer(provider.sp_entity_id),
         ID=request_id,
@@ -41,9 +44,9 @@ def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[str, 
         ProtocolBinding=Saml.BINDING_HTTP_POST,
         AssertionConsumerServiceURL=provider.callback_url,
     )
-    query = {"SAMLRequest": Toolkit.deflate_and_base64_encode(etree.tostring(request)), "RelayState": state}
+    query = {"SAMLRequest": SamlUtils.deflate_and_base64_encode(etree.tostring(request)), "RelayState": state}
     if login_hint:
         query["login_hint"] = login_hint
-    address = urlsplit(sso_url)
-    whole_query = "&".join(filter(None, [address.query, urlencode(query)]))
-    return address._replace(query=whole_query).geturl(), {"request_id": request_id}
+    url_parts = urlsplit(sso_url)
+    whole_query = "&".join(filter(None, [url_parts.query, urlencode(query)]))
+    return url_parts._replace(query=whole_query).geturl(), {"request_id": request_id}

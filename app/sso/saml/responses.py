@@ -1,7 +1,7 @@
-"""The checks on a provider's response.
+"""Validating a SAML response: it must be signed by this provider, for us, for this sign-in, and current.
 
-They are made here because python3-saml's own `is_valid` lets an audience, a recipient and InResponseTo
-be absent, and takes an address that merely starts with ours.
+The checks are made here because python3-saml's own `is_valid` lets the Audience, the Recipient and
+InResponseTo be absent, and accepts a URL that merely starts with ours.
 """
 
 import base64
@@ -10,10 +10,11 @@ from datetime import UTC, datetime, timedelta
 
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 
+from app.internals.lxml import Element
 from app.sso.provider import Identity, Provider, ProviderError
 from app.sso.saml import signatures
-from app.sso.saml.attributes import identity_in
-from app.sso.saml.documents import Element, find_all, find_one, name_of, parse, quoted, text_of
+from app.sso.saml.attributes import identity_from
+from app.sso.saml.documents import find_all, find_one, name_of, parse, quoted, text_of
 
 MAX_LENGTH = 512 * 1024
 CLOCK_SKEW = timedelta(seconds=60)
@@ -21,13 +22,18 @@ _MAX_NODES = 5000
 
 
 def is_unsolicited(saml_response: str) -> bool:
+    """Say whether the response is IdP-initiated, having no InResponseTo. This does not validate it."""
     try:
         return not _decode(saml_response).xpath("//@InResponseTo[. != '']")
     except ProviderError:
         return False
 
 
-def identify(provider: Provider, kept: Mapping[str, str], params: Mapping[str, str]) -> Identity:
+def identify(provider: Provider, protocol_data: Mapping[str, str], params: Mapping[str, str]) -> Identity:
+    """Validate the posted response, and return the identity in its assertion.
+
+    `params` is the posted form. The caller must have found `protocol_data` by the RelayState in it.
+    """
     response = _decode(params.get("SAMLResponse", ""))
     _require_success(response)
     assertion = _only_assertion(response)
@@ -37,10 +43,10 @@ def identify(provider: Provider, kept: Mapping[str, str], params: Mapping[str, s
     _require_equal("Destination", response.get("Destination"), provider.callback_url)
     _check_conditions(find_one(assertion, "saml:Conditions"), provider.sp_entity_id)
     confirmation = _bearer_confirmation(assertion, provider.callback_url)
-    _require_answer_to(kept["request_id"], response, confirmation)
+    _require_in_response_to(protocol_data["request_id"], response, confirmation)
     if not find_all(assertion, "saml:AuthnStatement"):
         raise ProviderError("The assertion has no AuthnStatement, so it does not say that anyone signed in.")
-    return identity_in(assertion, provider.attribute_map)
+    return identity_from(assertion, provider.attribute_map)
 
 
 def _decode(encoded: str) -> Element:
@@ -59,7 +65,11 @@ def _decode(encoded: str) -> Element:
 
 
 def _require_success(response: Element) -> None:
-    """Providers often leave a refusal unsigned. Its StatusMessage may name the person, so it is left out."""
+    """Raise a denial unless the response's status is Success.
+
+    This comes before the signature check, because providers often leave a failure unsigned. The StatusMessage
+    is left out of the reason, because it may name the person.
+    """
     status = find_one(response, "samlp:Status/samlp:StatusCode")
     if status.get("Value") != Saml.STATUS_SUCCESS:
         codes = [status, *find_all(status, "samlp:StatusCode")[:1]]
@@ -70,7 +80,8 @@ def _require_success(response: Element) -> None:
 def _only_assertion(response: Element) -> Element:
     if any(find_all(response, f".//saml:Encrypted{part}") for part in ("Assertion", "ID", "Attribute")):
         raise ProviderError("The assertion is encrypted. Turn assertion encryption off at the provider.")
-    # One in the whole document, and in its place: what is verified is then what is read.
+    # Prevents XML signature wrapping, in which a signed assertion is moved aside and a forged one is read.
+    # There must be only one in the whole document, and it must be a child of the Response.
     find_one(response, ".//saml:Assertion")
     return find_one(response, "saml:Assertion")
 
@@ -83,8 +94,10 @@ def _require_equal(name: str, given: str | None, expected: str) -> None:
 def _check_conditions(conditions: Element, sp_entity_id: str) -> None:
     _require_current(conditions)
     restrictions = find_all(conditions, "saml:AudienceRestriction")
-    # Each restriction binds by itself, and none at all would make the assertion good everywhere.
-    for audiences in [[*map(text_of, find_all(each, "saml:Audience"))] for each in restrictions] or [[]]:
+    audience_lists = [[*map(text_of, find_all(element, "saml:Audience"))] for element in restrictions]
+    # Every restriction must name us. Having none is an error too, because the assertion could then be
+    # replayed at any service provider.
+    for audiences in audience_lists or [[]]:
         if sp_entity_id not in audiences:
             _require_equal("Audience", next(iter(audiences), None), sp_entity_id)
     if find_all(conditions, "saml:Condition"):
@@ -92,11 +105,12 @@ def _check_conditions(conditions: Element, sp_entity_id: str) -> None:
 
 
 def _bearer_confirmation(assertion: Element, acs_url: str) -> Element:
+    """Return the bearer SubjectConfirmationData, which must name our URL as its Recipient and be current."""
     path = f"saml:SubjectConfirmation[@Method='{Saml.CM_BEARER}']/saml:SubjectConfirmationData"
     bearers = find_all(find_one(assertion, "saml:Subject"), path)
     if not bearers:
         raise ProviderError("The assertion has no bearer SubjectConfirmation.")
-    confirmation = next((each for each in bearers if each.get("Recipient") == acs_url), bearers[0])
+    confirmation = next((bearer for bearer in bearers if bearer.get("Recipient") == acs_url), bearers[0])
     _require_equal("Recipient", confirmation.get("Recipient"), acs_url)
     if confirmation.get("NotOnOrAfter") is None:
         raise ProviderError("The SubjectConfirmationData has no NotOnOrAfter.")
@@ -104,18 +118,19 @@ def _bearer_confirmation(assertion: Element, acs_url: str) -> Element:
     return confirmation
 
 
-def _require_answer_to(request_id: str, response: Element, confirmation: Element) -> None:
-    outer, inner = response.get("InResponseTo"), confirmation.get("InResponseTo")
-    if {outer, inner} - {None, request_id}:
+def _require_in_response_to(request_id: str, response: Element, confirmation: Element) -> None:
+    """Require a signed InResponseTo that names this attempt's request, which prevents replay."""
+    on_response, on_assertion = response.get("InResponseTo"), confirmation.get("InResponseTo")
+    if {on_response, on_assertion} - {None, request_id}:
         raise ProviderError("InResponseTo names another request than the one this sign-in made.")
-    # Anyone can write the outer one on a response that is not itself signed.
-    if not (inner or (outer and signatures.is_signed(response))):
+    # The Response's own InResponseTo counts only if the Response is signed. Otherwise anyone can set it.
+    if not (on_assertion or (on_response and signatures.is_signed(response))):
         raise ProviderError("InResponseTo is missing from what the provider signed.")
 
 
 def _require_current(element: Element) -> None:
     now = datetime.now(UTC)
-    start, end = _instant(element, "NotBefore"), _instant(element, "NotOnOrAfter")
+    start, end = _parse_time(element, "NotBefore"), _parse_time(element, "NotOnOrAfter")
     if start and start > now + CLOCK_SKEW:
         seconds = (start - now).total_seconds()
         raise ProviderError(f"The assertion is not valid for another {seconds:.0f} s. Check both clocks.")
@@ -124,11 +139,11 @@ def _require_current(element: Element) -> None:
         raise ProviderError(f"The assertion expired {seconds:.0f} s ago. Check both clocks.")
 
 
-def _instant(element: Element, attribute: str) -> datetime | None:
-    if (written := element.get(attribute)) is None:
+def _parse_time(element: Element, attribute: str) -> datetime | None:
+    if (text := element.get(attribute)) is None:
         return None
     try:
-        instant = datetime.fromisoformat(written)
+        instant = datetime.fromisoformat(text)
     except ValueError:
         raise ProviderError(f"{attribute} of the {name_of(element)} is not a time.") from None
     return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
