@@ -1,4 +1,4 @@
-"""Whatever a provider leaves in doubt about who is signing in is refused, with the cause."""
+"""A response that is ambiguous about who is signing in is refused, and the admin is told why."""
 
 import json
 
@@ -7,7 +7,7 @@ import pytest
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 
 from tests.support.oidc import rsa_key
-from tests.support.saml import Answer, attribute, metadata, saml
+from tests.support.saml import SamlResponse, attribute, metadata, saml
 
 ADMIN, EVE = "ann@example.com", "eve@example.com"
 AUTH0 = "http://schemas.auth0.com/email_verified"
@@ -15,13 +15,15 @@ AUTH0 = "http://schemas.auth0.com/email_verified"
 
 @pytest.fixture
 def by_saml(sso):
-    """Post a signed assertion, and give what the application is told."""
+    """A function that posts a signed assertion, and returns the application's query."""
     sso.connect(protocol="saml", metadata_xml=metadata(), auto_provision=True)
 
     def post(attributes, *more_attributes, **name_id):
         browser = sso.site.client()
-        answer = Answer(sso.begin(browser), attributes, **name_id).add("AttributeStatement", *more_attributes)
-        return sso.returned(browser, answer.sign().post(browser))
+        response = SamlResponse(sso.begin(browser), attributes, **name_id).add(
+            "AttributeStatement", *more_attributes
+        )
+        return sso.returned(browser, response.sign().post(browser))
 
     return post
 
@@ -32,12 +34,12 @@ def by_oidc(sso, oidc):
     return lambda **claims: sso.attempt(oidc, **claims)[1]
 
 
-def signed_in_as(sso, told):
-    return sso.exchange(sso.site.client(), told).user["email"]
+def signed_in_as(sso, result):
+    return sso.exchange(sso.site.client(), result).user["email"]
 
 
-def assert_refused(sso, told, error, *causes):
-    assert (told.get("error"), told.get("code")) == (error, None)
+def assert_refused(sso, result, error, *causes):
+    assert (result.get("error"), result.get("code")) == (error, None)
     reason = sso.reasons()[0]
     assert [cause for cause in causes if cause not in reason] == [], reason
     assert "@" not in reason
@@ -54,21 +56,21 @@ def assert_refused(sso, told, error, *causes):
         pytest.param({"mail": ADMIN}, [("x", {"FriendlyName": "mail"})], ["'mail'"], id="a friendly name"),
     ],
 )
-def test_differing_addresses_in_an_assertion_are_refused(sso, by_saml, attributes, more, names):
-    told = by_saml(attributes, *(attribute(name, EVE, **labels) for name, labels in more))
-    assert_refused(sso, told, "sso_failed", "several different values for the email", *names)
+def test_differing_email_addresses_in_an_assertion_are_refused(sso, by_saml, attributes, more, names):
+    result = by_saml(attributes, *(attribute(name, EVE, **labels) for name, labels in more))
+    assert_refused(sso, result, "sso_failed", "several different values for the email", *names)
 
 
 def test_a_subject_attribute_with_differing_values_is_refused(sso, by_saml):
     sso.connect(attribute_map={"subject": "memberOf"})
-    told = by_saml({"email": EVE, "memberOf": ["staff", "e1"]})
-    assert_refused(sso, told, "sso_failed", "several different values for the subject", "'memberOf'")
+    result = by_saml({"email": EVE, "memberOf": ["staff", "e1"]})
+    assert_refused(sso, result, "sso_failed", "several different values for the subject", "'memberOf'")
 
 
 def test_two_name_ids_are_refused(sso, by_saml):
     browser = sso.site.client()
-    answer = Answer(sso.begin(browser)).add("Subject", saml.NameID("someone else")).sign()
-    assert_refused(sso, sso.returned(browser, answer.post(browser)), "sso_failed", "'NameID'")
+    response = SamlResponse(sso.begin(browser)).add("Subject", saml.NameID("someone else")).sign()
+    assert_refused(sso, sso.returned(browser, response.post(browser)), "sso_failed", "'NameID'")
 
 
 @pytest.mark.parametrize(
@@ -88,10 +90,10 @@ def test_an_assertion_that_leaves_no_doubt_is_accepted(sso, by_saml, attributes)
     assert signed_in_as(sso, by_saml(attributes)) == EVE
 
 
-def test_a_map_settles_which_of_two_attributes_is_the_address(sso, by_saml):
+def test_the_attribute_map_decides_which_of_two_attributes_is_the_email(sso, by_saml):
     sso.connect(attribute_map={"email": "mail"})
-    told = by_saml({"email": ADMIN, "mail": EVE}, attribute("x", ADMIN, FriendlyName="mail"))
-    assert signed_in_as(sso, told) == EVE
+    result = by_saml({"email": ADMIN, "mail": EVE}, attribute("x", ADMIN, FriendlyName="mail"))
+    assert signed_in_as(sso, result) == EVE
 
 
 @pytest.mark.parametrize(
@@ -107,9 +109,9 @@ def test_a_map_settles_which_of_two_attributes_is_the_address(sso, by_saml):
     ],
     ids=str,
 )
-def test_an_attribute_that_does_not_call_the_address_verified_is_obeyed(sso, by_saml, name, value):
-    told = by_saml({"email": ADMIN, name: value})
-    assert_refused(sso, told, "sso_email_not_verified", name.lower())
+def test_a_verification_attribute_that_is_not_true_is_refused(sso, by_saml, name, value):
+    result = by_saml({"email": ADMIN, name: value})
+    assert_refused(sso, result, "sso_email_not_verified", name.lower())
 
 
 @pytest.mark.parametrize(
@@ -152,7 +154,7 @@ def test_a_member_with_an_opaque_subject_needs_no_verified_address_again(sso, by
         pytest.param({"email": [ADMIN, {"value": EVE}]}, {}, "not text", id="a mixed list"),
     ],
 )
-def test_differing_addresses_in_claims_are_refused(sso, oidc, by_oidc, claims, userinfo, cause):
+def test_differing_email_addresses_in_claims_are_refused(sso, oidc, by_oidc, claims, userinfo, cause):
     oidc.userinfo = userinfo
     assert_refused(sso, by_oidc(**claims), "sso_failed", cause)
 
@@ -163,8 +165,8 @@ def test_differing_addresses_in_claims_are_refused(sso, oidc, by_oidc, claims, u
 def test_a_subject_claim_with_differing_values_is_refused(sso, oidc, by_oidc, in_token, in_userinfo):
     sso.connect(attribute_map={"subject": "groups"})
     oidc.userinfo = {"groups": in_userinfo}
-    told = by_oidc(groups=in_token, email_verified=None)
-    assert_refused(sso, told, "sso_failed", "several different values for the subject", "'groups")
+    result = by_oidc(groups=in_token, email_verified=None)
+    assert_refused(sso, result, "sso_failed", "several different values for the subject", "'groups")
 
 
 def test_a_claim_that_is_written_twice_in_the_token_is_refused(sso, oidc, by_oidc):
@@ -209,7 +211,7 @@ def test_claims_that_leave_no_doubt_are_accepted(sso, by_oidc, claims):
     ],
     ids=str,
 )
-def test_a_claim_that_does_not_call_the_address_verified_is_obeyed(sso, by_oidc, name, value):
+def test_a_verification_claim_that_is_not_true_is_refused(sso, by_oidc, name, value):
     assert_refused(sso, by_oidc(email=ADMIN, **{name: value}), "sso_email_not_verified", name)
 
 
@@ -221,6 +223,6 @@ def test_a_claim_that_does_not_call_the_address_verified_is_obeyed(sso, by_oidc,
     ],
     ids=["beside it", "in its object"],
 )
-def test_a_mapped_address_is_held_to_its_own_verification(sso, by_oidc, mapped, claims):
+def test_a_mapped_email_claim_is_checked_against_its_own_verification_claim(sso, by_oidc, mapped, claims):
     sso.connect(attribute_map={"email": mapped})
     assert_refused(sso, by_oidc(**claims), "sso_email_not_verified")

@@ -20,7 +20,7 @@ def acme(acme):
 
 @pytest.fixture
 def bob_id(site, acme, sign_in):
-    """Bob came by SSO, was deactivated, and has given himself a password."""
+    """Bob joined by SSO, was deactivated, and has given himself a password."""
     bob = sign_in(acme, BOB)
     data(acme.admin.put(f"{MEMBERS}/{bob.id}", {"active": False}))
     reset_password(site, BOB)
@@ -33,7 +33,7 @@ def deleted(site, bob_id):
 
 
 def own_session(site):
-    """Bob's, in an organization that he makes for himself."""
+    """Return Bob's session in an organization that he creates for himself."""
     bob = setup_client(site, BOB)
     bob.adopt(bob.post("/auth/organizations", {"name": "Bob's"}))
     return bob
@@ -44,12 +44,12 @@ def leave(bob, acme):
 
 
 @pytest.mark.parametrize(
-    ("address", "subject"),
+    ("email", "subject"),
     [(BOB, SUBJECT), (BOB, "a new subject"), (ALIAS, SUBJECT), (" Bob@EXAMPLE.com", "a new subject")],
     ids=["as before", "by his address", "by his subject", "by another spelling"],
 )
-def test_deleting_the_account_is_no_way_back(site, acme, deleted, error, address, subject):
-    assert error(acme, address, sub=subject) == INACTIVE
+def test_deleting_the_account_is_no_way_back(site, acme, deleted, error, email, subject):
+    assert error(acme, email, sub=subject) == INACTIVE
     assert "Invite them" in acme.reasons()[0]
     assert [user["email"] for user in site.run("users", "list", "--json")] == ["ann@example.com"]
 
@@ -58,7 +58,7 @@ def test_others_still_join(acme, deleted, sign_in):
     assert sign_in(acme, "cy@example.com").organization_id == acme.organization_id
 
 
-def test_neither_the_address_nor_the_subject_is_kept_readable(site, deleted):
+def test_neither_the_email_nor_the_subject_is_stored_in_the_clear(site, deleted):
     assert "bob" not in str(site.dump())
 
 
@@ -73,12 +73,12 @@ def test_being_removed_afterwards_is_no_way_back(acme, bob_id, error):
     assert error(acme, BOB) == INACTIVE
 
 
-@pytest.mark.parametrize("address", [BOB, ALIAS])
-def test_changing_the_address_before_deleting_is_no_way_back(site, acme, bob_id, error, address):
+@pytest.mark.parametrize("email", [BOB, ALIAS])
+def test_changing_the_address_before_deleting_is_no_way_back(site, acme, bob_id, error, email):
     bob = own_session(site)
     change_email(site, bob, ALIAS)
     delete_account(bob)
-    assert error(acme, address, sub="a new subject") == INACTIVE
+    assert error(acme, email, sub="a new subject") == INACTIVE
 
 
 def test_changing_the_address_after_leaving_is_no_way_back(site, acme, bob_id, error):
@@ -106,7 +106,7 @@ def test_an_invitation_from_before_the_deactivation_is_no_way_back(site, acme):
     assert outcome(accept(bob, link)) == (403, "forbidden")
 
 
-def test_it_survives_a_new_secret_key(make_site, acme, oidc, deleted, error):
+def test_deactivation_survives_a_new_secret_key(make_site, acme, oidc, deleted, error):
     acme.site = make_site(**SETTINGS, SECRET_KEY="a key that has nothing to do with the first")
     acme.admin = acme.site.login()
     acme.connect(**oidc.connection)
@@ -130,10 +130,10 @@ def test_an_upgrade_remembers_those_already_deactivated(site, acme, bob_id, erro
     assert error(acme, BOB, sub="a new subject") == error(acme, "new@example.com", sub=SUBJECT) == INACTIVE
 
 
-@pytest.mark.parametrize("address", [BOB, ALIAS])
-def test_an_admins_invitation_lets_him_back(site, acme, deleted, sign_in, address):
-    invite(site, acme.admin, address)
-    assert sign_in(acme, address, sub=SUBJECT).user["email"] == address
+@pytest.mark.parametrize("email", [BOB, ALIAS])
+def test_an_admins_invitation_lets_him_back(site, acme, deleted, sign_in, email):
+    invite(site, acme.admin, email)
+    assert sign_in(acme, email, sub=SUBJECT).user["email"] == email
 
 
 def test_an_admins_invitation_lets_him_back_by_its_link_and_for_good(site, acme, bob_id, sign_in, error):
@@ -162,7 +162,7 @@ def test_another_organizations_invitation_lifts_nothing(site, acme, deleted, err
     assert error(acme, BOB) == INACTIVE
 
 
-def test_reactivation_lifts_it(site, acme, bob_id, error):
+def test_reactivation_lets_him_back(site, acme, bob_id, error):
     acme.admin.put(f"{MEMBERS}/{bob_id}", {"active": True})
     delete_account(site.login(BOB))
     assert error(acme, BOB) is None

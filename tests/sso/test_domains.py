@@ -1,3 +1,5 @@
+"""Claiming email domains, and verifying them by DNS or by the operator's command."""
+
 from functools import partial
 
 import pytest
@@ -6,7 +8,7 @@ from tests.support.clients import data, field_errors, in_parallel, outcome
 from tests.support.name_server import NameServer
 
 DOMAINS = "/auth/organization/domains"
-NOT_PROVEN = (422, "domain_not_proven")
+NOT_VERIFIED = (422, "domain_not_proven")
 
 
 @pytest.fixture
@@ -28,23 +30,23 @@ def verify(admin, claimed):
     return admin.post(f"{DOMAINS}/{claimed['id']}/verify")
 
 
-def test_a_txt_record_proves_a_domain(ann, name_server):
+def test_a_txt_record_verifies_a_domain(ann, name_server):
     claimed = claim(ann, " @BÜCHER.example.")
     assert (claimed["domain"], claimed["verified"]) == ("bücher.example", False)
     assert claimed["txt_name"] == "_doorward.xn--bcher-kva.example"
     assert claim(ann, "xn--bcher-kva.example") == claimed
-    assert outcome(verify(ann, claimed)) == outcome(verify(ann, claim(ann, "broken.example"))) == NOT_PROVEN
+    assert outcome(verify(ann, claimed)) == outcome(verify(ann, claim(ann, "broken.example"))) == NOT_VERIFIED
 
     value = claimed["txt_value"]
     name_server.records[claimed["txt_name"]] = ['"v=spf1 -all"', f'"{value[:9]}" "{value[9:]}"']
     assert data(verify(ann, claimed))["verified"] is True
 
 
-def test_a_claim_blocks_nobody_and_one_organization_at_most_proves_it(site, ann, name_server):
+def test_a_claim_blocks_nobody_and_one_organization_at_most_verifies_it(site, ann, name_server):
     eve = site.register("eve@example.com")
     eves, anns = claim(eve), claim(ann)
     name_server.records[anns["txt_name"]] = [f'"{anns["txt_value"]}"']
-    assert outcome(verify(eve, eves)) == NOT_PROVEN
+    assert outcome(verify(eve, eves)) == NOT_VERIFIED
 
     name_server.records[anns["txt_name"]].append(f'"{eves["txt_value"]}"')
     results = in_parallel(partial(verify, ann, anns), partial(verify, eve, eves))
@@ -54,22 +56,25 @@ def test_a_claim_blocks_nobody_and_one_organization_at_most_proves_it(site, ann,
     assert outcome(holder.delete(f"{DOMAINS}/{held['id']}")) == outcome(verify(other, waiting)) == 200
 
 
-def test_the_operator_vouches_for_a_domain_and_takes_one_over_only_when_told_to(site, ann):
+def test_the_operators_command_verifies_a_domain_and_takes_one_over_only_when_told_to(site, ann):
     eve = site.register("eve@example.com")
     site.run("orgs", "verify-domain", eve.organization_id, "Example.com")
     assert site.command("orgs", "verify-domain", ann.organization_id, "example.com").exit_code == 1
     site.run("orgs", "verify-domain", ann.organization_id, "example.com", "--take-over")
-    assert ([each["verified"] for each in data(ann.get(DOMAINS))], data(eve.get(DOMAINS))) == ([True], [])
+    assert ([domain["verified"] for domain in data(ann.get(DOMAINS))], data(eve.get(DOMAINS))) == ([True], [])
 
 
-def test_what_is_no_domain_is_a_field_error(ann):
-    for text in (
-        "",
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param("", id="empty"),
         "com",
         "https://example.com",
         "ann@example.com",
         "*.example.com",
         "10.0.0.1",
-        "a" * 64 + ".com",
-    ):
-        assert list(field_errors(ann.post(DOMAINS, {"domain": text}))) == ["domain"], text
+        pytest.param("a" * 64 + ".com", id="a label of 64 characters"),
+    ],
+)
+def test_an_invalid_domain_is_a_field_error(shared_ann, text):
+    assert list(field_errors(shared_ann.post(DOMAINS, {"domain": text}))) == ["domain"]

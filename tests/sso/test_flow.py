@@ -1,45 +1,95 @@
+"""The parts of a sign-in that both protocols share: discovery, redirects, the attempt and the code."""
+
+import json
 import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from unittest.mock import ANY
 from urllib.parse import urlsplit
 
 import pytest
 
+from app.accounts.one_time_tokens import Purpose, read_one_time_token
+from app.core.secrets import digest, unseal
 from tests.sso.conftest import APP, SETTINGS, Sso
 from tests.support.clients import data, field_errors, outcome
+from tests.support.oidc import query_of
 from tests.support.statements import recorded_statements
 
 ANN = {"sub": "ann", "email": "ann@example.com"}
 
 
-@pytest.fixture(autouse=True)
-def _connected(sso, oidc):
+@pytest.fixture
+def sso(sso, oidc):
     sso.connect(**oidc.connection)
+    return sso
 
 
-def test_discovery_goes_by_the_proven_domain_alone(site, sso, oidc):
-    def discover(email):
-        return data(site.client().post("/auth/sso/discover", {"email": email}))
-
-    assert discover("ann@elsewhere.example") == {"sso": False, "enforced": False, "login_url": None}
-    assert discover("Nobody@Example.com") == discover("ann@example.com")
-    for url in (discover("ann@example.com")["login_url"], "/api/auth/sso/login?email=ann@example.com"):
-        assert site.client().get(url).headers["Location"].startswith(oidc.issuer)
+@pytest.fixture
+def shared_acme(unconnected_sso, oidc):
+    unconnected_sso.connect(**oidc.connection)
+    return unconnected_sso
 
 
-def test_the_redirect_uri_must_match_exactly(site, sso):
-    browser = site.client()
-    for uri in (f"{APP}/", f"{APP}?next=x", f"{APP}.evil.example", APP.upper(), "//evil.example"):
-        response = browser.get(
-            "/auth/sso/login", params={"organization_id": sso.organization_id, "redirect_uri": uri}
-        )
-        assert list(field_errors(response)) == ["redirect_uri"]
-    assert list(field_errors(browser.get("/auth/sso/login"))) == ["email"]
+def discover(sso, email):
+    return data(sso.site.client().post("/auth/sso/discover", {"email": email}))
+
+
+def test_discovery_goes_by_the_verified_domain_alone(shared_acme, oidc):
+    ann = discover(shared_acme, "ann@example.com")
+    assert discover(shared_acme, "ann@elsewhere.example") == {
+        "sso": False,
+        "enforced": False,
+        "login_url": None,
+    }
+    assert discover(shared_acme, "Nobody@Example.com") == ann
+    assert shared_acme.site.client().get(ann["login_url"]).headers["Location"].startswith(oidc.issuer)
+
+
+def test_a_sign_in_can_begin_with_an_email_address_under_the_api_prefix(shared_acme, oidc):
+    response = shared_acme.site.client().get("/api/auth/sso/login?email=ann@example.com")
+    assert response.headers["Location"].startswith(oidc.issuer)
+
+
+@pytest.mark.parametrize(
+    "uri", [f"{APP}/", f"{APP}?next=x", f"{APP}.evil.example", APP.upper(), "//evil.example"]
+)
+def test_the_redirect_uri_must_match_exactly(shared_acme, uri):
+    params = {"organization_id": shared_acme.organization_id, "redirect_uri": uri}
+    response = shared_acme.site.client().get("/auth/sso/login", params=params)
+    assert list(field_errors(response)) == ["redirect_uri"]
+
+
+def test_a_sign_in_needs_an_email_address_or_an_organization(shared_acme):
+    assert list(field_errors(shared_acme.site.client().get("/auth/sso/login"))) == ["email"]
+
+
+def test_an_unknown_organization_is_reported_to_the_application(shared_acme):
+    browser = shared_acme.site.client()
     unknown = browser.get(
         "/auth/sso/login", params={"organization_id": 2**62, "redirect_uri": APP, "state": "a&b"}
     )
-    assert sso.returned(browser, unknown).items() >= {"error": "sso_not_configured", "state": "a&b"}.items()
+    result = shared_acme.returned(browser, unknown)
+    assert result.items() >= {"error": "sso_not_configured", "state": "a&b"}.items()
+
+
+def test_an_attempt_is_stored_under_the_keys_that_earlier_releases_use(site, sso):
+    browser = site.client()
+    request = query_of(sso.begin(browser))
+    with site.app.app_context():
+        sealed = read_one_time_token(request["state"], Purpose.SSO_ATTEMPT).details["sealed"]
+        stored = json.loads(unseal(sealed))
+    [cookie] = {cookie.value for cookie in browser.cookies.jar}
+    [(connection_id,)] = site.sql("SELECT id FROM sso_connections")
+    assert stored == {
+        "handle": request["state"],
+        "organization_id": sso.organization_id,
+        "connection_id": connection_id,
+        "destination": [APP, "app-state"],
+        "browser": digest(cookie),
+        "kept": {"nonce": request["nonce"], "verifier": ANY},
+    }
 
 
 def test_it_finishes_once_on_any_worker_but_only_in_the_browser_that_began(make_site, site, sso, oidc):
@@ -48,13 +98,13 @@ def test_it_finishes_once_on_any_worker_but_only_in_the_browser_that_began(make_
     assert sso.returned(stranger, stranger.get(callback))["error"] == "sso_wrong_browser"
 
     on_another_worker = make_site(**SETTINGS).client(cookies=browser.cookies)
-    told = sso.returned(browser, on_another_worker.get(callback))
+    result = sso.returned(browser, on_another_worker.get(callback))
 
-    assert (set(told), told["state"]) == ({"code", "state"}, "app-state")
+    assert (set(result), result["state"]) == ({"code", "state"}, "app-state")
     assert outcome(browser.get(callback)) == (400, "sso_attempt_expired")
     assert "code" in sso.returned(browser, browser.get(other_tab))
-    sso.exchange(browser, told)
-    assert outcome(browser.post("/auth/sso/exchange", {"code": told["code"]})) == (400, "invalid_token")
+    sso.exchange(browser, result)
+    assert outcome(browser.post("/auth/sso/exchange", {"code": result["code"]})) == (400, "invalid_token")
     browser.me()
     with recorded_statements(site) as statements:
         assert data(browser.me())["id"] == sso.admin.id
@@ -63,10 +113,10 @@ def test_it_finishes_once_on_any_worker_but_only_in_the_browser_that_began(make_
 
 def test_a_code_lasts_a_minute_and_an_attempt_ten(site, sso, oidc, wait):
     browser = site.client()
-    told = sso.returned(browser, browser.get(oidc.answer(sso.begin(browser), **ANN)))
+    result = sso.returned(browser, browser.get(oidc.answer(sso.begin(browser), **ANN)))
     slow = oidc.answer(sso.begin(browser), **ANN)
     wait(seconds=61)
-    assert outcome(browser.post("/auth/sso/exchange", {"code": told["code"]})) == (400, "invalid_token")
+    assert outcome(browser.post("/auth/sso/exchange", {"code": result["code"]})) == (400, "invalid_token")
     wait(minutes=9)
     assert outcome(browser.get(slow)) == (400, "sso_attempt_expired")
 
@@ -106,7 +156,7 @@ def test_a_silent_provider_takes_only_its_own_admins_share_of_the_threads(site, 
 
         for connection in connections:
             connection.close()
-    assert all("issuer" in field_errors(each.result()) for each in waiting)
+    assert all("issuer" in field_errors(future.result()) for future in waiting)
 
 
 def test_a_failure_ends_the_attempt(site, sso, oidc):

@@ -15,13 +15,13 @@ SSO_REQUIRED = (403, "sso_required")
 
 @pytest.fixture
 def bob(site, acme):
-    """A member whose address is outside the organization's domains."""
+    """A member whose email address is outside the organization's domains."""
     return site.member(acme.organization_id, BOB)
 
 
 @pytest.fixture
 def enforce(acme, sign_in):
-    """Enforce SSO, and give the admin's SSO session."""
+    """A function that enforces SSO, and returns the admin's SSO session."""
 
     def run():
         ann = sign_in(acme, "ann@example.com")
@@ -32,8 +32,8 @@ def enforce(acme, sign_in):
 
 
 @pytest.fixture(params=["SSO is enforced", "a factor is required"])
-def only_admin_outside(request, site, acme, bob, enforce):
-    """Ann has shut Bob out, and made him the only admin. Gives her session."""
+def demoted_ann(request, site, acme, bob, enforce):
+    """Ann's session, after she has made Bob the only admin and set a rule that stops him signing in."""
     if request.param == "SSO is enforced":
         ann = enforce()
     else:
@@ -50,32 +50,34 @@ def member_ids(client):
     return [member["id"] for member in data(client.get(MEMBERS))]
 
 
-def test_an_admin_who_cannot_enter_can_export(site, only_admin_outside):
+def test_an_admin_who_cannot_sign_in_can_export(site, demoted_ann):
     assert data(setup_client(site, BOB).get("/auth/me/export"))["user"]["email"] == BOB
 
 
-def test_an_admin_who_cannot_enter_can_leave(site, acme, only_admin_outside):
+def test_an_admin_who_cannot_sign_in_can_leave(site, acme, demoted_ann):
     bob = setup_client(site, BOB)
     assert outcome(bob.delete(f"{OWN}/{acme.organization_id}")) == 200
-    assert (data(bob.get(OWN)), member_ids(only_admin_outside)) == ([], [only_admin_outside.id])
+    assert (data(bob.get(OWN)), member_ids(demoted_ann)) == ([], [demoted_ann.id])
 
 
-def test_an_admin_who_cannot_enter_can_delete_the_account(site, only_admin_outside):
+def test_an_admin_who_cannot_sign_in_can_delete_the_account(site, demoted_ann):
     delete_account(setup_client(site, BOB))
-    assert member_ids(only_admin_outside) == [only_admin_outside.id]
+    assert member_ids(demoted_ann) == [demoted_ann.id]
 
 
-def test_an_admin_who_cannot_enter_can_start_afresh(site, only_admin_outside):
+def test_an_admin_who_cannot_sign_in_can_create_an_organization(site, demoted_ann):
     bob = setup_client(site, BOB)
     bob.adopt(bob.post("/auth/organizations", {"name": "Bob's"}))
     assert data(bob.get("/auth/organization"))["name"] == "Bob's"
 
 
-def test_the_setup_token_opens_nothing_of_the_organization(site, only_admin_outside):
+def test_the_setup_token_opens_nothing_of_the_organization(site, demoted_ann):
     assert outcome(setup_client(site, BOB).get(MEMBERS)) == (401, "token_invalid")
 
 
-def test_the_owner_of_an_address_gets_out_of_what_a_stranger_built_on_it(site, acme, oidc, enforce):
+def test_the_owner_of_an_email_address_can_delete_an_account_that_a_stranger_made_with_it(
+    site, acme, oidc, enforce
+):
     stranger = site.register(BOB)
     link = invite(site, stranger, "ann@example.com", role="admin")
     assert outcome(accept(acme.admin, link)) == 200
@@ -133,12 +135,12 @@ def test_switching_earns_no_setup_token(acme, bob, enforce):
     assert (outcome(refused), "setup_token" in refused.json()) == (SSO_REQUIRED, False)
 
 
-def test_an_invitation_accepted_with_a_bearer_token_earns_none(site, enforce):
+def test_an_invitation_accepted_with_a_bearer_token_earns_no_setup_token(site, enforce):
     refused = accept(site.register(BOB), invite(site, enforce(), BOB))
     assert (outcome(refused), "setup_token" in refused.json()) == (SSO_REQUIRED, False)
 
 
-def test_a_bearer_token_and_a_code_earn_none(site, enforce):
+def test_a_bearer_token_and_a_code_earn_no_setup_token(site, enforce):
     older = site.register(BOB)
     prove_address(site, older)
     totp = enrol_totp(site.login(BOB))
@@ -146,7 +148,7 @@ def test_a_bearer_token_and_a_code_earn_none(site, enforce):
     assert (outcome(refused), "setup_token" in refused.json()) == (SSO_REQUIRED, False)
 
 
-def test_enrolling_a_factor_voids_the_setup_token(site, acme, bob):
+def test_enrolling_a_factor_revokes_the_setup_token(site, acme, bob):
     prove_address(site, acme.admin)
     enrol_totp(acme.admin)
     acme.admin.put("/auth/organization", {"require_mfa": True})

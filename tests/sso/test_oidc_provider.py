@@ -27,20 +27,20 @@ def visit_provider(url, login):
 
 
 def test_signing_in_cancelling_and_a_wrong_secret(sso):
-    def trip(login):
+    def sign_in(login):
         return sso.returned(browser, browser.get(visit_provider(sso.begin(browser), login)))
 
     browser = sso.site.client()
     with real_provider(redirect_uri(sso)) as issuer:
         sso.connect(**connection_to(issuer), auto_provision=True)
-        user = sso.exchange(browser, trip("zoe@example.com")).user
+        user = sso.exchange(browser, sign_in("zoe@example.com")).user
         assert (user["email"], user["first_name"], user["last_name"]) == ("zoe@example.com", "Zoë", "O'Brien")
         assert data(browser.me())["organization_id"] == sso.organization_id
 
-        assert trip(None)["error"] == "access_denied"
+        assert sign_in(None)["error"] == "access_denied"
 
         sso.connect(client_secret="outdated")
-        assert trip("zoe@example.com")["error"] == "sso_failed"
+        assert sign_in("zoe@example.com")["error"] == "sso_failed"
         assert "invalid_client" in sso.reasons()[0]
 
 

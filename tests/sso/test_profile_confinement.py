@@ -1,4 +1,7 @@
-"""Acme's admin can sign in as Bob through Acme's provider, and must change nothing that Globex sees."""
+"""An SSO session cannot edit a profile that another organization also sees.
+
+Acme's admin can sign in as Bob through Acme's provider, and must not be able to change what Globex sees.
+"""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""An invitation that `auto_provision` mailed lasts only as long as the provider's word counts."""
+"""An invitation that `auto_provision` mailed is withdrawn when its provider is no longer trusted for it."""
 
 import pytest
 
@@ -6,7 +6,7 @@ from tests.support.clients import PASSWORD, data, outcome
 from tests.support.steps import accept, invite
 
 CY = "cy@example.com"
-DEAD = (400, "invalid_token")
+INVALID_TOKEN = (400, "invalid_token")
 
 
 @pytest.fixture
@@ -39,12 +39,12 @@ ENDINGS = {
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-def test_it_dies_when(site, acme, link, ending):
+def test_the_invitation_is_withdrawn_when(site, acme, link, ending):
     ENDINGS[ending](acme)
-    assert outcome(accept(site.client(), link, password=PASSWORD)) == DEAD
+    assert outcome(accept(site.client(), link, password=PASSWORD)) == INVALID_TOKEN
 
 
-def test_it_outlasts_other_changes(site, acme, link):
+def test_the_invitation_outlasts_other_changes(site, acme, link):
     acme.connect(attribute_map={"first_name": "nickname"})
     other = data(acme.admin.post("/auth/organization/domains", {"domain": "ample.com"}))
     acme.admin.delete(f"/auth/organization/domains/{other['id']}")
@@ -65,16 +65,18 @@ def upgrade_again(site):
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-def test_an_upgrade_withdraws_one_that_a_release_kept_when(site, acme, link, monkeypatch, ending):
+def test_an_upgrade_withdraws_an_invitation_that_an_older_release_kept_when(
+    site, acme, link, monkeypatch, ending
+):
     for module in ("connections", "domains"):
         monkeypatch.setattr(f"app.sso.{module}.withdraw_provider_invitations", lambda *_: None)
     ENDINGS[ending](acme)
     assert outcome(site.client().post("/auth/invitations/preview", {"token": link})) == 200
     upgrade_again(site)
-    assert outcome(accept(site.client(), link, password=PASSWORD)) == DEAD
+    assert outcome(accept(site.client(), link, password=PASSWORD)) == INVALID_TOKEN
 
 
-def test_an_upgrade_keeps_one_that_still_counts(site, acme, link):
+def test_an_upgrade_keeps_an_invitation_that_is_still_valid(site, acme, link):
     acme.connect(attribute_map={"first_name": "nickname"})
     upgrade_again(site)
     assert outcome(accept(site.client(), link, password=PASSWORD)) == 200

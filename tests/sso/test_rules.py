@@ -1,4 +1,4 @@
-"""What keeps one organization's provider from reaching anything else, each rule from both sides."""
+"""The rules that confine a provider to its own organization: what each allows, and what it refuses."""
 
 from functools import partial
 
@@ -11,6 +11,8 @@ from tests.support.routes import ROUTES
 
 MEMBERS = "/auth/organization/members"
 REVOKED = (401, "session_revoked")
+CONFINED = (403, "sso_session_confined")
+BAD_DOMAIN = "sso_domain_not_proven"
 
 
 def test_an_identity_belongs_to_a_connection_and_not_to_an_issuer(site, acme, oidc, sign_in, error):
@@ -43,16 +45,19 @@ def test_a_second_subject_is_refused_until_the_member_is_unlinked_or_removed(sit
 )
 def test_what_rested_on_a_provider_goes_with_it(site, acme, oidc, attempt, sign_in, way):
     ann = sign_in(acme, "ann@example.com")
-    shown = data(ann.put("/auth/organization/sso", {"mode": "enforced"}))
-    assert data(ann.put("/auth/organization/sso", {**shown, "auto_provision": True}))["mode"] == "enforced"
-    waiting, told = attempt(acme, "ann@example.com")
+    connection = data(ann.put("/auth/organization/sso", {"mode": "enforced"}))
+    assert (
+        data(ann.put("/auth/organization/sso", {**connection, "auto_provision": True}))["mode"] == "enforced"
+    )
+    waiting, result = attempt(acme, "ann@example.com")
 
     if way == "deleted":
         assert outcome(ann.delete("/auth/organization/sso")) == 200
     elif way == "pointed elsewhere":
         with FakeOidc() as other:
             assert (
-                data(ann.put("/auth/organization/sso", {**shown, **other.connection}))["mode"] == "optional"
+                data(ann.put("/auth/organization/sso", {**connection, **other.connection}))["mode"]
+                == "optional"
             )
     elif way == "subject remapped":
         assert (
@@ -63,61 +68,76 @@ def test_what_rested_on_a_provider_goes_with_it(site, acme, oidc, attempt, sign_
         site.run("orgs", "disable-sso", acme.organization_id)
 
     assert outcome(ann.me()) == REVOKED
-    assert outcome(waiting.post("/auth/sso/exchange", {"code": told["code"]})) == (400, "invalid_token")
+    assert outcome(waiting.post("/auth/sso/exchange", {"code": result["code"]})) == (400, "invalid_token")
     assert data(site.login().get(MEMBERS))[0]["sso_linked"] is False
 
 
-def test_a_first_sign_in_needs_a_proven_domain_and_an_address_not_called_unverified(
-    site, acme, sign_in, error
+@pytest.mark.parametrize(
+    ("email", "claims", "expected", "reason"),
+    [
+        pytest.param("guest@claimed.example", {}, BAD_DOMAIN, "claimed.example", id="only claimed"),
+        pytest.param("new@sub.example.com", {}, BAD_DOMAIN, "sub.example.com", id="a subdomain"),
+        pytest.param(
+            "new@example.com.evil.example", {}, BAD_DOMAIN, "example.com.evil.example", id="a longer domain"
+        ),
+        pytest.param(
+            "ann@example.com",
+            {"email_verified": False},
+            "sso_email_not_verified",
+            "not verified",
+            id="unverified",
+        ),
+        pytest.param("not an address", {}, "sso_failed", "no valid email address", id="invalid"),
+    ],
+)
+def test_a_first_sign_in_needs_a_verified_domain_and_an_email_address_not_called_unverified(
+    site, acme, sign_in, error, email, claims, expected, reason
 ):
     acme.connect(auto_provision=True)
     acme.admin.post("/auth/organization/domains", {"domain": "claimed.example"})
     site.member(acme.organization_id, "guest@claimed.example")
-    for address in ("guest@claimed.example", "new@sub.example.com", "new@example.com.evil.example"):
-        assert error(acme, address) == "sso_domain_not_proven"
-    assert "example.com.evil.example" in acme.reasons()[0]
-    assert error(acme, "ann@example.com", email_verified=False) == "sso_email_not_verified"
-    assert error(acme, "not an address") == "sso_failed"
+    assert error(acme, email, **claims) == expected
+    assert reason in acme.reasons()[0]
     assert sign_in(acme, " Ann@EXAMPLE.com", email_verified=None).id == acme.admin.id
 
 
-def test_a_deactivated_or_disabled_member_is_refused_linked_or_not(site, acme, sign_in, error):
+@pytest.mark.parametrize("is_linked", [True, False], ids=["linked", "not linked"])
+def test_a_deactivated_or_disabled_member_is_refused(site, acme, sign_in, error, is_linked):
     acme.connect(auto_provision=True)
-    members = [sign_in(acme, "cy@example.com"), site.member(acme.organization_id)]
-    for member in members:
-        address = member.user["email"]
-        acme.admin.put(f"{MEMBERS}/{member.id}", {"active": False})
-        assert error(acme, address) == "membership_inactive"
-        acme.admin.put(f"{MEMBERS}/{member.id}", {"active": True})
-        site.run("users", "disable", address)
-        assert error(acme, address) == "account_disabled"
+    member = sign_in(acme, "cy@example.com") if is_linked else site.member(acme.organization_id)
+    email = member.user["email"]
+    acme.admin.put(f"{MEMBERS}/{member.id}", {"active": False})
+    assert error(acme, email) == "membership_inactive"
+    acme.admin.put(f"{MEMBERS}/{member.id}", {"active": True})
+    site.run("users", "disable", email)
+    assert error(acme, email) == "account_disabled"
 
 
-def test_an_address_with_no_credential_is_provisioned_by_invitation_or_automatically(
-    site, acme, sign_in, error
-):
+def create_account_without_password(site, email):
     elsewhere = site.run("orgs", "create", "Globex", "--json")["id"]
-    for address in ("dee@example.com", "fay@example.com"):
-        site.run(
-            "users",
-            "create",
-            address,
-            "--first-name",
-            "D",
-            "--last-name",
-            "E",
-            "--org",
-            elsewhere,
-            "--invite",
-        )
-    for address in ("cy@example.com", "dee@example.com"):
-        assert error(acme, address) == "sso_not_a_member"
-        acme.admin.post("/auth/organization/invitations", {"email": address, "role": "admin"})
-        assert sign_in(acme, address).user["role"] == "admin"
+    site.run(
+        "users", "create", email, "--first-name", "D", "--last-name", "E", "--org", elsewhere, "--invite"
+    )
+
+
+@pytest.mark.parametrize("has_account", [False, True], ids=["no account", "an account with no password"])
+def test_a_person_with_no_credential_is_provisioned_by_invitation(site, acme, sign_in, error, has_account):
+    if has_account:
+        create_account_without_password(site, "cy@example.com")
+    assert error(acme, "cy@example.com") == "sso_not_a_member"
+    acme.admin.post("/auth/organization/invitations", {"email": "cy@example.com", "role": "admin"})
+    assert sign_in(acme, "cy@example.com").user["role"] == "admin"
     assert data(acme.admin.get("/auth/organization/invitations")) == []
 
+
+def test_an_account_with_no_credential_is_provisioned_automatically_and_keeps_its_name(site, acme, sign_in):
+    create_account_without_password(site, "fay@example.com")
     acme.connect(auto_provision=True)
     assert sign_in(acme, "fay@example.com").user["first_name"] == "D"
+
+
+def test_parallel_first_sign_ins_provision_one_account(acme, sign_in):
+    acme.connect(auto_provision=True)
     tabs = in_parallel(*[partial(sign_in, acme, "gus@example.com", given_name="G\x00", family_name="Ng")] * 4)
     assert {(tab.id, tab.user["first_name"], tab.user["last_name"], tab.user["role"]) for tab in tabs} == {
         (tabs[0].id, "Ng", "", "user")
@@ -141,9 +161,9 @@ def test_a_session_is_confined_to_its_organization(site, acme, sign_in):
     acme.admin.switch(other)
     ann, second = sign_in(acme, "ann@example.com"), sign_in(acme, "ann@example.com")
 
-    assert [each["name"] for each in data(ann.me())["organizations"]] == ["Acme"]
+    assert [organization["name"] for organization in data(ann.me())["organizations"]] == ["Acme"]
     assert outcome(ann.get("/auth/verify")) == outcome(ann.refresh()) == 200
-    assert [each["method"] for each in data(ann.get("/auth/sessions"))] == ["sso", "sso"]
+    assert [session["method"] for session in data(ann.get("/auth/sessions"))] == ["sso", "sso"]
     by_password = data(acme.admin.get("/auth/sessions"))[-1]["id"]
     assert outcome(ann.delete(f"/auth/sessions/{by_password}")) == (404, "not_found")
     ann.delete("/auth/sessions")
@@ -153,30 +173,49 @@ def test_a_session_is_confined_to_its_organization(site, acme, sign_in):
     assert outcome(ann.refresh(token=None)) == (401, "membership_inactive")
 
 
-def test_routes_are_closed_to_such_a_session_unless_listed_here(site, acme, sign_in):
-    ann = sign_in(acme, "ann@example.com")
-    opened = (
-        "/auth/profile",
-        "/auth/avatar",
-        "/auth/logout",
-        "/auth/verify",
-        "/auth/sessions",
-        "/auth/organization",
-    )
-    closed = [
-        route
-        for route in ROUTES
-        if not (route.contract.is_public or str(route) == "GET /auth/me")
-        and not any(route.rule == path or route.rule.startswith(f"{path}/") for path in opened)
-    ]
-    assert len(closed) >= 7
-    for route in closed:
-        assert outcome(ann.request(route.method, route.path())) == (403, "sso_session_confined"), route
+OPEN_TO_SSO_SESSIONS = (
+    "/auth/profile",
+    "/auth/avatar",
+    "/auth/logout",
+    "/auth/verify",
+    "/auth/sessions",
+    "/auth/organization",
+)
+CLOSED_ROUTES = [
+    route
+    for route in ROUTES
+    if not (route.contract.is_public or str(route) == "GET /auth/me")
+    and not any(route.rule == path or route.rule.startswith(f"{path}/") for path in OPEN_TO_SSO_SESSIONS)
+]
 
+
+@pytest.fixture(scope="module")
+def ann_by_sso(shared_sso):
+    with FakeOidc() as oidc:
+        shared_sso.connect(**oidc.connection)
+        return shared_sso.exchange(*shared_sso.attempt(oidc, email="ann@example.com"))
+
+
+def test_the_closed_routes_are_found():
+    assert len(CLOSED_ROUTES) >= 7
+
+
+@pytest.mark.parametrize("route", CLOSED_ROUTES, ids=str)
+def test_routes_are_closed_to_an_sso_session_unless_listed_here(ann_by_sso, route):
+    assert outcome(ann_by_sso.request(route.method, route.path())) == CONFINED
+
+
+@pytest.mark.parametrize(
+    ("path", "link_page"),
+    [
+        pytest.param("/auth/invitations/accept", "accept-invitation", id="an invitation"),
+        pytest.param("/auth/verify-email", "verify-email", id="email verification"),
+    ],
+)
+def test_an_sso_session_cannot_use_a_mailed_link(site, acme, sign_in, path, link_page):
+    ann = sign_in(acme, "ann@example.com")
     site.register("eve@evil.example").post("/auth/organization/invitations", {"email": "ann@example.com"})
-    for route, page in (("invitations/accept", "accept-invitation"), ("verify-email", "verify-email")):
-        link = site.link_token(page, "ann@example.com")
-        assert outcome(ann.post(f"/auth/{route}", {"token": link})) == (403, "sso_session_confined")
+    assert outcome(ann.post(path, {"token": site.link_token(link_page, "ann@example.com")})) == CONFINED
 
 
 def test_enforcing_takes_a_session_from_the_connection_and_shuts_out_all_others(site, sso, oidc, sign_in):
@@ -212,7 +251,7 @@ def test_enforcing_takes_a_session_from_the_connection_and_shuts_out_all_others(
         assert data(client.me())["organization_id"] == sso.organization_id
 
 
-def test_the_secret_is_sealed_never_shown_and_never_sent_to_another_issuer(site, sso, oidc):
+def test_the_secret_is_encrypted_never_shown_and_never_sent_to_another_issuer(site, sso, oidc):
     unsaved = data(sso.admin.get("/auth/organization/sso"))
     assert (unsaved["protocol"], unsaved["mode"]) == (None, "optional")
     assert set(field_errors(sso.save(protocol="oidc"))) == {"issuer", "client_id", "client_secret"}

@@ -17,19 +17,21 @@ def provider(tmp_path_factory):
 
 
 def connect(sso, provider):
-    shown = sso.connect(protocol="saml", metadata_url=provider.metadata_url, auto_provision=True)
-    provider.trust(shown)
-    return shown
+    connection = sso.connect(protocol="saml", metadata_url=provider.metadata_url, auto_provision=True)
+    provider.trust(connection)
+    return connection
 
 
-def test_a_metadata_url_that_gives_no_metadata_is_refused(sso, provider):
-    for path, cause in [("/missing.xml", "status 404"), ("/resources/post.js", "well-formed")]:
-        refused = sso.save(protocol="saml", metadata_url=provider.url + path)
-        assert cause in str(field_errors(refused)["metadata_url"])
+@pytest.mark.parametrize(
+    ("path", "cause"), [("/missing.xml", "status 404"), ("/resources/post.js", "well-formed")]
+)
+def test_a_metadata_url_that_gives_no_metadata_is_refused(shared_sso, provider, path, cause):
+    refused = shared_sso.save(protocol="saml", metadata_url=provider.url + path)
+    assert cause in str(field_errors(refused)["metadata_url"])
 
 
 def test_sign_in_with_either_signature_and_by_the_app_tile(sso, provider):
-    shown, carol = connect(sso, provider), sso.site.client()
+    connection, carol = connect(sso, provider), sso.site.client()
     with httpx.Client(trust_env=False) as at_provider:
 
         def visit(url):
@@ -38,23 +40,23 @@ def test_sign_in_with_either_signature_and_by_the_app_tile(sso, provider):
 
         ids = set()
         for options in ({}, {"saml20.sign.response": False}, {"saml20.sign.assertion": False}):
-            provider.trust(shown, options)
+            provider.trust(connection, options)
             ids.add(sso.exchange(carol, sso.returned(carol, visit(sso.begin(carol)))).id)
         assert (carol.user["email"], carol.user["last_name"]) == ("carol@example.com", "Núñez")
 
-        restart = visit(provider.app_tile(shown)).headers["Location"]
+        restart = visit(provider.app_tile(connection)).headers["Location"]
         assert "/auth/sso/login?" in restart
-        told = sso.returned(carol, visit(carol.get(restart).headers["Location"]))
-        assert ids == {sso.exchange(carol, told).id}
+        result = sso.returned(carol, visit(carol.get(restart).headers["Location"]))
+        assert ids == {sso.exchange(carol, result).id}
 
-        provider.trust(shown, {"signature.algorithm": Saml.RSA_SHA1})
+        provider.trust(connection, {"signature.algorithm": Saml.RSA_SHA1})
         assert sso.returned(carol, visit(sso.begin(carol)))["error"] == "sso_failed"
         assert "rsa-sha1" in sso.reasons()[0]
 
 
 def test_a_browser_signs_in_across_sites_and_then_by_the_app_tile(make_server, provider, page):
     sso = Sso(make_server(SSO_ALLOWED_HOSTS=SETTINGS["SSO_ALLOWED_HOSTS"]).start())
-    shown = connect(sso, provider)
+    connection = connect(sso, provider)
     visited = []
     page.on("request", lambda request: visited.append(request.url))
 
@@ -65,8 +67,8 @@ def test_a_browser_signs_in_across_sites_and_then_by_the_app_tile(make_server, p
     expect(page.locator("main")).to_contain_text("carol@example.com")
     assert any("/finish?" in url for url in visited), "the cookie came with a cross-site POST"
 
-    page.goto(provider.app_tile(shown), wait_until="commit")
+    page.goto(provider.app_tile(connection), wait_until="commit")
     expect(page.locator("main")).to_contain_text("carol@example.com")
-    assert visited.count(shown["acs_url"]) == 3
+    assert visited.count(connection["acs_url"]) == 3
     members = data(sso.admin.get("/auth/organization/members"))
     assert {member["email"] for member in members} == {"ann@example.com", "carol@example.com"}

@@ -11,10 +11,13 @@ THREAD_NAME = "name server"
 
 
 class NameServer(socketserver.UDPServer):
-    """`records` maps a name to its values as a zone file writes them. A name with "broken" in it fails."""
+    """Serves `records`, which maps a name to its TXT values as a zone file writes them.
+
+    An unknown name gives NXDOMAIN, or SERVFAIL if it has "broken" in it.
+    """
 
     def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Question)
+        super().__init__(("127.0.0.1", 0), _QueryHandler)
         self.records = {}
         self.port = self.server_address[1]
         Thread(target=self.serve_forever, args=(0.01,), name=THREAD_NAME).start()
@@ -24,11 +27,11 @@ class NameServer(socketserver.UDPServer):
         self.server_close()
 
 
-class _Question(socketserver.BaseRequestHandler):
+class _QueryHandler(socketserver.BaseRequestHandler):
     def handle(self):
         packet, connection = self.request
-        question = dns.message.from_wire(packet)
-        answer, name = dns.message.make_response(question), question.question[0].name
+        query = dns.message.from_wire(packet)
+        answer, name = dns.message.make_response(query), query.question[0].name
         if values := self.server.records.get(name.to_text(omit_final_dot=True)):
             answer.answer.append(dns.rrset.from_text_list(name, 1, "IN", "TXT", values))
         else:

@@ -1,4 +1,4 @@
-"""OpenID providers on loopback: one that says whatever a test wants, and a real one."""
+"""OpenID Connect providers on loopback: a fake that sends whatever a test wants, and a real one."""
 
 import hashlib
 import json
@@ -18,10 +18,22 @@ from tests.support.loopback import serving
 from tests.support.programs import missing, require_program
 
 CLIENT_ID = "doorward"
-# With characters that each way of sending it has to escape.
+# It has characters that both client authentication methods must escape.
 CLIENT_SECRET = "s3cret: +/%&=~ of-the-provider's-client"
 DISCOVERY = "/.well-known/openid-configuration"
-ODD_VALUES = (None, True, 1.5, 10**400, float("nan"), "", "\x00\ud800", [], [[{}]], {"a": []})
+# JSON values that a provider might send where a string belongs, by test id.
+ODD_VALUES = {
+    "null": None,
+    "true": True,
+    "a fraction": 1.5,
+    "a huge number": 10**400,
+    "NaN": float("nan"),
+    "an empty string": "",
+    "NUL and a surrogate": "\x00\ud800",
+    "an empty list": [],
+    "nested lists": [[{}]],
+    "an object": {"a": []},
+}
 
 _REAL_PROVIDER = Path(__file__).with_name("oidc_provider")
 
@@ -36,7 +48,7 @@ def query_of(url):
 
 
 def connection_to(issuer):
-    """The body for `PUT /auth/organization/sso`."""
+    """Return the body for `PUT /auth/organization/sso`."""
     return {"protocol": "oidc", "issuer": issuer, "client_id": CLIENT_ID, "client_secret": CLIENT_SECRET}
 
 
@@ -51,6 +63,11 @@ class FakeOidc:
         self._stack = ExitStack()
         self.issuer = f"http://127.0.0.1:{self._stack.enter_context(serving(self._handle))}"
         self.connection = connection_to(self.issuer)
+        self.reset()
+        return self
+
+    def reset(self):
+        """Undo whatever a test has changed, so that the next one can use the same provider."""
         self.discovery = {
             "issuer": self.issuer,
             "authorization_endpoint": f"{self.issuer}/authorize",
@@ -62,7 +79,6 @@ class FakeOidc:
         self.keys, self.userinfo, self.replies, self.requests = [], {}, {}, []
         self._grants, self._subjects = {}, {}
         self.use_key("first", rsa_key("first"))
-        return self
 
     def __exit__(self, *_):
         self._stack.close()
@@ -75,11 +91,11 @@ class FakeOidc:
 
     def answer(self, authorization_url, **claims):
         """Sign in with these ID-token claims, leaving out any that is None. Returns the callback's URL."""
-        asked, now = query_of(str(authorization_url)), int(time.time())
-        usual = {
+        authorization, now = query_of(str(authorization_url)), int(time.time())
+        defaults = {
             "iss": self.discovery["issuer"],
-            "aud": asked["client_id"],
-            "nonce": asked["nonce"],
+            "aud": authorization["client_id"],
+            "nonce": authorization["nonce"],
             "iat": now,
             "exp": now + 300,
             "sub": "subject-1",
@@ -89,8 +105,9 @@ class FakeOidc:
             "family_name": "Reed",
         }
         code = secrets.token_urlsafe()
-        self._grants[code] = asked, {k: v for k, v in {**usual, **claims}.items() if v is not None}
-        return f"{asked['redirect_uri']}?{urlencode({'code': code, 'state': asked['state']})}"
+        self._grants[code] = authorization, {k: v for k, v in {**defaults, **claims}.items() if v is not None}
+        query = urlencode({"code": code, "state": authorization["state"]})
+        return f"{authorization['redirect_uri']}?{query}"
 
     def _handle(self, request):
         self.requests.append(request.path)
@@ -112,10 +129,10 @@ class FakeOidc:
         }
         if credentials[self.client_authentication] != [CLIENT_ID, CLIENT_SECRET]:
             return 401, {"error": "invalid_client"}
-        asked, claims = self._grants.pop(form["code"], ({}, {}))
+        authorization, claims = self._grants.pop(form["code"], ({}, {}))
         challenge = urlsafe_b64encode(hashlib.sha256(form["code_verifier"].encode()).digest()).decode()
-        proof = (challenge.rstrip("="), form["redirect_uri"])
-        if proof != (asked.get("code_challenge"), asked.get("redirect_uri")):
+        presented = (challenge.rstrip("="), form["redirect_uri"])
+        if presented != (authorization.get("code_challenge"), authorization.get("redirect_uri")):
             return 400, {"error": "invalid_grant"}
         access_token = secrets.token_urlsafe()
         self._subjects[f"Bearer {access_token}"] = claims.get("sub")
@@ -127,12 +144,13 @@ class FakeOidc:
 
 
 def signer(key, algorithm="RS256", **header):
+    """Return a function that signs claims as a JWT, with these header fields."""
     return lambda claims: jwt.PyJWS().encode(json.dumps(claims).encode(), key, algorithm, header)
 
 
 @contextmanager
 def real_provider(*redirect_uris):
-    """npm's oidc-provider on `localhost`, where any login name signs in. Yields the issuer."""
+    """Run npm's oidc-provider on `localhost`, where any login name signs in, and yield its issuer."""
     if not (_REAL_PROVIDER / "node_modules/oidc-provider").is_dir():
         missing("oidc-provider is not installed: install Node.js and npm, then run `make oidc-provider`")
     key = jwt.get_algorithm_by_name("RS256").to_jwk(rsa_key("first"), as_dict=True)

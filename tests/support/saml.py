@@ -1,4 +1,4 @@
-"""A SAML provider played by the test, which can write and sign whatever it likes."""
+"""A fake SAML provider for tests: its keys and metadata, and responses that a test can alter and sign."""
 
 import base64
 import secrets
@@ -27,7 +27,7 @@ saml = ElementMaker(namespace=Saml.NS_SAML, nsmap={"saml": Saml.NS_SAML})
 samlp = ElementMaker(namespace=Saml.NS_SAMLP, nsmap={"samlp": Saml.NS_SAMLP})
 
 
-class Keys(NamedTuple):
+class KeyPair(NamedTuple):
     private: str
     certificate: str
 
@@ -37,7 +37,7 @@ class Keys(NamedTuple):
 
 
 def keys(name="current"):
-    """The same pair for the same name. "curve" is an EC key, and "weak" a short RSA key."""
+    """Return a key pair, always the same for one name. "curve" is an EC key, and "weak" a short RSA key."""
     return _new_keys(name)
 
 
@@ -50,14 +50,14 @@ def _new_keys(name):
     subject = x509.Name.from_rfc4514_string(f"CN={name}")
     dates = datetime(2020, 1, 1, tzinfo=UTC), datetime(2021, 1, 1, tzinfo=UTC)
     certificate = x509.CertificateBuilder(subject, subject, key.public_key(), 1, *dates)
-    return Keys(
+    return KeyPair(
         key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode(),
         certificate.sign(key, hashes.SHA256()).public_bytes(Encoding.PEM).decode(),
     )
 
 
 def metadata(**uses):
-    """Lists the named keys, each with its use: `metadata(current="signing", next=None)`."""
+    """Return metadata with the named keys and their uses: `metadata(current="signing", next=None)`."""
     descriptors = "".join(
         f"""<KeyDescriptor {f'use="{use}"' if use else ""}><KeyInfo xmlns="{Saml.NS_DS}"><X509Data>
         <X509Certificate>{keys(name).bare_certificate}</X509Certificate>
@@ -73,31 +73,31 @@ def metadata(**uses):
 
 
 def instant(seconds_from_now):
-    """With seven decimals, as .NET writes them."""
+    """Return a timestamp with seven decimals, as .NET writes them."""
     return (datetime.now(UTC) + timedelta(seconds=seconds_from_now)).strftime("%Y-%m-%dT%H:%M:%S.%f0Z")
 
 
 def attribute(name, values, **labels):
-    """`values` is one text, or a list of them."""
+    """Return an Attribute element. `values` is one string, or a list of them."""
     listed = [values] if isinstance(values, str) else values
     return saml.Attribute(*map(saml.AttributeValue, listed), Name=name, **labels)
 
 
-class Answer:
-    """A good, unsigned response to the request in a URL. Its methods change it, and can be chained."""
+class SamlResponse:
+    """A valid but unsigned response to the AuthnRequest in a URL. Methods that alter it can be chained."""
 
     def __init__(self, url, attributes=CAROL, name_id="carol-1", name_format=Saml.NAMEID_PERSISTENT):
         query = dict(parse_qsl(urlsplit(url).query))
         self.relay_state = query["RelayState"]
         self.request = etree.fromstring(zlib.decompress(base64.b64decode(query["SAMLRequest"]), -15))
         self.acs_url = self.request.get("AssertionConsumerServiceURL")
-        answering = {"InResponseTo": self.request.get("ID")}
+        in_response_to = {"InResponseTo": self.request.get("ID")}
         confirmation = saml.SubjectConfirmationData(
-            answering, Recipient=self.acs_url, NotOnOrAfter=instant(300)
+            in_response_to, Recipient=self.acs_url, NotOnOrAfter=instant(300)
         )
         audience = saml.Audience(self.request.findtext("saml:Issuer", namespaces=NAMESPACES))
         assertion = saml.Assertion(
-            _heading(),
+            _common_attributes(),
             saml.Issuer(ENTITY_ID),
             saml.Subject(
                 saml.NameID(name_id, Format=name_format),
@@ -113,15 +113,20 @@ class Answer:
         )
         status = samlp.Status(samlp.StatusCode(Value=Saml.STATUS_SUCCESS))
         self.root = samlp.Response(
-            _heading(), answering, saml.Issuer(ENTITY_ID), status, assertion, Destination=self.acs_url
+            _common_attributes(),
+            in_response_to,
+            saml.Issuer(ENTITY_ID),
+            status,
+            assertion,
+            Destination=self.acs_url,
         )
 
     def find(self, name):
-        """The last element of that name: of the two Issuers, the assertion's."""
+        """Return the last element of that name. Of the two Issuers, that is the assertion's."""
         return self.root.xpath("//*[local-name() = $name]", name=name)[-1]
 
     def set(self, name, text=None, **attributes):
-        """None takes an attribute away."""
+        """Set the element's text or attributes. None removes an attribute."""
         element = self.find(name)
         element.text = text or element.text
         for key, value in attributes.items():
@@ -159,7 +164,7 @@ class Answer:
         return etree.tostring(self.root)
 
     def form(self, document=None):
-        """What the browser posts. `document` takes the place of the XML."""
+        """Return the form that the browser posts. `document` takes the place of the XML."""
         encoded = base64.encodebytes(document or bytes(self)).decode()
         return {"SAMLResponse": encoded, "RelayState": self.relay_state}
 
@@ -167,7 +172,7 @@ class Answer:
         return browser.post(self.acs_url, data=self.form(document))
 
 
-def _heading():
+def _common_attributes():
     return {"ID": f"_{secrets.token_hex(8)}", "Version": "2.0", "IssueInstant": instant(0)}
 
 

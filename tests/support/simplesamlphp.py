@@ -21,7 +21,7 @@ class SimpleSamlPhp:
     def __init__(self, folder):
         self.folder = folder
         self.port = free_port()
-        # To a browser, another site than Doorward's 127.0.0.1.
+        # A browser treats localhost as another site than Doorward's 127.0.0.1.
         self.url = f"http://localhost:{self.port}"
         self.metadata_url = f"{self.url}/saml2/idp/metadata.php"
 
@@ -45,16 +45,17 @@ class SimpleSamlPhp:
         self._write("authsources.php", "config", {"people": people})
         self._write("saml20-idp-hosted.php", "metadata", {self.metadata_url: hosted})
 
-    def trust(self, shown, options=None):
-        """Enter the values that Doorward shows an admin."""
-        remote = {"AssertionConsumerService": shown["acs_url"], **(options or {})}
-        self._write("saml20-sp-remote.php", "metadata", {shown["sp_entity_id"]: remote})
+    def trust(self, connection, options=None):
+        """Register Doorward as a service provider, given the reply of `GET /auth/organization/sso`."""
+        remote = {"AssertionConsumerService": connection["acs_url"], **(options or {})}
+        self._write("saml20-sp-remote.php", "metadata", {connection["sp_entity_id"]: remote})
 
-    def app_tile(self, shown):
-        return f"{self.url}/saml2/idp/SSOService.php?spentityid={shown['sp_entity_id']}"
+    def app_tile(self, connection):
+        """Return the URL of an IdP-initiated sign-in, as behind an app tile in a provider's portal."""
+        return f"{self.url}/saml2/idp/SSOService.php?spentityid={connection['sp_entity_id']}"
 
     def visit(self, browser, url):
-        """Log in if the provider asks, and give the action and the fields of its answering form."""
+        """Log in if the provider asks, and return the action and fields of its response form."""
         page = browser.get(url, follow_redirects=True)
         fields = _fields(page)
         if "password" in fields:
