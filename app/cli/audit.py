@@ -1,3 +1,5 @@
+"""`flask audit`: reading the audit log of every organization."""
+
 import click
 
 from app.accounts.users import require_user

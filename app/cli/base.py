@@ -1,4 +1,4 @@
-"""What all commands share: a migrated database, and failing with one line and status 1."""
+"""The base classes of the commands. They migrate the database, and report an error as one line."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,38 +13,43 @@ from app.core.errors import Refusal
 
 
 class Command(click.Command):
+    """A command that reports any expected error as one line on standard error, with exit status 1."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        with _failing_in_one_line():
+        with _one_line_errors():
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _failing_in_one_line():
+        with _one_line_errors():
             self.prepare()
             return super().invoke(ctx)
 
     def prepare(self) -> None:
-        """Runs before the command's own function."""
+        """Do any set-up before the command's own function runs. Subclasses override this."""
 
 
 class DatabaseCommand(Command):
-    """Works on a fresh install, before the server has ever run."""
+    """A command that migrates the database first, so that it works before the server has ever run."""
 
     def prepare(self) -> None:
         migrate()
 
 
 class Group(AppGroup):
+    """A group whose commands are `DatabaseCommand`s, and which reports an unknown command in one line."""
+
     command_class = DatabaseCommand
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        with _failing_in_one_line():
+        with _one_line_errors():
             return super().resolve_command(ctx, args)
 
 
 @contextmanager
-def _failing_in_one_line() -> Iterator[None]:
+def _one_line_errors() -> Iterator[None]:
+    """Turn expected errors into a `ClickException`, which click prints with no traceback or usage text."""
     try:
         yield
     except Refusal as refusal:

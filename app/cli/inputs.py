@@ -1,4 +1,4 @@
-"""Arguments and options, held to the same rules as the API's fields."""
+"""The arguments, options and prompts that commands share, validated by the same rules as the API's fields."""
 
 import sys
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from app.organizations.roles import normalise_role
 
 
 class Normalised(click.ParamType[str]):
+    """A parameter type that passes its value through one of the application's normalisers."""
+
     def __init__(self, name: str, normalise: Callable[[str], str]) -> None:
         self.name = name
         self._normalise = normalise
@@ -44,6 +46,7 @@ yes_option = click.option("--yes", is_flag=True, help="Do not ask for confirmati
 
 
 def confirm(question: str, *, yes: bool) -> None:
+    """Ask the operator to confirm, unless --yes was given. Any answer but yes ends the command."""
     with suppress(click.Abort):
         if yes or click.confirm(question, err=True):
             return
@@ -51,15 +54,16 @@ def confirm(question: str, *, yes: bool) -> None:
 
 
 def read_password(*, from_stdin: bool) -> str:
+    """Read a password from the first line of standard input, or else prompt for it twice."""
     try:
         if from_stdin:
             # Only the line's end is dropped: spaces are part of a password.
-            typed = (
+            password = (
                 sys.stdin.buffer.readline(10_000).decode("utf-8-sig").removesuffix("\n").removesuffix("\r")
             )
         else:
-            typed = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
-        return require_storable(typed, len(typed))
+            password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+        return require_storable(password, len(password))
     except click.Abort:
         raise click.ClickException("No password was typed. In a script, use --password-stdin.") from None
     except (UnicodeDecodeError, InvalidValue):

@@ -1,3 +1,5 @@
+"""`flask keys`: listing and rotating the keys that sign tokens."""
+
 import click
 
 from app.cli.base import Group
@@ -14,18 +16,18 @@ keys = Group("keys", help="Manage the keys that sign tokens.")
 def list_(as_json: bool) -> None:
     """List the keys whose tokens are accepted."""
     current, *fallbacks = derived_keys()
-    found = [
+    all_keys = [
         *((pair.id, "ES256", pair.is_signing, pair.created_at) for pair in stored_pairs()),
         *((key.id, "HS256", key is current, None) for key in (current, *fallbacks)),
     ]
     records = [
         {
             "kid": kid,
-            "algorithm": kind,
-            "signing": is_newest and kind == settings().jwt_algorithm,
-            "created_at": made,
+            "algorithm": algorithm,
+            "signing": is_newest and algorithm == settings().jwt_algorithm,
+            "created_at": created_at,
         }
-        for kid, kind, is_newest, made in found
+        for kid, algorithm, is_newest, created_at in all_keys
     ]
     print_records(records, as_json=as_json)
 

@@ -1,3 +1,5 @@
+"""`flask mail`: sending a test mail, showing the state of the outbox, and retrying failed mails."""
+
 import click
 
 from app.cli.base import Command, Group
@@ -18,17 +20,15 @@ _COLUMNS = ("id", "status", "recipient", "attempts", "created_at")
 @click.argument("address", type=EMAIL)
 def send_test(address: str) -> None:
     """Send a mail now, and report the mail server's answer."""
-    current = settings()
+    config = settings()
     try:
-        send_now(address, render_mail("test", public_url=current.public_url))
+        send_now(address, render_mail("test", public_url=config.public_url))
     except MailNotSent as failure:
         raise click.ClickException(str(failure)) from None
-    if current.mail_server:
-        click.echo(f"{current.mail_server} accepted a mail for {address}. Check that it arrives.")
+    if config.mail_server:
+        click.echo(f"{config.mail_server} accepted a mail for {address}. Check that it arrives.")
     else:
-        click.echo(
-            f"Nothing was sent, as MAIL_SERVER is not set. The mail is in {current.data_dir / 'mail'}."
-        )
+        click.echo(f"Nothing was sent, as MAIL_SERVER is not set. The mail is in {config.data_dir / 'mail'}.")
 
 
 @mail.command("status")
@@ -38,17 +38,19 @@ def status(limit: int, as_json: bool) -> None:
     """Count the mails in the outbox, and list the newest that have had trouble, with the remedy."""
     counts = measure_backlog()._asdict()
     mails = mails_with_errors(limit)
-    rows = [{name: getattr(each, name) for name in _COLUMNS} | {"last_error": each.reason} for each in mails]
+    rows = [
+        {name: getattr(entry, name) for name in _COLUMNS} | {"last_error": entry.reason} for entry in mails
+    ]
     if as_json:
-        troubled = [row | {"remedy": each.remedy} for row, each in zip(rows, mails, strict=True)]
-        print_record({**counts, "troubled": troubled}, as_json=True)
+        with_remedies = [row | {"remedy": entry.remedy} for row, entry in zip(rows, mails, strict=True)]
+        print_record({**counts, "troubled": with_remedies}, as_json=True)
         return
     print_record(counts, as_json=False)
     if rows:
         click.echo()
         print_records(rows, as_json=False)
-    for remedy in dict.fromkeys(each.remedy for each in mails if each.remedy):
-        mail_ids = ", ".join(str(each.id) for each in mails if each.remedy == remedy)
+    for remedy in dict.fromkeys(entry.remedy for entry in mails if entry.remedy):
+        mail_ids = ", ".join(str(entry.id) for entry in mails if entry.remedy == remedy)
         click.echo(f"\nMail {mail_ids}: {remedy}")
 
 

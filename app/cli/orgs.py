@@ -1,3 +1,5 @@
+"""`flask orgs`: managing organizations, their members, their domains and their SSO connection."""
+
 import click
 
 from app.accounts.users import require_user

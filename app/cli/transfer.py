@@ -1,3 +1,8 @@
+"""`flask users import` and `flask users export`: their options, progress display and reports.
+
+The work is done in `app.users.transfer`, whose docstring lists the steps of an import.
+"""
+
 import io
 import sys
 from collections.abc import Iterator
@@ -25,7 +30,7 @@ from app.users.transfer.exporting import (
 )
 from app.users.transfer.fields.columns import COLUMNS, column_for
 from app.users.transfer.fields.layouts import ColumnChoices
-from app.users.transfer.importing import Plan, import_people, plan_import, with_admins
+from app.users.transfer.importing import ImportPlan, import_people, plan_import, with_admins
 from app.users.transfer.products.hashes import FirebaseHashConfig, parse_firebase_config
 from app.users.transfer.progress import CHECKING, Progress, ShowProgress
 from app.users.transfer.spellings import resolve_spellings
@@ -36,6 +41,7 @@ _WRITERS = {"csv": write_csv, "jsonl": write_json_lines, "json": write_json}
 def _parse_mappings(
     _: click.Context, __: click.Parameter, texts: tuple[str, ...]
 ) -> tuple[tuple[str, str], ...]:
+    """Turn each --map HEADER=COLUMN into a pair of header and column."""
     mappings = []
     for text in texts:
         header, _sign, name = text.rpartition("=")
@@ -51,7 +57,7 @@ def _parse_firebase_config(
     if file is None:
         return None
     try:
-        # Without its NULs, the ASCII of a UTF-16 file reads the same.
+        # The parameters are ASCII, so dropping the zero bytes lets a file saved as UTF-16 be read too.
         return parse_firebase_config(file.read(10_000).replace(b"\0", b"").decode("ascii", "ignore"))
     except InvalidValue as error:
         raise click.BadParameter(str(error)) from None
@@ -104,17 +110,17 @@ def import_users(
     """Add the people in a CSV or JSON file to an organization, all or none."""
     require_organization(organization_id)
     options = ReadOptions(encoding, ColumnChoices(mapped, ignored), firebase_config, assume_verified)
-    with _progress() as show:
+    with _progress_display() as show:
         checked = check_file(file, options, show)
     _report_check(checked)
     people = with_admins(resolve_spellings(checked.people, warn), admins)
-    with _progress() as show:
+    with _progress_display() as show:
         plan = plan_import(organization_id, people, show, allow_unverified=allow_unverified)
         if plan.joining and not dry_run:
             if not sys.stderr.isatty():
                 click.echo("Writing...", err=True)
             plan = import_people(OPERATOR, organization_id, people, show, allow_unverified=allow_unverified)
-    _report(plan, checked.left_out, dry_run=dry_run)
+    _report_plan(plan, checked.skipped, dry_run=dry_run)
     if not dry_run:
         warn_if_without_admin(organization_id)
 
@@ -127,7 +133,7 @@ def import_users(
 def export_users(organization_id: int | None, file_format: str, as_json: bool) -> None:
     """Print the accounts, password hashes included, in a form that import reads."""
     people = export_people(OPERATOR, organization_id)
-    # UTF-8 whatever the terminal's own encoding.
+    # Write UTF-8, whatever the terminal's own encoding is.
     output = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
     _WRITERS["json" if as_json else file_format](people, output)
     output.detach().flush()
@@ -136,20 +142,22 @@ def export_users(organization_id: int | None, file_format: str, as_json: bool) -
 
 
 def _report_check(checked: CheckedFile) -> None:
+    """Print the warnings and errors from checking the file, and end the command if any row has an error."""
     for warning in checked.warnings:
         warn(warning)
     for note, rows in checked.notes.items():
         more = f" and {len(rows) - 5:,} more" if rows[5:] else ""
         warn(f"{'Rows' if rows[1:] else 'Row'} {', '.join(map(str, rows[:5]))}{more}: {note}")
-    for row, faults in checked.faults.items():
-        for fault in faults:
-            click.echo(f"Row {row}: {fault}", err=True)
-    if checked.faults:
-        raise click.ClickException(f"Nothing was imported. Rows to correct: {len(checked.faults):,}.")
+    for row, errors in checked.errors.items():
+        for error in errors:
+            click.echo(f"Row {row}: {error}", err=True)
+    if checked.errors:
+        raise click.ClickException(f"Nothing was imported. Rows to correct: {len(checked.errors):,}.")
 
 
-def _report(plan: Plan, left_out: int, *, dry_run: bool) -> None:
-    for email in plan.unproven:
+def _report_plan(plan: ImportPlan, skipped: int, *, dry_run: bool) -> None:
+    """Print who was skipped and why, and the counts of what the import did or would do."""
+    for email in plan.unverified:
         warn(f"Skipped {email}: its address is unproven, so it may be a stranger's. See --allow-unverified.")
     for email in plan.deactivated:
         warn(f"Skipped {email}: the organization has deactivated them. An admin's invitation lets them back.")
@@ -157,16 +165,16 @@ def _report(plan: Plan, left_out: int, *, dry_run: bool) -> None:
         warn(f"{email} is already a member and stays active, though the file says otherwise.")
     if dry_run:
         click.echo("This is a dry run: nothing was changed.")
-    new = plan.new_accounts
+    new_accounts = plan.new_accounts
     for label, count in {
-        "New accounts": len(new),
-        "  with no password until a reset": sum(person.password_hash is None for person in new),
-        "  unverified": sum(not person.email_verified for person in new),
-        "  disabled": sum(person.disabled for person in new),
+        "New accounts": len(new_accounts),
+        "  with no password until a reset": sum(person.password_hash is None for person in new_accounts),
+        "  unverified": sum(not person.email_verified for person in new_accounts),
+        "  disabled": sum(person.disabled for person in new_accounts),
         "Existing accounts added": len(plan.existing),
         "Admins among these": sum(person.role == ADMIN for person in plan.joining),
         "Already members": plan.already_members,
-        "Skipped": len(plan.unproven) + len(plan.deactivated) + left_out,
+        "Skipped": len(plan.unverified) + len(plan.deactivated) + skipped,
     }.items():
         if count or label not in ("  unverified", "  disabled"):
             click.echo(f"{label}: {count:,}")
@@ -175,8 +183,12 @@ def _report(plan: Plan, left_out: int, *, dry_run: bool) -> None:
 
 
 @contextmanager
-def _progress() -> Iterator[ShowProgress]:
-    """On a terminal, redraw one line and erase it at the end. A log gets a line for each 10,000 rows."""
+def _progress_display() -> Iterator[ShowProgress]:
+    """Yield a function that shows progress on standard error.
+
+    On a terminal it redraws one line, which is erased at the end. Otherwise it prints a line for every 10,000
+    rows checked.
+    """
     is_terminal, width = sys.stderr.isatty(), 0
 
     def show(progress: Progress) -> None:

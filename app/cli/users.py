@@ -1,3 +1,5 @@
+"""`flask users`: managing accounts. Its `import` and `export` commands are in `transfer.py`."""
+
 import click
 
 from app.accounts.factors import factors_of
@@ -102,7 +104,7 @@ def reset_mfa(email: str) -> None:
 @email_argument
 def disable(email: str) -> None:
     """Shut an account out of every organization, at once."""
-    _warn_of_last_admin(email)
+    _warn_if_last_admin(email)
     disable_user(OPERATOR, email)
     click.echo(f"Disabled {email}.")
 
@@ -122,12 +124,12 @@ def delete(email: str, yes: bool) -> None:
     """Delete an account and its personal data. Its organizations stay."""
     # The question names the account as it is stored, since two spellings can be two accounts.
     email = require_user(email).email
-    _warn_of_last_admin(email)
+    _warn_if_last_admin(email)
     confirm(f"Delete {email} for good?", yes=yes)
     delete_account(OPERATOR, email)
     click.echo(f"Deleted {email}.")
 
 
-def _warn_of_last_admin(email: str) -> None:
+def _warn_if_last_admin(email: str) -> None:
     for organization_id in organizations_with_sole_admin(require_user(email).id):
         warn(f"This leaves organization {organization_id} with no active admin.")

@@ -1,4 +1,4 @@
-"""Shutting an account out of every organization, and letting it back."""
+"""Disabling an account, so that it cannot sign in to any organization, and enabling it again."""
 
 from app import audit
 from app.accounts.one_time_tokens import revoke_one_time_tokens
@@ -10,6 +10,7 @@ from app.sessions.revocation import end_sessions
 
 
 def disable_user(actor: Actor, email: str) -> None:
+    """Disable an account, and revoke its sessions, its one-time tokens and the invitations that it sent."""
     with transaction():
         user = lock_user_by_email(email)
         user.disabled = True
@@ -20,6 +21,7 @@ def disable_user(actor: Actor, email: str) -> None:
 
 
 def enable_user(actor: Actor, email: str) -> None:
+    """Let a disabled account sign in again. Whatever was revoked when it was disabled stays revoked."""
     with transaction():
         user = lock_user_by_email(email)
         user.disabled = False

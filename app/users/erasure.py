@@ -25,23 +25,25 @@ from app.sessions.locks import lock_organizations, require_organization
 
 @ends_sso_sessions_in_batches
 def delete_own_account(actor: Actor, current_password: str) -> None:
-    """An organization in which nobody else is active goes too.
+    """Delete the actor's account, and each organization of which they are the admin and only active member.
 
-    One that others need stops the deletion, but only if the user can enter it to name another admin.
+    The last admin of an organization that others use gets LAST_ADMIN, and must name another admin first. That
+    does not apply if they cannot enter the organization to do so, since it would then trap them.
     """
-    lock_theirs = partial(lock_organizations, Membership.user_id == actor.user_id)
-    with transaction_with_password(actor, current_password, lock_first=lock_theirs) as user:
-        only_admin_of, shared = set(organizations_with_sole_admin(user.id)), organizations_shared_by(user.id)
-        needed = only_admin_of & shared
-        if needed and (blocking := needed & organizations_open_to(user.id)):
+    lock_users_organizations = partial(lock_organizations, Membership.user_id == actor.user_id)
+    with transaction_with_password(actor, current_password, lock_first=lock_users_organizations) as user:
+        sole_admin_of, shared = set(organizations_with_sole_admin(user.id)), organizations_shared_by(user.id)
+        needing_an_admin = sole_admin_of & shared
+        if needing_an_admin and (blocking := needing_an_admin & organizations_open_to(user.id)):
             name = require_organization(min(blocking)).name
             raise Refusal(Code.LAST_ADMIN, f"First make another member an admin of {name}.")
-        cleanup = _erase(actor, user, sorted(only_admin_of - shared))
+        cleanup = _erase(actor, user, sorted(sole_admin_of - shared))
     begin_cleanup(actor, cleanup)
     overwrite_deleted_data()
 
 
 def delete_account(actor: Actor, email: str) -> None:
+    """Delete an account for the operator. Its organizations stay, even if that leaves one with no admin."""
     with transaction():
         cleanup = _erase(actor, lock_user_by_email(email), [])
     begin_cleanup(actor, cleanup)
@@ -49,9 +51,10 @@ def delete_account(actor: Actor, email: str) -> None:
 
 
 def release_email(user: User) -> str | None:
-    """Call before an account gives its address up. Returns it for `schedule_cleanup`, if it was verified.
+    """Clear the throttle counters and invitations of the user's email address, and return the address.
 
-    One that was not may be someone else's, so what was sent to it stays.
+    Call this before an account gives up its address, and pass the result to `schedule_cleanup`. An unverified
+    address may be someone else's, so nothing is cleared for it and the result is None.
     """
     if not user.email_verified:
         return None
@@ -61,16 +64,20 @@ def release_email(user: User) -> str | None:
 
 
 def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditCleanup:
-    """Delete the user, together with these organizations."""
+    """Delete the user and these organizations, and schedule the cleanup of the audit log.
+
+    The caller must hold their row locks, and pass the result to `begin_cleanup` after the transaction.
+    """
     for batch in batches_of(organization_ids):
         deleted = select(null(), Organization.id).where(Organization.id.in_(batch))
         audit.record_deletions(audit.Action.ORGANIZATION_DELETED, actor, deleted)
         erase_organizations(batch)
-    # An event for each organization that is left, or else one that belongs to none.
+    # Record an event in each of the user's remaining organizations. If there is none, the outer join gives
+    # one event that belongs to no organization.
     memberships = select(Membership.organization_id, User.id).select_from(User).outerjoin(Membership)
     audit.record_deletions(audit.Action.USER_DELETED, actor, memberships.where(User.id == user.id))
     remember_deactivated(Membership.user_id == user.id)
     email = release_email(user)
-    # The other tables follow by their foreign keys.
+    # The user's rows in other tables are deleted through their foreign keys.
     db.session.delete(user)
     return schedule_cleanup(user_id=user.id, email=email, organization_ids=organization_ids)

@@ -12,6 +12,7 @@ from app.sessions.locks import require_organization
 
 
 def list_users(organization_id: int | None = None) -> list[dict[str, object]]:
+    """Return every account with its roles, or only the members of one organization with their role there."""
     users = select(User.id, User.email, User.first_name, User.last_name, User.email_verified, User.disabled)
     memberships = select(Membership.user_id, Membership.organization_id, Membership.role)
     if organization_id is not None:
@@ -28,6 +29,7 @@ def list_users(organization_id: int | None = None) -> list[dict[str, object]]:
 
 
 def describe_user(email: str) -> dict[str, object]:
+    """Return an account's profile, status, number of live sessions and memberships."""
     user = require_user(email)
     memberships = (
         select(Organization.id, Organization.name, Membership.role, Membership.active)

@@ -1,4 +1,4 @@
-"""Everything that is held about one user, for them to take away. Secrets are left out."""
+"""The personal data export: everything that is stored about one user, except for secrets."""
 
 import base64
 import heapq
@@ -33,20 +33,24 @@ from app.throttle import EXPORTS
 
 
 def export_own_data(actor: Actor) -> dict[str, object]:
-    """The audit events, which may be very many, are read only as the caller iterates over them."""
+    """Return the actor's personal data. The export is throttled and audited.
+
+    `audit_events` is an iterator, since there may be very many: they are read only as the caller consumes it.
+    """
     with transaction():
         user = lock_own_account(actor)
         EXPORTS.count(actor.ip, str(user.id))
         audit.record(audit.Action.DATA_EXPORTED, actor, target_id=user.id)
     avatar = db.session.get(Avatar, user.id)
-    changes = select(OneTimeToken.details).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
+    email_changes = select(OneTimeToken.details).filter_by(user_id=user.id, purpose=Purpose.CHANGE_EMAIL)
     return {
         "user": {name: getattr(user, name) for name in _USER_FIELDS},
         "avatar": avatar
         and {"content_type": avatar.content_type, "base64": base64.b64encode(avatar.image).decode()},
-        "pending_email": next((details["email"] for details in db.session.scalars(changes)), None),
+        "pending_email": next((details["email"] for details in db.session.scalars(email_changes)), None),
         **{
-            name: [row._asdict() for row in db.session.execute(query)] for name, query in _lists(user).items()
+            name: [row._asdict() for row in db.session.execute(query)]
+            for name, query in _list_queries(user).items()
         },
         "audit_events": _audit_events(user.id),
     }
@@ -59,7 +63,8 @@ _USER_FIELDS = (
 )
 
 
-def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
+def _list_queries(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
+    """Return the query for each list in the export, by the list's key."""
     invitations = select(
         Organization.name.label("organization"), Invitation.email, Invitation.role, Invitation.created_at
     ).join_from(Invitation, Organization)
@@ -82,7 +87,7 @@ def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
         "passkeys": select(Passkey.name, Passkey.created_at, Passkey.last_used_at).filter_by(user_id=user.id),
         "known_sources": select(KnownIp.source, KnownIp.expires_at).filter_by(user_id=user.id),
         "invitations_sent": invitations.where(Invitation.inviter_id == user.id),
-        # Until the address is proven, these may be meant for someone else.
+        # Until the email address is verified, invitations to it may be meant for someone else.
         "invitations_received": invitations.where(
             Invitation.email == (user.email if user.email_verified else None)
         ),
@@ -93,8 +98,11 @@ def _lists(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
 
 
 def _audit_events(user_id: int) -> Iterator[dict[str, Any]]:
-    """Oldest first. Two queries, each in the order of an index, since one with OR would sort them all."""
-    by_them = AuditEvent.actor_id == user_id
+    """Yield the audit events by or about the user, oldest first.
+
+    This merges two queries that each follow an index. A single query with OR would have to sort every event.
+    """
+    is_actor = AuditEvent.actor_id == user_id
     events = select(
         *(
             AuditEvent.id,
@@ -103,10 +111,10 @@ def _audit_events(user_id: int) -> Iterator[dict[str, Any]]:
             AuditEvent.details,
             AuditEvent.created_at,
         ),
-        # An admin's address is the admin's own data.
-        case((or_(by_them, AuditEvent.actor_id.is_(None)), AuditEvent.ip)).label("ip"),
+        # Leave out the IP address when someone else, such as an admin, acted: it is their personal data.
+        case((or_(is_actor, AuditEvent.actor_id.is_(None)), AuditEvent.ip)).label("ip"),
     )
     by_others = events.where(AuditEvent.target_id == user_id, AuditEvent.actor_id.is_distinct_from(user_id))
-    streams = (rows_in_order(query, AuditEvent.id) for query in (events.where(by_them), by_others))
+    streams = (rows_in_order(query, AuditEvent.id) for query in (events.where(is_actor), by_others))
     for row in heapq.merge(*streams, key=attrgetter("id")):
         yield {name: value for name, value in row._asdict().items() if name != "id"}

@@ -1,4 +1,4 @@
-"""Writing accounts in a form that the import reads back."""
+"""Exporting accounts as CSV, JSON Lines or JSON, in a form that the import reads back."""
 
 import csv
 import json
@@ -12,7 +12,7 @@ from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.models import PROFILE_FIELDS, USER, Membership, Passkey, TotpFactor, User
 from app.sessions.locks import lock_organization
-from app.users.transfer.formats.cells import write_cell
+from app.users.transfer.formats.cells import escape_cell
 
 # Scripts may read the columns by position, so these keep their order and new profile fields come last.
 _FIXED_COLUMNS = (
@@ -25,14 +25,18 @@ ExportedUser = Row[*tuple[Any, ...]]
 
 
 def export_people(actor: Actor, organization_id: int | None) -> Sequence[ExportedUser]:
-    """One row an account. Where its memberships differ, it is a plain user, or deactivated."""
-    one_role = func.min(Membership.role)
-    of_memberships = {
-        "role": case((one_role == func.max(Membership.role), one_role), else_=USER),
+    """Return one row for each account, or for each member of one organization, and audit the export.
+
+    An account in several organizations gets the lesser access: the role `user` if its roles differ, and
+    `active` false if any of them has deactivated it.
+    """
+    min_role = func.min(Membership.role)
+    membership_columns = {
+        "role": case((min_role == func.max(Membership.role), min_role), else_=USER),
         "active": func.count(case((~Membership.active, 1))) == 0,
     }
     columns = [
-        of_memberships[name].label(name) if name in of_memberships else getattr(User, name)
+        membership_columns[name].label(name) if name in membership_columns else getattr(User, name)
         for name in _COLUMNS
     ]
     query = select(*columns).outerjoin_from(User, Membership).group_by(User.id).order_by(User.id)
@@ -50,7 +54,7 @@ def export_people(actor: Actor, organization_id: int | None) -> Sequence[Exporte
 
 
 def count_with_factors(organization_id: int | None) -> int:
-    """An export leaves second factors behind."""
+    """Count the exported accounts that have a second factor, which an export does not include."""
     enrolled = select(func.count()).where(
         User.id.in_(union(select(TotpFactor.user_id), select(Passkey.user_id)))
     )
@@ -64,7 +68,7 @@ def write_csv(people: Iterable[ExportedUser], output: TextIO) -> None:
     output.write("\ufeff")
     writer = csv.writer(output)
     writer.writerow(_COLUMNS)
-    writer.writerows(map(_cell, person) for person in people)
+    writer.writerows(map(_format_cell, person) for person in people)
 
 
 def write_json_lines(people: Iterable[ExportedUser], output: TextIO) -> None:
@@ -76,5 +80,6 @@ def write_json(people: Iterable[ExportedUser], output: TextIO) -> None:
     output.write("\n")
 
 
-def _cell(value: str | bool | None) -> str:
-    return str(value).lower() if isinstance(value, bool) else write_cell(value or "")
+def _format_cell(value: str | bool | None) -> str:
+    """Return a value as CSV text. Users choose their own names, so text is escaped against CSV injection."""
+    return str(value).lower() if isinstance(value, bool) else escape_cell(value or "")

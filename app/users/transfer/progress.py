@@ -10,6 +10,8 @@ CHECKING = "Checking"
 
 
 class Progress(NamedTuple):
+    """How many rows a stage of the import has handled, and what fraction of the stage that is."""
+
     stage: str
     rows: int
     fraction: float
@@ -21,6 +23,7 @@ ShowProgress = Callable[[Progress], None]
 def batches_with_progress(
     people: Sequence[Person], stage: str, show: ShowProgress
 ) -> Iterator[Sequence[Person]]:
+    """Yield the people in batches, and report progress after the caller has handled each one."""
     done = 0
     for batch in batches_of(people):
         yield batch

@@ -1,4 +1,8 @@
-"""Turning a record into a person, who gets no more than the record grants."""
+"""Turning one record of an import file into a validated `Person`.
+
+The person never gets more access than the record clearly grants: where columns disagree, the more restrictive
+one wins.
+"""
 
 import shlex
 from dataclasses import dataclass, field
@@ -10,103 +14,131 @@ from app.core.validation.emails import name_from_email
 from app.core.validation.text import trim_pasted
 from app.models import PROFILE_FIELDS
 from app.users.transfer.fields.columns import Person, fold_header, read_value
-from app.users.transfer.fields.layouts import ColumnChoices, Layout, is_own_header, lay_out
+from app.users.transfer.fields.layouts import ColumnChoices, Layout, build_layout, is_doorward_header
 from app.users.transfer.fields.names import complete_names
-from app.users.transfer.fields.status import NOTHING, Status, is_flag, is_nothing, read_status
-from app.users.transfer.formats.cells import read_cell
+from app.users.transfer.fields.status import MISSING_VALUES, Status, is_boolean, is_missing, read_status
+from app.users.transfer.formats.cells import unescape_cell
 from app.users.transfer.formats.nesting import flatten
 from app.users.transfer.formats.records import Record
 from app.users.transfer.products import allauth
 from app.users.transfer.products.hashes import FirebaseHashConfig
-from app.users.transfer.products.translation import LeftOut, Product, Translation, recognise
+from app.users.transfer.products.translation import Product, SkipRecord, Translation, recognise_product
 
 _STATUS_NOTES = {
     Status.BANNED_FOR_A_TIME: "The ban has an end date, but here it lasts until you run `users enable`.",
     Status.PASSWORD_EXPIRED: "The password was temporary or expired, so there is none until a reset.",
 }
-_SECOND_FACTOR = "Second factors do not carry over. The password alone is enough until they enrol again."
-_NULL_VERIFIED = "Unverified, since email_verified is null. Write true, or leave it blank, to vouch for them."
-_NO_NAME = "There is no name, so the first name is the part of the email address before the @."
-_NO_EMAIL_KEY = 'email: This key is missing. Name it with --map KEY=email, or put the list under "users".'
-_NO_VALUE = {*NOTHING, "false", "f", "no", "n", "0", "[]", "{}", "()"}
+_SECOND_FACTOR_NOTE = "Second factors do not carry over. The password alone is enough until they enrol again."
+_NULL_VERIFIED_NOTE = (
+    "Unverified, since email_verified is null. Write true, or leave it blank, to vouch for them."
+)
+_NO_NAME_NOTE = "There is no name, so the first name is the part of the email address before the @."
+_NO_EMAIL_KEY_ERROR = (
+    'email: This key is missing. Name it with --map KEY=email, or put the list under "users".'
+)
+# Values of a column such as `mfa_enabled` or `mfa_factors` that mean the user has no second factor.
+_NO_SECOND_FACTOR_VALUES = {*MISSING_VALUES, "false", "f", "no", "n", "0", "[]", "{}", "()"}
 
 
 @dataclass
 class Row:
-    """A record as it is being read."""
+    """A flattened record with its layout, and the result of reading it: a `person`, or else `errors`."""
 
     headers: tuple[str, ...]
     cells: list[Any]
     layout: Layout
     notes: list[str]
-    faults: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
     email: str | None = None
     person: Person | None = None
-    # If not, `person` is verified for now, and the rest of the file decides.
-    says_if_verified: bool = False
+    # Whether the row says if its email address is verified. If it does not, `person` is provisionally
+    # verified, and `check_file` decides once it has seen the whole file.
+    states_verification: bool = False
 
 
 class RowReader:
     """Reads the records of one file, and remembers what they show about the file as a whole."""
 
-    def __init__(self, choices: ColumnChoices, firebase: FirebaseHashConfig | None, *, is_csv: bool) -> None:
-        self._choices, self._firebase, self._is_csv = choices, firebase, is_csv
-        self._layout = lru_cache(maxsize=1024)(self._make_layout)
+    def __init__(
+        self, choices: ColumnChoices, firebase_config: FirebaseHashConfig | None, *, is_csv: bool
+    ) -> None:
+        self._choices, self._firebase_config, self._is_csv = choices, firebase_config, is_csv
+        self._cached_layout = lru_cache(maxsize=1024)(self._make_layout)
         self.product: Product | None = None
+        # Every header seen so far. The next three sets gather the `Layout` fields of the same names.
         self.headers: set[str] = set()
         self.ignored: set[str] = set()
-        self.doubtful: set[str] = set()
+        self.unknown_statuses: set[str] = set()
         self.admin_flags: set[str] = set()
-        self.addresses = allauth.Addresses()
+        self.allauth_emails = allauth.EmailAddresses()
+        # Whether any row has an email_verified column outside its metadata.
         self.has_verification = False
         # Whether every row so far is in Doorward's own layout, with no times for email_verified.
-        self.is_own = True
+        self.is_doorward_layout = True
 
     def read(self, record: Record) -> Row:
-        """Raises `LeftOut` for a record that is no live user, or `InvalidValue` if it is malformed."""
-        if record.fault:
-            raise InvalidValue(record.fault)
+        """Read one record. Invalid values are collected in the `errors` of the result.
+
+        Raises `SkipRecord` if the record is not a user to import, such as a deleted one, and `InvalidValue`
+        if it is malformed.
+        """
+        if record.error:
+            raise InvalidValue(record.error)
         keys, cells = flatten(record.pairs, self._choices)
-        # JSON leaves out keys from one user to the next, so a product once seen holds for the whole file.
-        self.product = self.product or recognise(
-            keys, is_csv=self._is_csv, has_firebase_config=self._firebase is not None
+        # In JSON, some users may lack the keys that identify the product. So once a product is recognised, it
+        # holds for the rest of the file.
+        self.product = self.product or recognise_product(
+            keys, is_csv=self._is_csv, has_firebase_config=self._firebase_config is not None
         )
-        translation = Translation(self._choices, self._firebase, self.addresses)
+        translation = Translation(self._choices, self._firebase_config, self.allauth_emails)
         if self.product and self.product.translate:
             self.product.translate(dict(zip(keys, cells, strict=True)), translation)
-        added = tuple(translation.columns)
+        translated_keys = tuple(translation.columns)
         cells += translation.columns.values()
-        row = Row(keys + added, cells, self._layout(keys, added, self.product), translation.notes)
+        row = Row(
+            keys + translated_keys,
+            cells,
+            self._cached_layout(keys, translated_keys, self.product),
+            translation.notes,
+        )
 
         statuses = self._read_statuses(row)
         if Status.DELETED in statuses:
-            raise LeftOut("deleted users")
+            raise SkipRecord("deleted users")
         row.email = self._read_value(row, "email")
-        if row.email is None and not any(fault.startswith("email:") for fault in row.faults):
+        if row.email is None and not any(error.startswith("email:") for error in row.errors):
             if self.product:
-                raise LeftOut("users with no email address")
-            row.faults.append(
-                "email: This cannot be blank." if "email" in row.layout.values else _NO_EMAIL_KEY
+                raise SkipRecord("users with no email address")
+            row.errors.append(
+                "email: This cannot be blank." if "email" in row.layout.values else _NO_EMAIL_KEY_ERROR
             )
         if row.email and translation.references:
-            self.addresses.add_user(row.email, translation.references)
+            self.allauth_emails.add_user(row.email, translation.references)
         person = self._read_person(row, statuses)
-        row.person = None if row.faults else person
+        row.person = None if row.errors else person
         return row
 
-    def _make_layout(self, keys: tuple[str, ...], added: tuple[str, ...], product: Product | None) -> Layout:
+    def _make_layout(
+        self, keys: tuple[str, ...], translated_keys: tuple[str, ...], product: Product | None
+    ) -> Layout:
+        """Build the layout for a record's own keys and those that its product's translation added.
+
+        Keys that the operator ignores, or that the translation has dealt with, are blanked so that they are
+        not read. The result is cached, so this runs once for each distinct set of keys.
+        """
+
         def is_read(key: str) -> bool:
-            is_replaced = key in added and key in ("email", "password_hash")
+            is_replaced = key in translated_keys and key in ("email", "password_hash")
             is_translated = product and (is_replaced or product.is_special(key))
             return not self._choices.ignores(key) and bool(not is_translated or self._choices.column_for(key))
 
         headers = tuple(key if is_read(key) else "" for key in keys)
-        layout = lay_out(headers + added, self._choices, is_product=product is not None)
+        layout = build_layout(headers + translated_keys, self._choices, is_product=product is not None)
         self.headers.update(keys)
         self.ignored.update(header for header in layout.ignored if header in keys)
-        self.doubtful.update(layout.doubtful)
+        self.unknown_statuses.update(layout.unknown_statuses)
         self.admin_flags.update(layout.admin_flags)
-        self.is_own &= layout.is_own
+        self.is_doorward_layout &= layout.is_doorward_layout
         self.has_verification |= any(
             column == "email_verified" and position not in layout.in_metadata
             for position, column in layout.statuses.items()
@@ -118,9 +150,12 @@ class RowReader:
         role, password_hash = self._read_value(row, "role"), self._read_value(row, "password_hash")
         profile = {name: self._read_value(row, name) for name in PROFILE_FIELDS}
         row.notes += [_STATUS_NOTES[status] for status in statuses if status in _STATUS_NOTES]
-        if any(str(row.cells[at]).strip().lower() not in _NO_VALUE for at in row.layout.second_factors):
-            row.notes.append(_SECOND_FACTOR)
-        row.says_if_verified = Status.VERIFIED in statuses or Status.UNVERIFIED in statuses
+        if any(
+            str(row.cells[position]).strip().lower() not in _NO_SECOND_FACTOR_VALUES
+            for position in row.layout.second_factors
+        ):
+            row.notes.append(_SECOND_FACTOR_NOTE)
+        row.states_verification = Status.VERIFIED in statuses or Status.UNVERIFIED in statuses
         email = row.email or ""
         return Person(
             email=email,
@@ -135,19 +170,26 @@ class RowReader:
         )
 
     def _read_names(self, row: Row) -> tuple[str, str]:
+        """Return the first and last name, using the full name for whichever is missing."""
         first, last = (self._read_value(row, column) or "" for column in ("first_name", "last_name"))
         if first and last:
             return first, last
         full = self._read_value(row, "name") or ""
-        # As in "Vorname;Name", where the name is the surname.
+        # Beside a first name and no last name, as in the German header "Vorname;Name", the `name` column
+        # holds the surname.
         if first and first not in full and "last_name" not in row.layout.values and not self.product:
             last = full
         first, last = complete_names(first, last, full)
         if not first:
-            row.notes.append(_NO_NAME)
+            row.notes.append(_NO_NAME_NOTE)
         return first, last
 
     def _read_value(self, row: Row, column: str) -> str | None:
+        """Return the column's first valid value that is not blank, or None.
+
+        An invalid value is an error of the row. In metadata, which users can often edit, it is only a
+        warning.
+        """
         for position in row.layout.values.get(column, ()):
             cell = row.cells[position]
             if not isinstance(cell, str):
@@ -155,33 +197,37 @@ class RowReader:
                     continue
                 raise InvalidValue(f"{column}: Give text.")
             try:
-                if value := read_value(column, read_cell(cell) if self._is_csv else cell):
+                if value := read_value(column, unescape_cell(cell) if self._is_csv else cell):
                     return value
             except InvalidValue as error:
                 if position in row.layout.in_metadata:
                     row.notes.append(f"{row.headers[position]} is not valid here, and is left out.")
                 else:
-                    row.faults.append(f"{column}: {error}")
+                    row.errors.append(f"{column}: {error}")
         return None
 
     def _read_statuses(self, row: Row) -> set[Status]:
-        """Collect what every column says. The caller lets the restrictive reading win."""
+        """Return what the row's status columns say. The caller lets the most restrictive status win."""
         statuses = set()
         for position, column in row.layout.statuses.items():
             header, cell = row.headers[position], row.cells[position]
-            if _takes_default(row.layout, header, column, cell):
+            if _is_permissive_blank(row.layout, header, column, cell):
                 continue
             status = self._read_status(row, position, column)
             in_metadata = position in row.layout.in_metadata
+            # Never take VERIFIED from metadata. A user who can edit their metadata could otherwise mark
+            # someone else's email address as verified (privilege escalation).
             if status and not (status is Status.VERIFIED and in_metadata):
                 statuses.add(status)
-            if column == "email_verified" and row.layout.is_own and not in_metadata:
-                if is_nothing(cell):
-                    row.notes.append(_NULL_VERIFIED)
-                elif not is_flag(cell):
-                    # In a column of times, a blank is a verification that never happened.
-                    self.is_own = False
-            # Doorward's "active" is about the membership. In a table of accounts, it decides who can sign in.
+            if column == "email_verified" and row.layout.is_doorward_layout and not in_metadata:
+                if is_missing(cell):
+                    row.notes.append(_NULL_VERIFIED_NOTE)
+                elif not is_boolean(cell):
+                    # Doorward writes true or false here, so a time shows that another system wrote the file.
+                    # In a column of times, a blank means that the address was never verified.
+                    self.is_doorward_layout = False
+            # Doorward's own `active` is about one membership. In a product's export, or in a table with
+            # passwords and a header such as `is_active`, it decides who can sign in at all.
             if status is Status.INACTIVE and (
                 self.product or (fold_header(header) != "active" and "password_hash" in row.layout.values)
             ):
@@ -189,14 +235,18 @@ class RowReader:
         return statuses
 
     def _read_status(self, row: Row, position: int, column: str) -> Status | None:
+        """Return what one status cell says. An unreadable value adds an error or a note to the row."""
         header, cell = row.headers[position].strip(), row.cells[position]
         try:
-            status = read_status(column, read_cell(cell) if self._is_csv and isinstance(cell, str) else cell)
+            status = read_status(
+                column, unescape_cell(cell) if self._is_csv and isinstance(cell, str) else cell
+            )
         except InvalidValue as error:
-            # Users write what they like in their own metadata, so one of them must not stop the import.
+            # Users write what they like in their own metadata. An unknown value there gets only a warning, or
+            # any one user could stop the import.
             if not (position in row.layout.in_metadata and "usermetadata" in fold_header(header)):
                 advice = f"If it means something else, give --map, or --ignore {shlex.quote(header)}."
-                row.faults.append(f"{header}: {error} {advice}")
+                row.errors.append(f"{header}: {error} {advice}")
                 return None
             status = Status.NOT_READ
         if status is Status.NOT_READ:
@@ -204,11 +254,14 @@ class RowReader:
         return status
 
 
-def _takes_default(layout: Layout, header: str, column: str, cell: object) -> bool:
-    """Whether this is a blank that means verified or active, as it does only in Doorward's own files."""
-    if layout.is_own and column == fold_header(header) == "active":
-        return is_nothing(cell)
+def _is_permissive_blank(layout: Layout, header: str, column: str, cell: object) -> bool:
+    """Return whether the cell is a blank that takes Doorward's default, such as verified or active.
+
+    That holds only under Doorward's own headers. In other files, a blank status means false.
+    """
+    if layout.is_doorward_layout and column == fold_header(header) == "active":
+        return is_missing(cell)
     is_blank = isinstance(cell, str) and not trim_pasted(cell)
     if column == "email_verified":
-        return is_blank and layout.is_own
-    return is_blank and layout.has_both_names and is_own_header(header, column)
+        return is_blank and layout.is_doorward_layout
+    return is_blank and layout.has_both_names and is_doorward_header(header, column)

@@ -19,10 +19,12 @@ class Status(Enum):
     INACTIVE = auto()
     DELETED = auto()
     PASSWORD_EXPIRED = auto()
+    # The value is no known status, such as a `state` of "Ohio". It has no effect but a warning.
     NOT_READ = auto()
 
 
-# Each also goes by these names with "is", "user" or "account" before, and "at", "on" or "date" after.
+# Each status column, with its other headers, separated by ", ". `column_for` also accepts each of them with a
+# word such as "is", "user" or "account" before it, and "at", "on" or "date" after it.
 STATUS_HEADERS = {
     "email_verified": "verified, confirmed, email confirmed, verified email, confirmed email",
     "unverified": "unconfirmed, email unverified",
@@ -38,12 +40,14 @@ STATUS_HEADERS = {
     "state": "",
 }
 # How database dumps and data tools write a missing value.
-NOTHING = {"", "null", "\\n", "none", "nil", "nan", "nat", "n/a", "na", "#n/a", "-"}
+MISSING_VALUES = {"", "null", "\\n", "none", "nil", "nan", "nat", "n/a", "na", "#n/a", "-"}
 
-# The last of each are the bytes of MySQL's BIT(1).
-_YES = {"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja", "oui", "sí", "\x01"}
-_NO = {"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non", "\x00", "\\0"}
-_IF_SET_AND_IF_NOT: dict[str, tuple[Status | None, Status | None]] = {
+# How databases and spreadsheets in several languages write true and false. The escapes at the end of each set
+# are the bytes of MySQL's BIT(1).
+_TRUE_WORDS = {"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja", "oui", "sí", "\x01"}
+_FALSE_WORDS = {"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non", "\x00", "\\0"}
+# For each true-or-false column, what true means and what false means. None is no restriction.
+_STATUS_IF_TRUE_AND_FALSE: dict[str, tuple[Status | None, Status | None]] = {
     "email_verified": (Status.VERIFIED, Status.UNVERIFIED),
     "unverified": (Status.UNVERIFIED, Status.VERIFIED),
     "disabled": (Status.DISABLED, None),
@@ -52,6 +56,7 @@ _IF_SET_AND_IF_NOT: dict[str, tuple[Status | None, Status | None]] = {
     "deleted": (Status.DELETED, None),
     "password_expired": (Status.PASSWORD_EXPIRED, None),
 }
+# What each word in a `status` or `state` column means. None is no restriction.
 _STATUS_WORDS: dict[str, Status | None] = {
     **dict.fromkeys(("active", "enabled", "activated", "approved", "ok", "verified", "confirmed")),
     **dict.fromkeys(("unverified", "unconfirmed"), Status.UNVERIFIED),
@@ -60,25 +65,36 @@ _STATUS_WORDS: dict[str, Status | None] = {
     "deleted": Status.DELETED,
 }
 
-_RESTRICTS = re.compile(
+# The patterns below are for names that match no column, as `split_into_words` gives them. They decide whether
+# such a name may be about who can sign in, in which case the operator has to say what it means.
+
+# Words for taking access away: "frozen", "is archived", "blacklisted".
+_RESTRICTING_WORDS = re.compile(
     r"\bban|banned|\b(?:b?locks?|closed|left)\b|locked|lockout|suspen|disabled|delet|deactivat|inactiv|removed"
     r"|archived|trashed|discarded|destroyed|erased|purged|anonymi[sz]ed|terminat|revoked|frozen|rejected|denied"
     r"|offboard|restricted|quarantin|(?:black|block|deny) ?list|gesperrt|gelöscht|bloque|supprim|eliminad"
     r"|\bis ?del\b|\bdel ?fla?g|\bdisable\b|withdr[ae]w|resigned|expelled|kicked|dormant|\bspam(?:mer)?\b"
 )
-_PERMITS = re.compile(
+# Words for conditions of access: "approved", "activated on", "can log in", "expires at".
+_PERMITTING_WORDS = re.compile(
     r"verif|confirm|validat|activ(?!it)|aktiv|\bactif|enabled|approv|expir|status|\b(?:pending|valid)\b"
     r"|(?:can|allow\w*|no) ?(?:log|sign) ?in|(?:log|sign) ?in allowed|has access|bestätigt"
     r"|cancel|paused|fraud"
 )
+# A password that must be changed: "needs new password", "temp password". It does not match the expiry of a
+# reset link, as in "password reset expires".
 _DEMANDS_NEW_PASSWORD = re.compile(
     r"(?!.*(?:token|reset (?:password )?expir))(?=.*\b(?:passw|pwd|credential))"
     r".*\b(?:requir|must|force|need|should|temp|expir)"
 )
+# The name of a list of people who are not users yet, or not any more: "pending users", "former members".
 _NOT_YET_OR_NO_LONGER = re.compile(r"\b(?:un(?:verif|confirm|approv)|pending|invited|expired|cancel|former)")
-# Rails' lock_version counts a row's updates.
+# What only looks like a ban: the start of "bank" or "banner", and Rails' lock_version, which counts a row's
+# updates.
 _NOT_A_BAN = re.compile(r"\bban(?!s?\b|ned|ish)|\block version")
+# Mail preferences and subscriptions, which are never a status: "notifications disabled".
 _ABOUT_MESSAGES = re.compile("notif|newsletter|marketing|subscri")
+# Subjects that make a permitting word harmless: "phone verified", "marital status", "last active at".
 _ABOUT_SOMETHING_ELSE = re.compile(
     r"phone|mobile|\bsms|password|marital|billing|payment|theme|dark mode|last activ|active directory"
     r"|stripe|trial|valid (?:since|after)|token expir|email change|unconfirmed email|pending email"
@@ -86,64 +102,70 @@ _ABOUT_SOMETHING_ELSE = re.compile(
 
 
 def read_status(column: str, value: object) -> Status | None:
-    """Return what a value in one of these columns says. A blank counts as false."""
+    """Return what a value in a status column says, or None if it has no effect. A blank counts as false.
+
+    Raises `InvalidValue` if the value is unknown or ambiguous.
+    """
     if not (value is None or isinstance(value, str | bool)):
         raise InvalidValue("Give true, false or a time, not a list or an object.")
     text = "" if value is None else trim_pasted(str(value))
     if column in ("status", "state"):
-        return _read_word(column, text.lower())
+        return _read_status_word(column, text.lower())
     if column == "banned_until":
-        return _read_ban(text)
+        return _read_banned_until(text)
     if column == "password_expires":
         return _read_password_expiry(text)
-    if_set, if_not = _IF_SET_AND_IF_NOT[column]
-    return if_set if _is_set(text) else if_not
+    if_true, if_false = _STATUS_IF_TRUE_AND_FALSE[column]
+    return if_true if _is_true(text) else if_false
 
 
-def is_nothing(value: object) -> bool:
-    return value is None or (isinstance(value, str) and trim_pasted(value).lower() in NOTHING)
+def is_missing(value: object) -> bool:
+    """Return whether a value is null, blank or a word such as "NULL" or "n/a"."""
+    return value is None or (isinstance(value, str) and trim_pasted(value).lower() in MISSING_VALUES)
 
 
-def is_flag(value: object) -> bool:
-    """Whether a value is true or false, rather than a time."""
+def is_boolean(value: object) -> bool:
+    """Return whether a value is a word for true or false, rather than a time."""
     word = trim_pasted(str(value)).lower()
-    return word in _YES or word in _NO
+    return word in _TRUE_WORDS or word in _FALSE_WORDS
 
 
-def words_of(header: str) -> str:
+def split_into_words(header: str) -> str:
     """Return a header as lower-case words, as in "is banned" for isBanned."""
     return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200]).lower()))
 
 
 def looks_like_status(words: str) -> bool:
-    """Whether a header, given as lower-case words, may decide who can sign in."""
+    """Return whether a header, given as lower-case words, may decide who can sign in."""
     words = _NOT_A_BAN.sub("", words)
     if _ABOUT_MESSAGES.search(words):
         return False
-    if _RESTRICTS.search(words) or _DEMANDS_NEW_PASSWORD.match(words):
+    if _RESTRICTING_WORDS.search(words) or _DEMANDS_NEW_PASSWORD.match(words):
         return True
-    return bool(_PERMITS.search(words) and not _ABOUT_SOMETHING_ELSE.search(words))
+    return bool(_PERMITTING_WORDS.search(words) and not _ABOUT_SOMETHING_ELSE.search(words))
 
 
-def names_restricted_people(name: str) -> bool:
-    """Whether a list with this name, such as "banned_users", may hold people who cannot sign in."""
-    words = _NOT_A_BAN.sub("", words_of(name))
-    return bool(_RESTRICTS.search(words) or _NOT_YET_OR_NO_LONGER.search(words))
+def may_list_restricted_users(name: str) -> bool:
+    """Return whether a list with this name, such as "banned_users", may hold people who cannot sign in."""
+    words = _NOT_A_BAN.sub("", split_into_words(name))
+    return bool(_RESTRICTING_WORDS.search(words) or _NOT_YET_OR_NO_LONGER.search(words))
 
 
-def _is_set(text: str) -> bool:
+def _is_true(text: str) -> bool:
+    """Read a value as true or false. A real time, as in `deleted_at`, is true, and a zero time is false."""
     word = text.lower()
-    if word in NOTHING or word in _NO:
+    if word in MISSING_VALUES or word in _FALSE_WORDS:
         return False
-    if word in _YES:
+    if word in _TRUE_WORDS:
         return True
     if times := possible_times(text):
         return not is_zero_time(max(times))
     raise InvalidValue("Write true or false, or a time such as 2030-01-31T09:00:00Z.")
 
 
-def _read_ban(text: str) -> Status | None:
-    if not _is_set(text):
+def _read_banned_until(text: str) -> Status | None:
+    """Return a ban unless its end is blank or past. A plain "true" is a ban too."""
+    if not _is_true(text):
         return None
     is_future = {time > now() for time in possible_times(text)}
     if len(is_future) > 1:
@@ -152,19 +174,21 @@ def _read_ban(text: str) -> Status | None:
 
 
 def _read_password_expiry(text: str) -> Status | None:
-    if not _is_set(text):
+    """Return PASSWORD_EXPIRED unless the expiry is blank or in the future however it is read."""
+    if not _is_true(text):
         return None
     times = possible_times(text)
     return None if times and min(times) > now() else Status.PASSWORD_EXPIRED
 
 
-def _read_word(column: str, word: str) -> Status | None:
-    if word in NOTHING or word in _STATUS_WORDS:
+def _read_status_word(column: str, word: str) -> Status | None:
+    if word in MISSING_VALUES or word in _STATUS_WORDS:
         return _STATUS_WORDS.get(word)
-    # A state is more often part of a postal address, by name or by number. No place has the number 0.
+    # A `state` is more often part of a postal address, given by name or by number. No place has the number 0,
+    # so that may be a status.
     if column == "state" and word not in ("0", "false") and not looks_like_status(word):
         return Status.NOT_READ
-    if is_flag(word):
+    if is_boolean(word):
         # 1 is "active" in many tables, and "banned" in a Rails enum that starts with "active".
         raise InvalidValue(f"{word} could mean active or disabled. Say which, as in --map {column}=active.")
     raise InvalidValue("Write active, inactive, unverified, disabled, banned, locked or deleted.")

@@ -1,4 +1,4 @@
-"""Finding a file's encoding."""
+"""Detecting an import file's text encoding, and opening the file as text."""
 
 import codecs
 import io
@@ -9,18 +9,22 @@ from typing import IO, TextIO
 
 from app.core.errors import InvalidValue
 
-# UTF-32 comes first, since one of its marks begins with one of UTF-16's.
-_MARKS = {
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_GZIP = b"\x1f\x8b"
-_CHUNK = 2**20
-# Read as Windows-1252, other encodings give symbols, runs of accents, or capitals and dashes in words.
+# The first bytes of a ZIP file, which includes .xlsx, and of an old .xls workbook.
+_ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_CHUNK_BYTES = 2**20
+# Matches bytes that are unlikely in Western European text, and so show that a file is not Windows-1252. Read
+# as that, other encodings give rare symbols (first line), long runs or whole words of accented letters
+# (second), UTF-8's pairs of bytes or a capital inside a word (third), and quotation marks, bullets or dashes
+# inside a word (fourth).
 _NOT_WESTERN = re.compile(
     rb"[\x81-\x89\x8b\x8d\x8f\x90\x98\x9b\x9d\xa1-\xa9\xac\xaf\xb1-\xb3\xb5\xb6\xb8\xb9\xbc-\xbf\xd7\xf7]"
     rb"|[\xc0-\xff]{4}|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{2,3}(?![A-Za-z\xc0-\xff])"
@@ -30,20 +34,24 @@ _NOT_WESTERN = re.compile(
 
 
 def open_text(file: IO[bytes], encoding: str | None, warn: Callable[[str], None]) -> TextIO:
-    """Check that the whole file can be decoded, and return its text. The file must be seekable."""
+    """Check that the whole file can be decoded, and return it as text. The file must be seekable.
+
+    A byte-order mark wins over `encoding`. With neither, the file is taken as UTF-16 if it has many zero
+    bytes, or else as UTF-8. If that fails and the bytes look Western European, it is read as Windows-1252.
+    """
     start = file.read(200)
-    if start.startswith(_GZIP):
+    if start.startswith(_GZIP_SIGNATURE):
         raise InvalidValue("This is a gzip archive. Unpack it with gunzip.")
-    if start.startswith(_ARCHIVES):
+    if start.startswith(_ARCHIVE_SIGNATURES):
         raise InvalidValue("This is a workbook or an archive. Save the sheet as CSV, or unpack it.")
-    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(start)
-    encoding = known or "utf-8"
+    bom_encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
+    known_encoding = bom_encoding or encoding or _detect_utf16_without_bom(start)
+    encoding = known_encoding or "utf-8"
     if undecodable := _first_undecodable(file, encoding):
-        number, byte = undecodable
+        line_number, byte = undecodable
         is_json = start.decode(encoding, "replace").lstrip().startswith(("{", "["))
-        place = f"line {number}" if is_json else f"row {number}"
-        if known or any(map(_NOT_WESTERN.search, _chunks(file))):
+        place = f"line {line_number}" if is_json else f"row {line_number}"
+        if known_encoding or any(map(_NOT_WESTERN.search, _chunks(file))):
             raise InvalidValue(
                 f"{place.capitalize()} is not valid {encoding.removesuffix('-sig').upper()}. "
                 f"Save it as {'UTF-8' if is_json else 'CSV UTF-8'}, "
@@ -56,7 +64,8 @@ def open_text(file: IO[bytes], encoding: str | None, warn: Callable[[str], None]
     return io.TextIOWrapper(file, encoding, newline="")
 
 
-def _unmarked_utf16(start: bytes) -> str | None:
+def _detect_utf16_without_bom(start: bytes) -> str | None:
+    """Return the UTF-16 encoding that these bytes seem to be in, if over a quarter of them are zero."""
     if start.count(0) <= len(start) // 4:
         return None
     return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -65,7 +74,8 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _first_undecodable(file: IO[bytes], encoding: str) -> tuple[int, bytes] | None:
     """Return the number of the first line that is not in this encoding, and the byte at fault."""
     try:
-        # Unlike a decoder, this also refuses codecs such as base64.
+        # Unlike `getincrementaldecoder`, this also rejects codecs that are not text encodings, such as
+        # base64.
         "".encode(encoding)
         decoder = codecs.getincrementaldecoder(encoding)()
     except (LookupError, UnicodeError):
@@ -84,9 +94,10 @@ def _first_undecodable(file: IO[bytes], encoding: str) -> tuple[int, bytes] | No
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield the file from its start, in chunks that run on to the end of a line so as not to split a word."""
     file.seek(0)
-    while chunk := file.read(_CHUNK):
-        yield chunk + file.readline(_CHUNK)
+    while chunk := file.read(_CHUNK_BYTES):
+        yield chunk + file.readline(_CHUNK_BYTES)
 
 
 def _count_lines(text: str) -> int:

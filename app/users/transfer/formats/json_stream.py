@@ -8,14 +8,16 @@ from typing import Any, TextIO
 from app.core.errors import InvalidValue
 from app.users.transfer.formats.records import JSON_DECODER
 
-_CHUNK = 2**18
-_LARGEST_VALUE = 2**24
+_CHUNK_LENGTH = 2**18
+_MAX_VALUE_LENGTH = 2**24
 _CUT_OFF = "The file ends too early, so it may be cut off"
-# Between values: space, comments, Markdown fences, byte-order marks and Ctrl-Z.
+# Matches what is skipped between values: white space, comments, Markdown fences, byte-order marks and Ctrl-Z.
 _FILLER = re.compile(r"(?:[\s\ufeff\x1a]+|(?://|# |```)[^\r\n]*|/\*.*?\*/)*", re.DOTALL)
 
 
 class JsonStream:
+    """A cursor over JSON text, which buffers a part of the file. `line` is the line that it has reached."""
+
     def __init__(self, text: TextIO) -> None:
         self._text = text
         self._buffer = ""
@@ -25,14 +27,15 @@ class JsonStream:
     def peek(self) -> str:
         """Return the first character of what comes next, or "" at the end."""
         while True:
-            if len(self._buffer) - self._position < _CHUNK:
-                self._read_more(_CHUNK)
+            if len(self._buffer) - self._position < _CHUNK_LENGTH:
+                self._read_more(_CHUNK_LENGTH)
             filler = _FILLER.match(self._buffer, self._position)
             if not filler or filler.end() == self._position:
                 return self._buffer[self._position : self._position + 1]
             self._advance(filler.end())
 
     def take(self, character: str) -> bool:
+        """Move past the next character if it is this one, and return whether it was."""
         if is_next := self.peek() == character:
             self._position += 1
         return is_next
@@ -45,6 +48,7 @@ class JsonStream:
             return None
 
     def value(self) -> Any:
+        """Parse the next value whole, and move past it. Raises `InvalidValue` if it is not valid JSON."""
         self.peek()
         while True:
             try:
@@ -52,9 +56,9 @@ class JsonStream:
             except RecursionError:
                 raise self.error("It is nested too deeply") from None
             except json.JSONDecodeError as error:
-                # The value may only be cut off by the end of the buffer.
+                # The value may be valid and only run past the end of the buffer, so read more and retry.
                 size = len(self._buffer) - self._position
-                if size > _LARGEST_VALUE or not self._read_more(size):
+                if size > _MAX_VALUE_LENGTH or not self._read_more(size):
                     self._advance(error.pos)
                     is_cut_off = error.msg.startswith("Unterminated")
                     raise self.error(_CUT_OFF if is_cut_off else error.msg.removesuffix(" at")) from None
@@ -81,6 +85,7 @@ class JsonStream:
             yield key
 
     def error(self, cause: str) -> InvalidValue:
+        """Return an error for the current line. At the end of the file, it says that the file is cut off."""
         cause = cause if self.peek() else _CUT_OFF
         return InvalidValue(f"This is not valid JSON at line {self.line}. {cause}.")
 

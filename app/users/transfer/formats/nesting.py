@@ -5,10 +5,10 @@ from typing import Any
 from app.core.errors import InvalidValue
 from app.core.validation.text import trim_pasted
 from app.users.transfer.fields.layouts import ColumnChoices
-from app.users.transfer.fields.status import NOTHING
+from app.users.transfer.fields.status import MISSING_VALUES
 from app.users.transfer.formats.records import Pairs, parse_object
 
-# Tables and CSV files hold these objects as text.
+# The keys whose value, in a database table or a CSV file, is a JSON object written as text.
 _JSON_IN_TEXT = {
     "raw_user_meta_data",
     "raw_app_meta_data",
@@ -20,7 +20,10 @@ _MAX_DEPTH = 8
 
 
 def flatten(pairs: Pairs, choices: ColumnChoices) -> tuple[tuple[str, ...], list[Any]]:
-    """Return the keys and their values. An ignored key stays, with None: it shows whose export this is."""
+    """Return a record's dotted keys, and their values.
+
+    A key given to --ignore stays, with the value None, because it still helps to recognise the product.
+    """
     keys: list[str] = []
     values: list[Any] = []
 
@@ -30,7 +33,7 @@ def flatten(pairs: Pairs, choices: ColumnChoices) -> tuple[tuple[str, ...], list
             if choices.ignored and choices.ignores(key):
                 value = None
             elif name in _JSON_IN_TEXT and isinstance(value, str):
-                value = _parse_text(key, trim_pasted(value))
+                value = _parse_json_text(key, trim_pasted(value))
             elif not isinstance(value, str):
                 value = _unwrap(value, is_attribute=prefix == "attributes.")
             if isinstance(value, tuple) and value and depth < _MAX_DEPTH:
@@ -43,8 +46,8 @@ def flatten(pairs: Pairs, choices: ColumnChoices) -> tuple[tuple[str, ...], list
     return tuple(keys), values
 
 
-def _parse_text(key: str, text: str) -> Pairs | None:
-    if text.lower() in NOTHING or text == "[]":
+def _parse_json_text(key: str, text: str) -> Pairs | None:
+    if text.lower() in MISSING_VALUES or text == "[]":
         return None
     # PostgreSQL's COPY and MySQL's batch mode double each backslash.
     for candidate in (text, text.replace("\\\\", "\\")):
@@ -54,7 +57,10 @@ def _parse_text(key: str, text: str) -> Pairs | None:
 
 
 def _unwrap(value: Any, *, is_attribute: bool) -> Any:
-    """Keycloak puts each attribute in a list, and Auth0's hash export writes a time as {"$date": …}."""
+    """Return the value inside a product's wrapping, if it has any.
+
+    Keycloak puts each attribute in a list, and Auth0's hash export writes a time as {"$date": …}.
+    """
     if is_attribute and isinstance(value, list) and len(value) == 1:
         return value[0]
     while isinstance(value, tuple) and len(value) == 1 and value[0][0].startswith("$"):

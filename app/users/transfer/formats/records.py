@@ -3,21 +3,24 @@
 import json
 from typing import Any, NamedTuple
 
-# A JSON object is a tuple of pairs, which shows a repeated key.
+# A JSON object is decoded as a tuple of key and value pairs, because a dict would hide a repeated key.
 Pairs = tuple[tuple[str, Any], ...]
 
-# Numbers stay as they were written.
+# Numbers stay as the text that was written, like CSV cells. NaN and Infinity become None.
 JSON_DECODER = json.JSONDecoder(
     object_pairs_hook=tuple, parse_int=str, parse_float=str, parse_constant=lambda _: None
 )
 
 
 class Record(NamedTuple):
+    """One CSV row or JSON user, before its values are interpreted. `row` is its number in messages."""
+
     row: int
     # Headers or keys, with their values. A database's NULL is None.
     pairs: Pairs = ()
-    fault: str | None = None
-    # Where it starts in a JSON document, whose rows are counted by user.
+    # Why the row could not be parsed, in which case it has no pairs.
+    error: str | None = None
+    # The line on which it starts in a JSON document, where `row` counts users rather than lines.
     line: int | None = None
 
 

@@ -1,4 +1,8 @@
-"""The email addresses that django-allauth keeps beside Django's users, before or after them in a dump."""
+"""Reading which email addresses are verified from the django-allauth records in a Django dump.
+
+Django's own users do not say. allauth's records may come before or after the users, so both are collected and
+matched at the end.
+"""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -16,12 +20,17 @@ def references_to(user: dict[str, Any]) -> tuple[str, ...]:
     return tuple(map(repr, keys))
 
 
-class Addresses:
+class EmailAddresses:
+    """Collects a dump's allauth records and users, to find who has verified their own email address."""
+
     def __init__(self) -> None:
+        # By email address: references to the users who have verified it.
         self._verified_by: dict[str, list[str]] = defaultdict(list)
+        # By email address: the possible references to the user who is imported with it.
         self._references: dict[str, tuple[str, ...]] = {}
 
     def add_address(self, fields: dict[str, Any]) -> None:
+        """Remember an `account.emailaddress` record. One with an invalid email address is ignored."""
         with suppress(InvalidValue):
             owners = self._verified_by[normalise_email(str(fields.get("fields.email")))]
             if fields.get("fields.verified") is True and fields.get("fields.user"):

@@ -1,4 +1,4 @@
-"""Writing the hashes that products export in several parts as one string."""
+"""Converting the password hashes that products export in several fields into one string to store."""
 
 import base64
 import re
@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 from app.core.errors import InvalidValue
 from app.users.transfer.formats.records import parse_object
 
+# Keycloak's name for each version of Argon2, and its number in a PHC string.
 _ARGON2_VERSIONS = {"1.0": 16, "1.3": 19}
 _FIREBASE_KEY_BYTES = 64
 
 
 class FirebaseHashConfig(NamedTuple):
+    """A Firebase project's parameters for its modified scrypt, which its export does not include."""
+
     signer_key: bytes
     salt_separator: bytes
     rounds: int
@@ -20,10 +23,13 @@ class FirebaseHashConfig(NamedTuple):
 
 def parse_firebase_config(text: str) -> FirebaseHashConfig:
     """Read the password hash parameters as Firebase's console shows them, or as JSON."""
-    given = dict(re.findall(r"""(\w+)["']?\s*[:=]\s*["']?([\w+/=-]+)""", text))
+    # Find each `name: value` or `name = value`, with or without quotation marks.
+    parameters = dict(re.findall(r"""(\w+)["']?\s*[:=]\s*["']?([\w+/=-]+)""", text))
     try:
-        key, separator = (_decode(given[name]) for name in ("base64_signer_key", "base64_salt_separator"))
-        config = FirebaseHashConfig(key, separator, int(given["rounds"]), int(given["mem_cost"]))
+        key, separator = (
+            _decode_base64(parameters[name]) for name in ("base64_signer_key", "base64_salt_separator")
+        )
+        config = FirebaseHashConfig(key, separator, int(parameters["rounds"]), int(parameters["mem_cost"]))
     except (KeyError, ValueError):
         config = None
     if config is None or len(config.signer_key) != _FIREBASE_KEY_BYTES:
@@ -35,11 +41,16 @@ def parse_firebase_config(text: str) -> FirebaseHashConfig:
 
 
 def firebase_hash(digest: str, salt: str, config: FirebaseHashConfig) -> str | None:
-    """Return None unless it is a whole hash. Firebase writes "REDACTED" for a caller who may not see it."""
+    """Return a Firebase hash as a `$firebase-scrypt$` string, or None if it is not a whole hash.
+
+    Firebase writes "REDACTED" in place of the hash when whoever ran the export may not see it.
+    """
     try:
-        # The hash is the signer key under AES-CTR. XOR leaves the keystream, so the key is not stored.
-        keystream = bytes(a ^ b for a, b in zip(_decode(digest), config.signer_key, strict=True))
-        parts = (_decode(salt) + config.salt_separator, keystream)
+        # Firebase's hash is the project's signer key, encrypted by AES-CTR under a key derived from the
+        # password. XOR with the signer key leaves the keystream, which is enough to check a password, so the
+        # signer key need not be stored.
+        keystream = bytes(a ^ b for a, b in zip(_decode_base64(digest), config.signer_key, strict=True))
+        parts = (_decode_base64(salt) + config.salt_separator, keystream)
     except ValueError:
         return None
     encoded = "$".join(base64.b64encode(part).decode() for part in parts)
@@ -50,7 +61,7 @@ def keycloak_hash(credential: dict[str, Any]) -> str | None:
     """Return a password credential in the PHC string format, or None if it has no hash of a known kind."""
     try:
         secret = dict(parse_object(credential.get("secretData", "")) or ())
-        # Old versions have the parts in the credential itself.
+        # Old versions of Keycloak have the parts in the credential itself.
         data = credential | dict(parse_object(credential.get("credentialData", "")) or ())
         salted = f"{(secret or data)['salt']}${secret.get('value') or data['hashedSaltedValue']}"
         algorithm, iterations = data["algorithm"], data["hashIterations"]
@@ -76,5 +87,6 @@ def auth0_hash(fields: dict[str, Any]) -> str | None:
     return value if is_whole and isinstance(value, str) else None
 
 
-def _decode(text: str) -> bytes:
+def _decode_base64(text: str) -> bytes:
+    """Decode standard or URL-safe base64, with or without its padding."""
     return base64.urlsafe_b64decode(text + "==")

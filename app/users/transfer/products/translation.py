@@ -1,4 +1,4 @@
-"""Recognising other products' exports, and translating what only each of them writes."""
+"""Recognising which product exported a file, and translating its special fields into ordinary columns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Any
 
 from app.users.transfer.fields.columns import column_for
 from app.users.transfer.fields.layouts import ColumnChoices
-from app.users.transfer.fields.status import is_nothing
+from app.users.transfer.fields.status import is_missing
 from app.users.transfer.products import allauth
 from app.users.transfer.products.hashes import (
     FirebaseHashConfig,
@@ -35,23 +35,28 @@ _BLOCKED_FOR = "Disabled, since blocked_for lists a block. To let them in, give 
 _NO_ENABLED = "Disabled, since Keycloak takes a missing 'enabled' as false. Export that key too."
 
 
-class LeftOut(Exception):
-    """A row that is not imported and needs no correcting. The message says what it is."""
+class SkipRecord(Exception):
+    """Raised for a record that is not imported and is no error. The message says what kind it is."""
 
 
 @dataclass
 class Translation:
-    """What a product's own fields come to."""
+    """The input and output of a product's `translate` function, for one record.
+
+    The first three fields are its input. It fills in the others.
+    """
 
     choices: ColumnChoices
     firebase_config: FirebaseHashConfig | None
-    addresses: allauth.Addresses
-    # How the file's other objects refer to this user.
+    allauth_emails: allauth.EmailAddresses
+    # How the other objects in a Django dump refer to this user.
     references: tuple[str, ...] = ()
+    # Headers and values to add to the record's own.
     columns: Fields = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def set_hash(self, password_hash: str | None) -> None:
+        """Add the password hash, or a warning if the product's hash could not be converted."""
         if password_hash:
             self.columns["password_hash"] = password_hash
         else:
@@ -60,75 +65,87 @@ class Translation:
 
 @dataclass(frozen=True, eq=False)
 class Product:
+    """A product whose export can be recognised by its keys."""
+
     name: str
-    # Any one of these identifies it. "a+b" needs both keys, and "-a" needs one to be absent.
+    # Combinations of lower-case keys, separated by ", ", any one of which identifies the product. "a+b" needs
+    # both keys, and "a+-b" needs a without b.
     signatures: str
+    # More of these, which count only in a JSON file.
     json_signatures: str = ""
-    # Lower-case keys that `translate` reads, or that do not mean what their names suggest.
+    # Lower-case keys that are not read as ordinary columns, because `translate` reads them or because they do
+    # not mean what their names suggest.
     special_keys: tuple[str, ...] = ()
     translate: Callable[[Fields, Translation], None] | None = None
 
     def is_special(self, key: str) -> bool:
+        """Return whether this key, or the top-level object that contains it, is one of `special_keys`."""
         return key.lower() in self.special_keys or key.partition(".")[0].lower() in self.special_keys
 
 
 @lru_cache(maxsize=1024)
-def recognise(keys: tuple[str, ...], *, is_csv: bool, has_firebase_config: bool) -> Product | None:
+def recognise_product(keys: tuple[str, ...], *, is_csv: bool, has_firebase_config: bool) -> Product | None:
+    """Return the first product that has a signature which a record's keys match, or None."""
     present = {name for key in keys for name in (key.strip().lower(), key.partition(".")[0].lower())}
-    # Any header for the first name counts as first_name, except Auth0's own.
+    # Signatures use "-first_name" to rule out an ordinary list of people. So any header for the first name
+    # counts as first_name, except given_name, which Auth0 itself writes.
     if any(column_for(key) == "first_name" and key != "given_name" for key in keys):
         present.add("first_name")
     if has_firebase_config:
         present.add("firebase config")
     for product in _PRODUCTS:
         for signature in f"{product.signatures}, {'' if is_csv else product.json_signatures}".split(", "):
-            needs = signature.split("+")
-            if signature and all((key.lstrip("-") in present) != key.startswith("-") for key in needs):
+            conditions = signature.split("+")
+            if signature and all((key.lstrip("-") in present) != key.startswith("-") for key in conditions):
                 return product
     return None
 
 
-def _objects(value: object) -> list[Fields]:
+def _objects_in(value: object) -> list[Fields]:
+    """Return the JSON objects in a list as dicts. Any other value has none."""
     return [dict(item) for item in value if isinstance(item, tuple)] if isinstance(value, list) else []
 
 
-def _in_lower_case(fields: Fields) -> Fields:
+def _with_lower_case_keys(fields: Fields) -> Fields:
     return {key.lower(): value for key, value in fields.items()}
 
 
-def _django(fields: Fields, translation: Translation) -> None:
+def _translate_django(fields: Fields, translation: Translation) -> None:
+    """Skip the objects in `dumpdata` output that are not users. A row of the plain table needs nothing."""
     if "model" not in fields or not any(key.startswith("fields") for key in fields):
         return
     model = str(fields["model"]).lower()
     if model == allauth.MODEL:
-        translation.addresses.add_address(fields)
-        raise LeftOut("django-allauth's addresses, which only say who is verified")
-    # Other models have addresses too, and django-simple-history keeps old copies of each user.
+        translation.allauth_emails.add_address(fields)
+        raise SkipRecord("django-allauth's addresses, which only say who is verified")
+    # Other models have email addresses too, and django-simple-history keeps old copies of each user.
     is_user = model == "auth.user" or (
         "fields.password" in fields and ("fields.last_login" in fields or model.endswith("user"))
     )
     if not is_user or ".historical" in model:
-        raise LeftOut("Django objects that are not users")
+        raise SkipRecord("Django objects that are not users")
     translation.references = allauth.references_to(fields)
 
 
-def _supabase(fields: Fields, translation: Translation) -> None:
-    fields = _in_lower_case(fields)
+def _translate_supabase(fields: Fields, translation: Translation) -> None:
+    """Keep a verified phone number from verifying the email address, and warn of a role that is not read."""
+    fields = _with_lower_case_keys(fields)
     # A verified phone number sets confirmed_at too, so it counts only where the row shows that there is none.
-    may_be_phone = "phone_confirmed_at" not in fields or not is_nothing(fields["phone_confirmed_at"])
-    if may_be_phone and is_nothing(fields.get("email_confirmed_at")) and fields.get("confirmed_at"):
+    may_be_phone = "phone_confirmed_at" not in fields or not is_missing(fields["phone_confirmed_at"])
+    if may_be_phone and is_missing(fields.get("email_confirmed_at")) and fields.get("confirmed_at"):
         translation.columns["email_verified"] = False
         if "email_confirmed_at" not in fields:
             translation.notes.append(_MAY_BE_PHONE)
     role = fields.get("role")
     if not (
-        is_nothing(role) or str(role).strip() == "authenticated" or translation.choices.column_for("role")
+        is_missing(role) or str(role).strip() == "authenticated" or translation.choices.column_for("role")
     ):
         translation.notes.append(_ROLE_NOT_READ)
 
 
-def _auth0(fields: Fields, translation: Translation) -> None:
-    for identifier in _objects(fields.get("identifiers")):
+def _translate_auth0(fields: Fields, translation: Translation) -> None:
+    """Read Auth0's `identifiers`, `custom_password_hash` and `blocked_for`."""
+    for identifier in _objects_in(fields.get("identifiers")):
         if identifier.get("type") == "email":
             if not fields.get("email"):
                 translation.columns["email"] = identifier.get("value")
@@ -136,16 +153,17 @@ def _auth0(fields: Fields, translation: Translation) -> None:
                 translation.columns["email_verified"] = identifier["verified"]
     if "custom_password_hash.algorithm" in fields:
         translation.set_hash(auth0_hash(fields))
-    blocks = _in_lower_case(fields).get("blocked_for")
-    if not (is_nothing(blocks) or blocks in ([], "[]")):
+    blocks = _with_lower_case_keys(fields).get("blocked_for")
+    if not (is_missing(blocks) or blocks in ([], "[]")):
         translation.columns["disabled"] = True
         translation.notes.append(_BLOCKED_FOR)
     if fields.get("passwordHash") and "blocked" not in fields:
         translation.notes.append(_NO_BLOCKED_IN_HASH_EXPORT)
 
 
-def _firebase(fields: Fields, translation: Translation) -> None:
-    fields = _in_lower_case(fields)
+def _translate_firebase(fields: Fields, translation: Translation) -> None:
+    """Convert the password hash. One that starts with "$" is in a standard format, and is taken as it is."""
+    fields = _with_lower_case_keys(fields)
     digest, salt = fields.get("passwordhash"), fields.get("salt") or fields.get("passwordsalt")
     if not digest:
         return
@@ -157,9 +175,10 @@ def _firebase(fields: Fields, translation: Translation) -> None:
         translation.notes.append(_NO_FIREBASE_CONFIG)
 
 
-def _keycloak(fields: Fields, translation: Translation) -> None:
+def _translate_keycloak(fields: Fields, translation: Translation) -> None:
+    """Skip service accounts, and read Keycloak's `requiredActions` and `credentials`."""
     if fields.get("serviceAccountClientId"):
-        raise LeftOut("service accounts")
+        raise SkipRecord("service accounts")
     if "enabled" not in fields:
         translation.columns["enabled"] = False
         translation.notes.append(_NO_ENABLED)
@@ -168,7 +187,7 @@ def _keycloak(fields: Fields, translation: Translation) -> None:
         translation.columns["email_verified"] = False
     if "UPDATE_PASSWORD" in actions:
         translation.columns["password_expired"] = True
-    for credential in _objects(fields.get("credentials")):
+    for credential in _objects_in(fields.get("credentials")):
         if credential.get("type") not in ("password", "password-history"):
             translation.columns["second_factor"] = True
         elif credential.get("temporary"):
@@ -177,13 +196,15 @@ def _keycloak(fields: Fields, translation: Translation) -> None:
             translation.set_hash(keycloak_hash(credential))
 
 
+# The first match wins. Laravel and Devise need no translation, but recognising them applies the rules for
+# every product's export, such as that no one is verified by default.
 _PRODUCTS = (
     Product(
         "Django",
         "is_superuser, is_staff+date_joined",
         json_signatures="model+fields",
         special_keys=("model", "pk"),
-        translate=_django,
+        translate=_translate_django,
     ),
     Product(
         "Firebase",
@@ -191,7 +212,7 @@ _PRODUCTS = (
         "passwordhash+salt+emailverified+-first_name",
         json_signatures="uid+providerdata",
         special_keys=("passwordhash", "salt", "passwordsalt"),
-        translate=_firebase,
+        translate=_translate_firebase,
     ),
     Product(
         "Keycloak",
@@ -199,15 +220,16 @@ _PRODUCTS = (
         json_signatures=f"{REALM_KEY}, realmroles, username+credentials, username+enabled+emailverified, "
         "credentials+emailverified, credentials+enabled, credentials+-first_name",
         special_keys=(REALM_KEY, "credentials", "requiredactions", "clientroles"),
-        translate=_keycloak,
+        translate=_translate_keycloak,
     ),
     Product(
         "Supabase",
         "aud, raw_user_meta_data, raw_app_meta_data, email_confirmed_at+banned_until, "
         "email_confirmed_at+encrypted_password, confirmed_at+phone_confirmed_at",
-        # The role is PostgreSQL's. The copy of email_verified can stay false after verification.
+        # `role` is a PostgreSQL role. The metadata's copy of email_verified can stay false after the address
+        # has been verified.
         special_keys=("role", "raw_user_meta_data.email_verified", "user_metadata.email_verified"),
-        translate=_supabase,
+        translate=_translate_supabase,
     ),
     Product(
         "Auth0",
@@ -218,7 +240,7 @@ _PRODUCTS = (
         "tenant+connection+-first_name, _id+passwordhash+-first_name, user_id+password_hash+-first_name, "
         "given_name+password_hash, given_name+blocked, app_metadata+-first_name",
         special_keys=("custom_password_hash", "identifiers", "blocked_for"),
-        translate=_auth0,
+        translate=_translate_auth0,
     ),
     Product("Laravel", "email_verified_at, email verified at, remember_token"),
     Product("Devise", "reset_password_token, remember_created_at, encrypted_password+confirmed_at"),
