@@ -17,7 +17,7 @@ import psycopg
 
 from benchmarks import chart
 from benchmarks.parts import burst, footprint, growth, logins, peers, scale, storm, workers
-from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, audit_and_notify
+from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, print_progress
 from benchmarks.processes import CORES
 from benchmarks.report import Row, describe_machine, print_row, write_json
 
@@ -59,6 +59,7 @@ def read_options() -> argparse.Namespace:
 
 
 def check_machine(parts: list[str], plan: Plan) -> None:
+    """Exit with advice if this machine lacks a program, a core or a database that the parts need."""
     programs = ["wrk", "taskset", "ps", *(["node", "npm"] if "peers" in parts else [])]
     if missing := [program for program in programs if not shutil.which(program)]:
         sys.exit(f"Error: install {' and '.join(missing)} first.")
@@ -80,22 +81,23 @@ def main() -> int:
     started = time.monotonic()
     results: dict[str, list[Row]] = {}
     for part in options.only:
-        audit_and_notify(f"[{time.monotonic() - started:.0f} s] {part}")
+        print_progress(f"[{time.monotonic() - started:.0f} s] {part}")
         try:
             results[part] = PARTS[part](plan)
         except BenchmarkError as error:
-            audit_and_notify(f"Error in {part}: {error}")
+            print_progress(f"Error in {part}: {error}")
         for row in results.get(part, []):
             print_row(row)
         write_json(options.json, plan, results)
     if options.chart and "peers" in results:
         options.chart.write_text(chart.draw(peers.chart_rates(results["peers"])))
-    audit_and_notify(f"[{time.monotonic() - started:.0f} s] The results are in {options.json}")
+    print_progress(f"[{time.monotonic() - started:.0f} s] The results are in {options.json}")
     return 0 if results.keys() == set(options.only) else 1
 
 
 if __name__ == "__main__":
-    # As exceptions, so that the servers are stopped and the copies dropped on the way out.
+    # Turn these signals into SystemExit, so that the servers are stopped and the database copies are dropped
+    # on the way out.
     for stop_signal in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop_signal, lambda number, _: sys.exit(128 + number))
     sys.exit(main())

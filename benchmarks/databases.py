@@ -1,4 +1,4 @@
-"""Seeded databases. Each is built once and kept, and a measurement gets a copy to wear out."""
+"""Seeded databases. Each is built once and cached, and each measurement runs on a throwaway copy."""
 
 import hashlib
 import logging
@@ -16,17 +16,18 @@ from sqlalchemy import make_url
 
 from app import create_app
 from app.core.db import db
-from benchmarks.plan import CACHE, ROOT, audit_and_notify
+from benchmarks.plan import CACHE, ROOT, print_progress
 from benchmarks.seeding import seed
 
-# Well short of a session's idle limit, past which the server would set about pruning them all.
+# How long a cached database is reused. This is well short of a session's idle limit, after which the server
+# would start to prune every seeded session during the measurement.
 KEEP_SECONDS = 3 * 24 * 3600
-_RECIPE = ("migrations/versions/*.py", "benchmarks/population.py", "benchmarks/seeding.py")
+_SEED_SOURCES = ("migrations/versions/*.py", "benchmarks/population.py", "benchmarks/seeding.py")
 
 
 @contextmanager
 def application(environ: Mapping[str, str]) -> Iterator[None]:
-    """Doorward's own code, in this process."""
+    """Enter an application context with these settings, to call Doorward's own code in this process."""
     with create_app(environ).app_context():
         logging.disable(logging.INFO)
         try:
@@ -38,14 +39,15 @@ def application(environ: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def sqlite_copy(users: int, folder: Path) -> Iterator[str]:
-    kept = CACHE / f"{_name(users)}.db"
-    if not kept.exists():
-        for outdated in CACHE.glob(f"{_family(users)}*.db"):
+    """Yield the URL of a copy, in `folder`, of the SQLite database with this many users."""
+    cached = CACHE / f"{_cached_name(users)}.db"
+    if not cached.exists():
+        for outdated in CACHE.glob(f"{_name_prefix(users)}*.db"):
             outdated.unlink()
         draft = folder / "draft.db"
         _build(f"sqlite:///{draft}", users)
-        draft.rename(kept)
-    copy = shutil.copy(kept, folder / "doorward.db")
+        draft.rename(cached)
+    copy = shutil.copy(cached, folder / "doorward.db")
     # Otherwise the first commit would wait for the whole copy to reach the disk.
     os.sync()
     yield f"sqlite:///{copy}"
@@ -53,37 +55,39 @@ def sqlite_copy(users: int, folder: Path) -> Iterator[str]:
 
 @contextmanager
 def postgresql_copy(users: int, server_url: str) -> Iterator[str]:
-    kept, copy = _name(users), f"doorward_bench_copy_{secrets.token_hex(6)}"
+    """Yield the URL of a copy of the PostgreSQL database with this many users, and then drop the copy."""
+    cached, copy = _cached_name(users), f"doorward_bench_copy_{secrets.token_hex(6)}"
     url = make_url(server_url).set(database=copy).render_as_string(hide_password=False)
     with psycopg.connect(server_url, autocommit=True) as server:
-        family = "SELECT datname FROM pg_database WHERE starts_with(datname, %s)"
-        existing = [name for (name,) in server.execute(family, [_family(users)])]
+        query = "SELECT datname FROM pg_database WHERE starts_with(datname, %s)"
+        existing = [name for (name,) in server.execute(query, [_name_prefix(users)])]
         try:
-            if kept not in existing:
+            if cached not in existing:
                 for outdated in existing:
                     server.execute(f"DROP DATABASE {outdated}")
                 server.execute(f"CREATE DATABASE {copy}")
                 _build(url, users)
-                server.execute(f"ALTER DATABASE {copy} RENAME TO {kept}")
+                server.execute(f"ALTER DATABASE {copy} RENAME TO {cached}")
             strategy = "STRATEGY FILE_COPY" if server.info.server_version >= 150000 else ""
-            server.execute(f"CREATE DATABASE {copy} TEMPLATE {kept} {strategy}")
+            server.execute(f"CREATE DATABASE {copy} TEMPLATE {cached} {strategy}")
             yield url
         finally:
             server.execute(f"DROP DATABASE IF EXISTS {copy} WITH (FORCE)")
 
 
 def _build(url: str, users: int) -> None:
-    audit_and_notify(f"  Seeding {users:,} users in {make_url(url).drivername}")
+    print_progress(f"  Seeding {users:,} users in {make_url(url).drivername}")
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as folder, application({"DATA_DIR": folder, "DATABASE_URL": url}):
         seed(users)
-    audit_and_notify(f"  Seeded in {time.monotonic() - started:.0f} s")
+    print_progress(f"  Seeded in {time.monotonic() - started:.0f} s")
 
 
-def _family(users: int) -> str:
+def _name_prefix(users: int) -> str:
     return f"doorward_bench_{users}_"
 
 
-def _name(users: int) -> str:
-    sources = b"".join(path.read_bytes() for pattern in _RECIPE for path in sorted(ROOT.glob(pattern)))
-    return f"{_family(users)}{hashlib.sha256(sources).hexdigest()[:8]}_{time.time() // KEEP_SECONDS:.0f}"
+def _cached_name(users: int) -> str:
+    """Return a name that changes with the schema, with the seeding code, and every KEEP_SECONDS."""
+    sources = b"".join(path.read_bytes() for pattern in _SEED_SOURCES for path in sorted(ROOT.glob(pattern)))
+    return f"{_name_prefix(users)}{hashlib.sha256(sources).hexdigest()[:8]}_{time.time() // KEEP_SECONDS:.0f}"

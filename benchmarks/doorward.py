@@ -1,4 +1,4 @@
-"""An installation of Doorward with seeded users, and the loads that can be put on it."""
+"""An installation of Doorward with seeded users, and the credentials with which to put load on it."""
 
 import json
 import sys
@@ -19,7 +19,7 @@ from app.sessions.issuing import get_or_create_family
 from app.sessions.tokens import encode_token
 from benchmarks.databases import application, postgresql_copy, sqlite_copy
 from benchmarks.plan import CACHE, ROOT, SQLITE, Plan
-from benchmarks.population import PASSWORD, SMALL, address_of, choose_callers
+from benchmarks.population import PASSWORD, SMALL, choose_callers, email_of
 from benchmarks.processes import Server, free_port, on_core, serving
 from benchmarks.wrk import Credentials
 
@@ -28,20 +28,25 @@ from benchmarks.wrk import Credentials
 class Installation:
     folder: Path
     environ: dict[str, str]
+    # The ids of the users who send the requests.
     callers: list[int]
 
     def serve(self, core: int | None = None, **settings: str) -> AbstractContextManager[Server]:
+        """Run `flask serve` during a `with` block, pinned to `core` if one is given."""
         command = on_core(core, [sys.executable, "-m", "flask", "serve"])
         environ = {"PYTHONPATH": str(ROOT), "FLASK_APP": "wsgi", **self.environ, **settings}
         return serving(command, self.folder, free_port(), environ, probe="/readyz")
 
     def logins(self) -> Credentials:
-        return [
-            (user, json.dumps({"email": address_of(user), "password": PASSWORD})) for user in self.callers
-        ]
+        """Return each caller's id with the body of their login request."""
+        return [(user, json.dumps({"email": email_of(user), "password": PASSWORD})) for user in self.callers]
 
     def tokens(self, users: Sequence[int] = (), organization_id: int | None = None) -> Credentials:
-        """A current token for each one's seeded session: the callers', at home, unless told otherwise."""
+        """Return each user's id with a current token for their seeded session.
+
+        By default the users are the callers, and each token is for the organization that its session last
+        used.
+        """
         tokens = []
         with application(self.environ), transaction():
             for user in users or self.callers:
@@ -53,19 +58,21 @@ class Installation:
         return tokens
 
     def rotations(self) -> int:
-        """How often the callers' tokens have been replaced."""
-        theirs = (
+        """Count how often the callers' tokens have been replaced by a refresh."""
+        query = (
             select(func.sum(TokenFamily.generation - 1))
             .join(Session)
             .where(Session.user_id.in_(self.callers))
         )
         with application(self.environ):
-            return int(db.session.scalars(theirs).one())
+            return int(db.session.scalars(query).one())
 
 
 @contextmanager
 def installation(plan: Plan, database: str, users: int = SMALL, **settings: str) -> Iterator[Installation]:
-    # Beside the project, since the system's temporary folder may be in memory, where a commit costs nothing.
+    """Yield an installation on a throwaway copy of the seeded database with this many users."""
+    # Use a folder inside the project. The system's temporary folder may be in memory, where a commit would
+    # cost nothing.
     with tempfile.TemporaryDirectory(prefix="run-", dir=CACHE) as name:
         folder = Path(name)
         copy = (
@@ -74,7 +81,8 @@ def installation(plan: Plan, database: str, users: int = SMALL, **settings: str)
         with copy as url:
             environ = {"DATA_DIR": name, "DATABASE_URL": url, **settings}
             callers = choose_callers(users)
-            # At this installation's cost, or each first login would hash twice.
+            # Give the callers a hash at this installation's bcrypt cost. Otherwise each one's first login
+            # would also upgrade the hash, and so run bcrypt twice.
             with application(environ):
                 password_hash = hash_password(PASSWORD)
                 with transaction():

@@ -32,7 +32,7 @@ TIME = "2020-03-01 09:30:00.123456+00"
 
 def plain_user(number: int) -> Fields:
     return {
-        # Out of order, as real addresses are, which makes the index work harder.
+        # Real email addresses come in no order, which makes the index work harder, so shuffle these too.
         "email": f"person{number * 7919 % 1_000_003}@team{number % 500}.example.com",
         "first_name": "Zoë",
         "last_name": f"李 {number}",
@@ -87,7 +87,11 @@ def write_lines(people: Iterator[Fields], file: TextIO) -> None:
 
 
 def write_document(people: Iterator[Fields], file: TextIO, around: str, indent: int | None = None) -> None:
-    """Write a user at a time: a child process starts with its parent's peak memory as its own."""
+    """Write the people as one JSON document, in place of the "..." in `around`.
+
+    They are written one at a time to keep this process small: the measured child process starts with its
+    parent's peak memory as its own.
+    """
     before, after = around.split("...")
     for number, person in enumerate(people):
         file.write(("," if number else before) + json.dumps(person, ensure_ascii=False, indent=indent))
@@ -105,7 +109,7 @@ SHAPES: dict[str, tuple[Callable[[int], Fields], Callable[[Iterator[Fields], Tex
 
 
 def run_flask(folder: Path, *arguments: str) -> float:
-    """Print the command's output, and return its seconds."""
+    """Run a `flask` command, let it print its output, and return how many seconds it took."""
     environ = {
         "PATH": os.environ["PATH"],
         "PYTHONPATH": str(ROOT),

@@ -1,4 +1,7 @@
-"""Logins at the real bcrypt cost. They take seconds, so wrk would hang up on many without a verdict."""
+"""Sending logins from threads, for measurements at the real bcrypt cost.
+
+Under load these logins take seconds, so wrk would hang up on many of them before their replies came.
+"""
 
 import itertools
 import json
@@ -11,7 +14,7 @@ from http.client import HTTPConnection, HTTPException
 from typing import NamedTuple
 
 from benchmarks.plan import BenchmarkError
-from benchmarks.population import address_of
+from benchmarks.population import email_of
 from benchmarks.processes import HOST
 from benchmarks.wrk import Credentials
 
@@ -19,7 +22,7 @@ TIMEOUT_SECONDS = 120
 
 
 class Attempt(NamedTuple):
-    """Any reply but a sign-in or a 503 with Retry-After is an error."""
+    """One login, which either succeeded or got a 503 with Retry-After. Any other reply raises an error."""
 
     succeeded: bool
     sent_at: float
@@ -27,7 +30,7 @@ class Attempt(NamedTuple):
 
 
 def log_in_together(port: int, logins: Credentials, connections: int) -> list[Attempt]:
-    """Each connection takes an equal share, and all start at the same moment."""
+    """Send each login once, shared equally among connections that all start at the same moment."""
     ready = threading.Barrier(connections, timeout=TIMEOUT_SECONDS)
 
     def client(number: int) -> list[Attempt]:
@@ -74,7 +77,7 @@ def _log_in(connection: HTTPConnection, user: int, body: str) -> Attempt:
         text = reply.read().decode()
     except (OSError, HTTPException) as error:
         raise BenchmarkError(f"A login got no reply: {error!r}") from None
-    succeeded = reply.status == 200 and json.loads(text)["user"]["email"] == address_of(user)
+    succeeded = reply.status == 200 and json.loads(text)["user"]["email"] == email_of(user)
     if not succeeded and not (reply.status == 503 and reply.getheader("Retry-After")):
         raise BenchmarkError(f"A login got a wrong reply: {reply.status} {text[:300]}")
     return Attempt(succeeded, sent_at, time.monotonic())

@@ -1,7 +1,7 @@
-"""Installing and starting the apps in `peers/`.
+"""Installing and starting the peers: the apps in `peers/` that Doorward is compared with.
 
-Each seeds USERS users in its working directory, writes a line of id and token for each to `tokens.txt`,
-and serves on PORT. None logs its requests or looks up organizations, both of which Doorward does.
+Each seeds USERS users in its working directory, writes a line of id and token for each to `tokens.txt`, and
+serves on PORT. None logs its requests or looks up organizations, both of which Doorward does.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.plan import CACHE, audit_and_notify
+from benchmarks.plan import CACHE, print_progress
 from benchmarks.population import SMALL, choose_callers
 from benchmarks.processes import CLIENT_CORE, SERVER_CORE, Command, free_port, on_core, run, serving
 from benchmarks.wrk import Load
@@ -27,7 +27,7 @@ class Peer(NamedTuple):
     folder: str
     path: str
     token_prefix: str = Load.token_prefix
-    # Node.js takes this long under load to compile what is hot, and is far slower until then.
+    # How long to warm up for. Node.js is far slower until its JIT compiler has seen this much load.
     compiling_seconds: int = 0
 
 
@@ -40,6 +40,7 @@ PEERS = (
 
 @contextmanager
 def peer_load(peer: Peer) -> Iterator[Load]:
+    """Install and start a peer, and yield the load that requests its profile route."""
     source = SOURCES / peer.folder
     command = _node_command(source) if (source / "package.json").exists() else _python_command(source)
     with _serving_on_one_core(command) as (port, folder):
@@ -53,7 +54,10 @@ def peer_load(peer: Peer) -> Iterator[Load]:
 
 @contextmanager
 def bare_flask_load(token: str) -> Iterator[Load]:
-    """On Doorward's own Flask and waitress. The token only makes the requests as long as Doorward's."""
+    """Start bare Flask on the same Flask and waitress as Doorward's, and yield its load.
+
+    The token is not checked. It only makes the requests as long as Doorward's.
+    """
     with _serving_on_one_core([sys.executable, SOURCES / "bare_flask.py"]) as (port, _):
         yield Load(port, "/me", [(1, token)], core=CLIENT_CORE)
 
@@ -88,10 +92,11 @@ def _environment_of(source: Path) -> Path:
 
 
 def _install(source: Path, pins: Path, *steps: Command) -> None:
+    """Run the steps in the peer's environment, unless they have been run for these pinned versions."""
     environment = _environment_of(source)
     done = environment / f"installed-{hashlib.sha256(pins.read_bytes()).hexdigest()[:8]}"
     if not done.exists():
-        audit_and_notify(f"  Installing {source.name}")
+        print_progress(f"  Installing {source.name}")
         environment.mkdir(parents=True, exist_ok=True)
         for outdated in environment.glob("installed-*"):
             outdated.unlink()

@@ -1,4 +1,4 @@
-"""What a run is to do, and where it keeps things."""
+"""What all parts of the benchmark share: the run's options, its cache folder and its error."""
 
 import sys
 from collections.abc import Callable, Hashable, Mapping
@@ -20,6 +20,8 @@ class BenchmarkError(Exception):
 
 @dataclass(frozen=True)
 class Plan:
+    """How long each trial lasts, how many rounds of trials there are, and which databases to measure."""
+
     seconds: int
     rounds: int
     postgresql_url: str
@@ -29,7 +31,10 @@ class Plan:
         return [SQLITE, POSTGRESQL] if self.postgresql_url else [SQLITE]
 
     def interleave(self, trials: Mapping[K, Callable[[], T]]) -> dict[K, list[T]]:
-        """Run each trial once a round, there and back, so that a machine's drift favours none."""
+        """Run each trial once a round, and return its results.
+
+        The order is reversed after each round, so that a drift in the machine's speed favours no trial.
+        """
         results: dict[K, list[T]] = {name: [] for name in trials}
         order = [*trials]
         for _ in range(self.rounds):
@@ -39,5 +44,5 @@ class Plan:
         return results
 
 
-def audit_and_notify(progress: str) -> None:
+def print_progress(progress: str) -> None:
     print(progress, file=sys.stderr, flush=True)

@@ -8,11 +8,11 @@ ORGANIZATION_SIZE = 100
 GIANT_STRIDE = 10
 CALLERS = 1000
 PASSWORD = "a long walk to the lighthouse"
-ADDRESS_START, ADDRESS_END = "user", "@example.com"
+EMAIL_PREFIX, EMAIL_SUFFIX = "user", "@example.com"
 
 
-def address_of(user_id: int) -> str:
-    return f"{ADDRESS_START}{user_id}{ADDRESS_END}"
+def email_of(user_id: int) -> str:
+    return f"{EMAIL_PREFIX}{user_id}{EMAIL_SUFFIX}"
 
 
 def giant_organization_id(users: int) -> int:
@@ -20,6 +20,9 @@ def giant_organization_id(users: int) -> int:
 
 
 def choose_callers(users: int) -> list[int]:
-    """Those who send the requests: from all over the table, and none from the giant organization."""
+    """Return the ids of the users who send requests.
+
+    They come from all over the table, and none is in the giant organization.
+    """
     eligible = [user_id for user_id in range(1, users + 1) if user_id % GIANT_STRIDE]
     return random.Random(0).sample(eligible, CALLERS)  # noqa: S311

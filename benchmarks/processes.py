@@ -29,12 +29,13 @@ class Server:
     seconds_to_first_reply: float
 
     def worker_megabytes(self) -> list[float]:
-        """The resident memory of each child, including the pages that it shares with the others."""
+        """Return the resident memory of each worker, including the pages that it shares with the others."""
         sizes = run(["ps", "--ppid", str(self.pid), "-o", "rss="], timeout=10)
         return [int(kibibytes) * 1024 / 10**6 for kibibytes in sizes.split()]
 
 
 def on_core(core: int | None, command: Command) -> Command:
+    """Return the command pinned to one core, or unchanged if `core` is None."""
     return command if core is None else ["taskset", "--cpu-list", str(core), *command]
 
 
@@ -44,7 +45,7 @@ def free_port() -> int:
 
 
 def run(command: Command, *, timeout: float, folder: Path | None = None) -> str:
-    """Return what the program printed."""
+    """Run a program and return what it printed. Raises `BenchmarkError` if it fails or times out."""
     with subprocess.Popen(  # noqa: S603
         command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, process_group=0
     ) as process:
@@ -94,7 +95,7 @@ def _stop(process: subprocess.Popen[str] | subprocess.Popen[bytes]) -> None:
         with suppress(subprocess.TimeoutExpired):
             process.wait(STOP_SECONDS)
     finally:
-        # The group is the process's own, so this reaches only what it has left behind.
+        # The process was started in a group of its own, so this kills only the children that it left behind.
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()

@@ -1,4 +1,4 @@
-"""Figures, their targets, and the two forms in which they are written out."""
+"""The benchmark's results: figures and their targets, printed as text and written as JSON."""
 
 import json
 import platform
@@ -24,6 +24,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Row:
+    """One line of the report: what was measured, its figure on each database, and its target."""
+
     measure: str
     by_database: Mapping[str, Figure]
     unit: str = "times"
@@ -45,18 +47,20 @@ class Row:
 
 
 def ratio(samples: Samples, unit: str = "a second", remark: str = "") -> Figure:
-    """The first of two series against the second, round by round, so that the machine's drift cancels."""
+    """Return the median ratio of the first of two series to the second.
+
+    The ratio is taken round by round, so that a drift in the machine's speed cancels out.
+    """
     each_round = [ours / theirs for ours, theirs in zip(*samples.values(), strict=True)]
-    both = ", ".join(f"{name} {_short(median(rounds))}" for name, rounds in samples.items())
+    both = ", ".join(f"{name} {_format_number(median(rounds))}" for name, rounds in samples.items())
     return Figure(median(each_round), f"{both} {unit}{remark}", samples)
 
 
 def print_row(row: Row) -> None:
     print(f"{row.measure} ({row.target})")
     for database, figure in row.by_database.items():
-        line = (
-            f"  {database:<11}{_short(figure.value):>7} {row.unit:<9}{row.verdict(figure):<8}{figure.remark}"
-        )
+        value = _format_number(figure.value)
+        line = f"  {database:<11}{value:>7} {row.unit:<9}{row.verdict(figure):<8}{figure.remark}"
         print(line.rstrip(), flush=True)
 
 
@@ -85,5 +89,5 @@ def describe_machine() -> str:
     return f"{len(CORES)} cores of {processor}, Python {platform.python_version()}"
 
 
-def _short(value: float) -> str:
+def _format_number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:.2f}"

@@ -1,4 +1,4 @@
-"""Filling an empty database with the population, by statements that the database runs on its own."""
+"""Filling an empty database with the made-up users, by INSERT ... SELECT from a table of numbers."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,11 +38,11 @@ _IP = "192.0.2.1"
 
 
 def seed(users: int) -> None:
-    """Needs an application context."""
+    """Migrate the database and add this many users. The caller must be in an application context."""
     migrate()
     password_hash = hash_password(population.PASSWORD)
     with db.engine.connect() as connection:
-        with (_unchecked_sqlite if is_sqlite() else _unchecked_postgresql)(connection):
+        with (_bulk_load_sqlite if is_sqlite() else _bulk_load_postgresql)(connection):
             connection.exec_driver_sql(
                 "CREATE TEMPORARY TABLE numbers AS WITH RECURSIVE counted(n) AS "  # noqa: S608
                 f"(SELECT CAST(1 AS BIGINT) UNION ALL SELECT n + 1 FROM counted WHERE n < {users}) "
@@ -51,53 +51,54 @@ def seed(users: int) -> None:
             _add_people(connection, users, password_hash)
             _add_sessions(connection)
         if not is_sqlite():
-            # What autovacuum would do by itself, but in the middle of a measurement.
+            # Otherwise autovacuum would do this by itself, in the middle of a measurement.
             connection.exec_driver_sql("VACUUM (FREEZE, ANALYZE)")
 
 
 def _add_people(connection: Connection, users: int, password_hash: str) -> None:
     groups = users // ORGANIZATION_SIZE
+    # The ids of the three organizations of user number _N. Each groups the users in a different way.
     home = (_N - 1) % groups + 1
     second = groups + (_N - 1) // ORGANIZATION_SIZE + 1
     third = 2 * groups + _N * _PRIME % users // ORGANIZATION_SIZE + 1
     giant = population.giant_organization_id(users)
     number = cast(_N, String)
-    address = population.ADDRESS_START + number + population.ADDRESS_END
-    person = {"first_name": "Zoë", "last_name": "Number " + number, "email": address, "email_verified": True}
+    email = population.EMAIL_PREFIX + number + population.EMAIL_SUFFIX
+    person = {"first_name": "Zoë", "last_name": "Number " + number, "email": email, "email_verified": True}
     login = {"action": Action.LOGIN.value, "by_operator": False, "details": {"method": "password"}, "ip": _IP}
     login_by_user = {
         **login,
         "actor_id": _N,
         "target_id": _N,
-        "actor_email": address,
-        "target_email": address,
+        "actor_email": email,
+        "target_email": email,
     }
 
     # An empty table numbers its rows from 1, in the order in which they come.
-    _add(connection, Organization, giant >= _N, name="Organization " + number)
-    _add(
+    _insert_rows(connection, Organization, giant >= _N, name="Organization " + number)
+    _insert_rows(
         connection,
         User,
         true(),
         **person,
         password_hash=password_hash,
-        search_text=_bytes("zoe number " + number + "\n" + address),
+        search_text=_as_bytes("zoe number " + number + "\n" + email),
         folded_email=null(),
         avatar_key=_random_hex(),
         last_organization_id=home,
     )
-    # An admin at home, so that any caller may read the audit log.
+    # Each user is an admin of their home organization, so that any caller may read its audit log.
     for organization_id, role in ((home, ADMIN), (second, USER), (third, USER)):
-        _add(connection, Membership, true(), user_id=_N, organization_id=organization_id, role=role)
-    _add(connection, AuditEvent, true(), **login_by_user, organization_id=home)
+        _insert_rows(connection, Membership, true(), user_id=_N, organization_id=organization_id, role=role)
+    _insert_rows(connection, AuditEvent, true(), **login_by_user, organization_id=home)
     if users == LARGE:
         is_in_giant = _N % GIANT_STRIDE == 0
-        _add(connection, Membership, is_in_giant, user_id=_N, organization_id=giant, role=ADMIN)
-        _add(connection, AuditEvent, is_in_giant, **login_by_user, organization_id=giant)
+        _insert_rows(connection, Membership, is_in_giant, user_id=_N, organization_id=giant, role=ADMIN)
+        _insert_rows(connection, AuditEvent, is_in_giant, **login_by_user, organization_id=giant)
 
 
 def _add_sessions(connection: Connection) -> None:
-    _add(
+    _insert_rows(
         connection,
         Session,
         true(),
@@ -109,11 +110,15 @@ def _add_sessions(connection: Connection) -> None:
         ip=_IP,
         user_agent=_BROWSER,
     )
-    _add(connection, TokenFamily, true(), session_id=Session.id, organization_id=Session.last_organization_id)
+    _insert_rows(
+        connection, TokenFamily, true(), session_id=Session.id, organization_id=Session.last_organization_id
+    )
 
 
-def _add(connection: Connection, model: type[Model], where: ColumnElement[bool], **values: Any) -> None:
-    """A row for each row of the table that `values` draw on. Other columns get the model's defaults."""
+def _insert_rows(
+    connection: Connection, model: type[Model], where: ColumnElement[bool], **values: Any
+) -> None:
+    """Insert a row for each row of the table that `values` refer to. Other columns get their defaults."""
     columns = model.__table__.c
     selected = [
         literal(value, columns[name].type) if isinstance(value, str | int | dict) else value
@@ -122,7 +127,7 @@ def _add(connection: Connection, model: type[Model], where: ColumnElement[bool],
     connection.execute(insert(model).from_select([*values], select(*selected).where(where)))
 
 
-def _bytes(text: ColumnElement[str]) -> ColumnElement[bytes]:
+def _as_bytes(text: ColumnElement[str]) -> ColumnElement[bytes]:
     return cast(text, LargeBinary) if is_sqlite() else func.convert_to(text, "UTF8", type_=LargeBinary)
 
 
@@ -133,8 +138,11 @@ def _random_hex() -> ColumnElement[str]:
 
 
 @contextmanager
-def _unchecked_sqlite(connection: Connection) -> Iterator[None]:
-    """Indexes are far quicker to build at the end than to keep up."""
+def _bulk_load_sqlite(connection: Connection) -> Iterator[None]:
+    """Turn off journalling and drop the indexes during the block.
+
+    Indexes are far quicker to build at the end than to update for each row.
+    """
     for pragma in ("journal_mode = OFF", "synchronous = OFF", "foreign_keys = OFF", "cache_size = -500000"):
         connection.exec_driver_sql(f"PRAGMA {pragma}")
     indexes = connection.exec_driver_sql(
@@ -149,8 +157,8 @@ def _unchecked_sqlite(connection: Connection) -> Iterator[None]:
 
 
 @contextmanager
-def _unchecked_postgresql(connection: Connection) -> Iterator[None]:
-    """The same, and for constraints too. Foreign keys go first and come back last."""
+def _bulk_load_postgresql(connection: Connection) -> Iterator[None]:
+    """Drop the indexes and constraints during the block. Foreign keys go first and come back last."""
     connection.exec_driver_sql("SET maintenance_work_mem = '512MB'")
     constraints = connection.exec_driver_sql(
         "SELECT conrelid::regclass::text, conname, pg_get_constraintdef(oid) FROM pg_constraint "

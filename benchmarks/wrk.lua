@@ -1,4 +1,4 @@
--- Takes turns with the credentials in a file, and checks every reply. For one wrk thread.
+-- A wrk script that takes turns with the credentials in a file, and checks every reply. It needs --threads=1.
 --
 --   kind     sends          expects a 200 that names
 --   profile  GET, a token   one of the callers
@@ -7,7 +7,7 @@
 --   login    POST, a body   one of the callers, with a token
 --   refresh  POST, a token  one of the callers, with a token that is then sent in place of the old one
 
-local SEEDED_ADDRESS = "user(%d+)@example%.com"
+local SEEDED_EMAIL = "user(%d+)@example%.com"
 local PAGE_ROWS = 25
 
 local kind, header_name, token_prefix, worker
@@ -27,10 +27,10 @@ end
 
 local function is_right(headers, body)
   if kind == "page" then
-    return select(2, body:gsub(SEEDED_ADDRESS, "")) >= PAGE_ROWS
+    return select(2, body:gsub(SEEDED_EMAIL, "")) >= PAGE_ROWS
   end
-  local naming = kind == "headers" and (headers["X-User-Email"] or "") or body
-  if not callers[naming:match(SEEDED_ADDRESS)] then
+  local text = kind == "headers" and (headers["X-User-Email"] or "") or body
+  if not callers[text:match(SEEDED_EMAIL)] then
     return false
   end
   if kind == "login" or kind == "refresh" then
@@ -61,7 +61,7 @@ end
 
 function request()
   local message = queue[first]
-  -- Only wrong replies can empty the queue. A request with no token then draws another.
+  -- Only wrong replies can empty the queue. Send a request with no token, which counts as wrong too.
   if not message then
     return wrk.format("POST")
   end

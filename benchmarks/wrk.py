@@ -1,4 +1,4 @@
-"""Putting a load on a server with wrk. One wrong reply voids the measurement."""
+"""Putting a load on a server with wrk. A single wrong reply makes the measurement fail."""
 
 import json
 import random
@@ -14,7 +14,7 @@ from benchmarks.plan import BenchmarkError
 from benchmarks.processes import HOST, on_core, run
 
 SCRIPT = Path(__file__).with_name("wrk.lua")
-# Enough for every worker to have met every token.
+# Enough replies for every worker to have seen every token.
 WARM_UP_REPLIES = 4000
 
 # A user's id with a token of theirs, or with the body of their login.
@@ -29,6 +29,8 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Load:
+    """One kind of request to send to a server over and over, taking turns with the credentials."""
+
     port: int
     path: str
     credentials: Credentials
@@ -39,7 +41,8 @@ class Load:
     connections: int = 16
 
     def run(self, seconds: int) -> Outcome:
-        # A short run does not get through them all, and should not always use the same few.
+        """Run wrk once. Raises `BenchmarkError` if any reply was wrong."""
+        # A short run does not get through all the credentials, and should not always use the same few.
         shuffled = random.sample(self.credentials, len(self.credentials))
         with tempfile.NamedTemporaryFile("w") as file:
             file.writelines(f"{user} {credential}\n" for user, credential in shuffled)
@@ -55,6 +58,7 @@ class Load:
         return Outcome(counts["replies"], counts["replies"] / counts["seconds"], counts["p99_ms"])
 
     def measure(self, seconds: int) -> Outcome:
+        """Like `run`, but also raises if there was no reply at all."""
         outcome = self.run(seconds)
         if not outcome.replies:
             raise BenchmarkError(f"{self.path} gave no reply in {seconds} s.")
@@ -64,7 +68,7 @@ class Load:
         return self.measure(seconds).per_second
 
     def warm_up(self, seconds: int) -> None:
-        """For up to three times as long as a measurement."""
+        """Send requests until WARM_UP_REPLIES are answered, or for at most three times `seconds`."""
         if len(self.credentials) > 1:
             self._check_identities()
         replies = 0
@@ -74,7 +78,10 @@ class Load:
                 return
 
     def _check_identities(self) -> None:
-        """wrk cannot pair a reply with its request, so a sample is sent one at a time."""
+        """Check that a reply names its token's user, and that a forged token names no one.
+
+        wrk cannot pair a reply with its request, so a sample is sent from here, one at a time.
+        """
         header, _, prefix = self.token_prefix.partition(": ")
         for user, token in [*random.sample(self.credentials, 50), (0, "forged")]:
             with closing(HTTPConnection(HOST, self.port, timeout=10)) as connection:

@@ -8,7 +8,7 @@ from benchmarks.plan import Plan
 from benchmarks.report import Figure, Row
 from benchmarks.wrk import Load
 
-# More than the workers will queue, so that every thread has been in use.
+# More logins than the workers will queue, so that every thread has been used before memory is measured.
 LOGINS = 100
 
 

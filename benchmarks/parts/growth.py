@@ -21,7 +21,7 @@ READS = 5
 DELETE_ACCOUNT = ("DELETE", "/auth/me", {"current_password": PASSWORD})
 DELETE_ORGANIZATION = ("DELETE", "/auth/organization", {"name": outsized.NAME})
 
-# A measure, its unit, and the most that it may be.
+# The name of what is measured, its unit, and its target as an upper limit, if it has one.
 Measure = tuple[str, str, float | None]
 
 
@@ -29,11 +29,14 @@ def measure(plan: Plan) -> list[Row]:
     figures: dict[Measure, dict[str, Figure]] = defaultdict(dict)
     for database in plan.databases:
         for case in (_many_organizations, _long_history, _many_members):
-            # Cheap hashes, so that a login's time is the time that it waits for the database.
+            # Use cheap hashes, so that a login's time is almost all spent waiting for the database.
             with installation(plan, database, USERS, BCRYPT_ROUNDS="4", WORKERS="1") as doorward:
                 for name, figure in case(doorward).items():
                     figures[name][database] = figure
-    return [Row(name, each, unit, at_most=at_most) for (name, unit, at_most), each in figures.items()]
+    return [
+        Row(name, by_database, unit, at_most=at_most)
+        for (name, unit, at_most), by_database in figures.items()
+    ]
 
 
 def _many_organizations(doorward: Installation) -> dict[Measure, Figure]:
@@ -86,6 +89,7 @@ def _many_members(doorward: Installation) -> dict[Measure, Figure]:
 
 
 def _logins_during(doorward: Installation, server: Server, action: Callable[[], object]) -> Figure:
+    """Run `action` while other users log in one after another, and return their slowest login."""
     with storm(server.port, doorward.logins()[2:], 1) as attempts:
         time.sleep(0.5)
         began_at = time.monotonic()
@@ -98,6 +102,7 @@ def _logins_during(doorward: Installation, server: Server, action: Callable[[], 
 
 
 def _checks_during(server: Server, token: str, action: Callable[[], object]) -> Figure:
+    """Run `action` while calling /auth/verify with `token`, and return the slowest of those checks."""
     _call(server, token, "GET", "/auth/verify")
     waits = []
     with ThreadPoolExecutor(1) as pool:
@@ -111,7 +116,7 @@ def _checks_during(server: Server, token: str, action: Callable[[], object]) -> 
 
 
 def _call(server: Server, token: str, method: str, path: str, body: object = None) -> int:
-    """Return the size of the reply, which must be a 200."""
+    """Send one request, and return the size of the reply, which must be a 200."""
     headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
     with closing(HTTPConnection(HOST, server.port, timeout=120)) as connection:
         connection.request(method, path, None if body is None else json.dumps(body), headers)

@@ -43,7 +43,7 @@ def measure(plan: Plan) -> list[Row]:
 
 def _bcrypt_rate(hashed: bytes, count: int) -> float:
     started = time.monotonic()
-    # bcrypt lets go of the interpreter's lock, so threads use every core.
+    # bcrypt releases the GIL, so threads use every core.
     with ThreadPoolExecutor(len(CORES)) as pool:
         matches = sum(pool.map(partial(bcrypt.checkpw, PASSWORD.encode()), [hashed] * count))
     return matches / (time.monotonic() - started)

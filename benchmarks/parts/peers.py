@@ -16,7 +16,7 @@ BARE_FLASK = "Bare Flask"
 
 
 def measure(plan: Plan) -> list[Row]:
-    rates = _race(plan)
+    rates = _measure_rates(plan)
     fastest = max((peer.name for peer in PEERS), key=lambda name: median(rates[name]))
     others = "; ".join(
         f"{peer.name} {median(rates[peer.name]):,.0f}" for peer in PEERS if peer.name != fastest
@@ -39,12 +39,13 @@ def measure(plan: Plan) -> list[Row]:
 
 
 def chart_rates(rows: list[Row]) -> dict[str, float]:
-    """Doorward's and the peers', from the rows that `measure` gave."""
+    """Return the median rate of Doorward and of each peer, from the rows that `measure` returned."""
     figures = rows[0].by_database.values()
     return {name: median(rounds) for figure in figures for name, rounds in figure.samples.items()}
 
 
-def _race(plan: Plan) -> dict[str | tuple[str, str], list[float]]:
+def _measure_rates(plan: Plan) -> dict[str | tuple[str, str], list[float]]:
+    """Start every server, and return each load's requests a second in each round."""
     with ExitStack() as stack:
         loads: dict[str | tuple[str, str], Load] = {}
         for peer in PEERS:

@@ -1,4 +1,4 @@
-"""The large data set against the small one. Servers get one core, and wrk another."""
+"""Request rates with a million users against 10,000. Servers get one core, and wrk another."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -14,10 +14,10 @@ from benchmarks.report import Figure, Row, ratio
 from benchmarks.wrk import Load
 
 PAGES = {"members": "/auth/organization/members", "the audit log": "/auth/organization/audit-log"}
-# The lowest there is. At the usual cost, bcrypt would hide whatever the database does.
+# The lowest cost that bcrypt has. At the usual cost, it would hide whatever the database does.
 BCRYPT_ROUNDS = "4"
-# For the requests that wrk hung up on, which would otherwise take from the next trial.
-SETTLING_SECONDS = 0.2
+# Time for the server to finish the requests that wrk hung up on, so that they do not slow the next trial.
+DRAIN_SECONDS = 0.2
 
 
 class Site(NamedTuple):
@@ -38,12 +38,16 @@ def measure(plan: Plan) -> list[Row]:
                 giant.setdefault(name, {})[database] = figure
     return [
         *(
-            Row(f"{LARGE:,} users against {SMALL:,}: {name}", each, at_least=0.85)
-            for name, each in compared.items()
+            Row(f"{LARGE:,} users against {SMALL:,}: {name}", by_database, at_least=0.85)
+            for name, by_database in compared.items()
         ),
         *(
-            Row(f"One organization of {LARGE // GIANT_STRIDE:,}: first page of {name}", each, "a second")
-            for name, each in giant.items()
+            Row(
+                f"One organization of {LARGE // GIANT_STRIDE:,}: first page of {name}",
+                by_database,
+                "a second",
+            )
+            for name, by_database in giant.items()
         ),
     ]
 
@@ -58,7 +62,10 @@ def _site(plan: Plan, database: str, users: int) -> Iterator[Site]:
 
 
 def _trials(site: Site, seconds: int) -> dict[str, Callable[[], float]]:
-    """Reads come first, because a login lengthens the audit log and a refresh outdates the tokens."""
+    """Return a function that measures each rate, in the order in which they must run.
+
+    Reads come first, because a login lengthens the audit log and a refresh outdates the tokens.
+    """
     load, tokens = partial(Load, site.port, core=CLIENT_CORE), site.doorward.tokens()
     loads = {
         "/auth/me": load("/auth/me", tokens),
@@ -67,14 +74,14 @@ def _trials(site: Site, seconds: int) -> dict[str, Callable[[], float]]:
     }
     loads["/auth/me"].warm_up(seconds)
     trials: dict[str, Callable[[], float]] = {
-        name: partial(_rate, each, seconds) for name, each in loads.items()
+        name: partial(_rate, trial_load, seconds) for name, trial_load in loads.items()
     }
     return {**trials, "refresh": partial(_refresh_rate, site, seconds)}
 
 
 def _rate(load: Load, seconds: int) -> float:
     rate = load.rate(seconds)
-    time.sleep(SETTLING_SECONDS)
+    time.sleep(DRAIN_SECONDS)
     return rate
 
 
@@ -83,17 +90,18 @@ def _refresh_rate(site: Site, seconds: int) -> float:
     outcome = Load(site.port, "/auth/refresh", site.doorward.tokens(), "refresh", CLIENT_CORE).measure(
         seconds
     )
-    time.sleep(SETTLING_SECONDS)
+    time.sleep(DRAIN_SECONDS)
     if (rotations := site.doorward.rotations() - before) < outcome.replies:
         raise BenchmarkError(f"Only {rotations} of {outcome.replies} refreshes replaced a token.")
     return outcome.per_second
 
 
 def _giant_pages(site: Site, seconds: int) -> Iterator[tuple[str, Figure]]:
+    """Yield the rate for the first page of each list in the giant organization."""
     members = range(GIANT_STRIDE, LARGE + 1, LARGE // CALLERS)
     tokens = site.doorward.tokens(members, giant_organization_id(LARGE))
     Load(site.port, "/auth/me", tokens, core=CLIENT_CORE).warm_up(seconds)
     for name, path in PAGES.items():
-        # Many slow requests sharing a core might all be unfinished when the time is up.
+        # Use one connection: many slow requests sharing a core might all be unfinished when the time is up.
         load = Load(site.port, path, tokens, "page", CLIENT_CORE, connections=1)
         yield name, Figure(_rate(load, seconds), "one connection, one round")

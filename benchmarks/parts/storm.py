@@ -12,14 +12,14 @@ from benchmarks.report import Figure, Row, ratio
 from benchmarks.wrk import Credentials, Load, Outcome
 
 CONNECTIONS = 32
-GATHERING_SECONDS = 0.5
+RAMP_UP_SECONDS = 0.5
 
 
 class Round(NamedTuple):
     me: Outcome
     logins_sent: int = 0
     logins_succeeded: int = 0
-    # The others were answered once /auth/me had left them the cores.
+    # Those that succeeded while /auth/me was being measured. The rest were answered before or after.
     logins_succeeded_meanwhile: int = 0
 
 
@@ -40,24 +40,28 @@ def _measure_on(plan: Plan, database: str) -> Figure:
                 "quiet": lambda: Round(me.measure(seconds)),
             }
         )
-    stormy = rounds["storm"]
-    rates = {f"{name}, a second": [one.me.per_second for one in each] for name, each in rounds.items()}
-    sent = sum(one.logins_sent for one in stormy)
-    succeeded = sum(one.logins_succeeded for one in stormy)
-    meanwhile = sum(one.logins_succeeded_meanwhile for one in stormy)
+    storm_rounds = rounds["storm"]
+    rates = {
+        f"{name}, a second": [result.me.per_second for result in series] for name, series in rounds.items()
+    }
+    sent = sum(result.logins_sent for result in storm_rounds)
+    succeeded = sum(result.logins_succeeded for result in storm_rounds)
+    meanwhile = sum(result.logins_succeeded_meanwhile for result in storm_rounds)
     if not meanwhile:
         raise BenchmarkError("No login was answered during the storm, so the p99 means nothing.")
     remark = (
-        f" at {' and '.join(f'{median(each):,.0f}' for each in rates.values())} a second;"
+        f" at {' and '.join(f'{median(series):,.0f}' for series in rates.values())} a second;"
         f" {succeeded} of {sent} logins succeeded, {meanwhile} within the {seconds * plan.rounds} s measured"
     )
-    figure = ratio({name: [one.me.p99_ms for one in each] for name, each in rounds.items()}, "ms", remark)
+    figure = ratio(
+        {name: [result.me.p99_ms for result in series] for name, series in rounds.items()}, "ms", remark
+    )
     return replace(figure, samples={**figure.samples, **rates})
 
 
 def _in_storm(me: Load, logins: Credentials, seconds: int) -> Round:
     with storm(me.port, logins, CONNECTIONS) as attempts:
-        time.sleep(GATHERING_SECONDS)
+        time.sleep(RAMP_UP_SECONDS)
         began = time.monotonic()
         outcome = me.measure(seconds)
         ended = time.monotonic()

@@ -14,6 +14,6 @@ def me() -> dict[str, object]:
     return {"id": 1, "email": "user1@example.com"}
 
 
-# It would warn at every request that has to wait for a thread.
+# Otherwise waitress would log a warning for every request that has to wait for a thread.
 logging.getLogger("waitress.queue").setLevel(logging.ERROR)
 serve(app, host="127.0.0.1", port=int(os.environ["PORT"]))

@@ -66,6 +66,6 @@ def seed(count: int) -> None:
 
 with app.app_context():
     seed(int(os.environ["USERS"]))
-# It would warn at every request that has to wait for a thread.
+# Otherwise waitress would log a warning for every request that has to wait for a thread.
 logging.getLogger("waitress.queue").setLevel(logging.ERROR)
 serve(app, host="127.0.0.1", port=int(os.environ["PORT"]))
