@@ -1,4 +1,8 @@
+"""The `flask users` and `flask orgs` commands."""
+
 from unittest.mock import ANY
+
+import pytest
 
 from tests.support.clients import PASSWORD, data, outcome
 
@@ -22,7 +26,7 @@ def test_an_operator_sets_up_a_fresh_install(make_site, fresh_install):
     assert "bob@example.com" in site.run("users", "list", "--org", 1)
 
 
-def test_add_member_skips_an_unproven_address_and_warns_of_no_admin(make_site):
+def test_add_member_skips_an_unverified_email_and_warns_of_no_admin(make_site):
     site = make_site(EXTRA_ROLES="billing")
     ann, globex = site.register(), site.run("orgs", "create", "Globex", "--json")["id"]
 
@@ -54,28 +58,42 @@ def test_disabling_bites_at_once_and_enabling_revives_no_session(site, ann):
     site.login()
 
 
-def test_a_failure_is_one_line_with_status_1_and_changes_nothing(site, ann):
-    acme, before = ann.organization_id, site.dump()
-    create = ("users", "create", *NAMES, "--password-stdin")
-    for arguments, password, cause in (
-        ((*create, "ann@example.com", "--org", acme), PASSWORD, "already exists"),
-        ((*create, "bob", "--org", acme), PASSWORD, "valid email"),
-        ((*create, "bob@example.com", "--org", 2**62), PASSWORD, "no organization"),
-        ((*create, "bob@example.com", "--org", 10**30), PASSWORD, "--org"),
-        ((*create, "bob@example.com"), PASSWORD, "--org"),
-        ((*create, "bob@example.com", "--org", acme, "--role", "owner"), PASSWORD, "admin, user"),
-        ((*create, "bob@example.com", "--org", acme), "password1", "too common"),
-        ((*create, "bob@example.com", "--org", acme), b"\xff" * 9, "UTF-8"),
-        (("orgs", "create", " "), None, "blank"),
-        (("orgs", "add-member", acme, "ann@example.com", "--allow-unverified"), None, "already a member"),
-        (("users", "nope"), None, "No such command"),
-        (("users", "list", "--org", 2**62), None, "no organization"),
-        (("users", "disable", "nobody@example.com"), None, "no account"),
-    ):
-        result = site.command(*arguments, stdin=password)
-        assert (result.exit_code, result.stderr.count("\n")) == (1, 1), arguments
-        assert cause in result.stderr
-    assert site.dump() == before
+CREATE = ("users", "create", *NAMES, "--password-stdin")
+CREATE_BOB = (*CREATE, "bob@example.com")
+# Stands for the id of Ann's organization.
+ACME = object()
+# The arguments, the standard input, and a part of the expected message.
+FAILURES = {
+    "email-taken": ((*CREATE, "ann@example.com", "--org", ACME), PASSWORD, "already exists"),
+    "invalid-email": ((*CREATE, "bob", "--org", ACME), PASSWORD, "valid email"),
+    "unknown-organization": ((*CREATE_BOB, "--org", 2**62), PASSWORD, "no organization"),
+    "id-out-of-range": ((*CREATE_BOB, "--org", 10**30), PASSWORD, "--org"),
+    "missing-option": (CREATE_BOB, PASSWORD, "--org"),
+    "unknown-role": ((*CREATE_BOB, "--org", ACME, "--role", "owner"), PASSWORD, "admin, user"),
+    "common-password": ((*CREATE_BOB, "--org", ACME), "password1", "too common"),
+    "password-not-utf-8": ((*CREATE_BOB, "--org", ACME), b"\xff" * 9, "UTF-8"),
+    "blank-name": (("orgs", "create", " "), None, "blank"),
+    "already-a-member": (
+        ("orgs", "add-member", ACME, "ann@example.com", "--allow-unverified"),
+        None,
+        "already a member",
+    ),
+    "unknown-command": (("users", "nope"), None, "No such command"),
+    "list-of-unknown-organization": (("users", "list", "--org", 2**62), None, "no organization"),
+    "unknown-account": (("users", "disable", "nobody@example.com"), None, "no account"),
+}
+
+
+@pytest.mark.parametrize(("arguments", "stdin", "cause"), FAILURES.values(), ids=FAILURES)
+def test_a_failure_is_one_line_with_status_1_and_changes_nothing(
+    shared_site, shared_ann, arguments, stdin, cause
+):
+    before = shared_site.dump()
+    arguments = [shared_ann.organization_id if argument is ACME else argument for argument in arguments]
+    result = shared_site.command(*arguments, stdin=stdin)
+    assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
+    assert cause in result.stderr
+    assert shared_site.dump() == before
 
 
 def test_an_invited_account_chooses_its_password_within_a_week(site, ann, wait):
@@ -99,14 +117,13 @@ def test_the_operator_signs_out_removes_renames_and_deletes(site, ann, bob):
     assert "no active admin" in site.run("orgs", "remove-member", acme, "ann@example.com")
     assert outcome(ann.me()) == (401, "membership_inactive")
 
-    for arguments, table in (
-        (("orgs", "delete", acme), "organizations"),
-        (("users", "delete", "ann@example.com"), "users"),
-    ):
-        count = len(site.dump()[table])
-        assert [site.command(*arguments, stdin=answer).exit_code for answer in ("n\n", "", "y\n")] == [
-            1,
-            1,
-            0,
-        ]
-        assert len(site.dump()[table]) == count - 1
+    assert_deletes_only_when_confirmed(site, "organizations", "orgs", "delete", acme)
+    assert_deletes_only_when_confirmed(site, "users", "users", "delete", "ann@example.com")
+
+
+def assert_deletes_only_when_confirmed(site, table, *arguments):
+    count = len(site.dump()[table])
+    assert site.command(*arguments, stdin="n\n").exit_code == 1
+    assert site.command(*arguments, stdin="").exit_code == 1
+    assert site.command(*arguments, stdin="y\n").exit_code == 0
+    assert len(site.dump()[table]) == count - 1

@@ -1,3 +1,5 @@
+"""A user's export of their personal data, and the deletion of an account."""
+
 import base64
 from functools import partial
 
@@ -9,7 +11,7 @@ from tests.support.steps import CONFIRMED, upload_small_picture
 
 @pytest.fixture
 def zelda(site, ann):
-    """A member of Acme who has left traces everywhere, under two addresses."""
+    """A member of Acme who has left traces everywhere, under two email addresses."""
     zelda = site.client("203.0.113.77")
     ann.post("/auth/organization/invitations", {"email": "zelda.old@example.com"})
     newcomer = {"first_name": "Zelda", "last_name": "Quux", "password": PASSWORD}
@@ -40,7 +42,7 @@ def test_the_export_has_the_users_data_and_no_secret(site, zelda):
     assert "bcrypt" not in response.text
 
 
-@pytest.mark.parametrize("by_operator", [False, True])
+@pytest.mark.parametrize("by_operator", [False, True], ids=["by-the-user", "by-the-operator"])
 def test_deletion_leaves_no_personal_data(site, ann, zelda, by_operator):
     avatar_url = data(zelda.me())["avatar_url"]
     if by_operator:
@@ -54,7 +56,7 @@ def test_deletion_leaves_no_personal_data(site, ann, zelda, by_operator):
 
     assert outcome(zelda.me()) == (401, "session_revoked")
     assert outcome(ann.get(avatar_url)) == (404, "not_found")
-    # A source's counters belong to no account, and expire within a day.
+    # The throttle counters of an IP address belong to no account, and expire within a day.
     stored = str(site.dump(without=["throttle_counters"]))
     files = b"".join(file.read_bytes() for file in site.settings.data_dir.glob("doorward.db*"))
     assert "203.0.113.77" not in stored
@@ -80,7 +82,7 @@ def test_a_disabled_member_who_could_never_take_over_does_not_hold_the_last_admi
     assert site.run("orgs", "list", "--json") == []
 
 
-def test_a_stranger_cannot_erase_what_was_sent_to_an_address_by_registering_it(site, ann):
+def test_a_stranger_cannot_erase_what_was_sent_to_an_email_address_by_registering_it(site, ann):
     ann.post("/auth/organization/invitations", {"email": "cy@example.com"})
     assert outcome(site.register("cy@example.com").delete("/auth/me", CONFIRMED)) == 200
     assert data(ann.get("/auth/organization/audit-log"))[0]["target"]["email"] == "cy@example.com"

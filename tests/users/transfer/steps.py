@@ -1,3 +1,5 @@
+"""Helpers that build import files and read back what an import did."""
+
 import base64
 import csv
 import io
@@ -5,7 +7,7 @@ import json
 
 HEADER = "email,first_name,last_name"
 OLD_PASSWORD = "old garden path"
-# What PHP's password_hash made of it.
+# OLD_PASSWORD as hashed by PHP's password_hash.
 BCRYPT = "$2y$04$v1nXG7RP4vnOpSDvmIPzzeylBs/AlstnXOky5OIFYNAnxpgk/5CTy"
 
 
@@ -14,16 +16,18 @@ def json_lines(*people):
 
 
 def exported(site, *options):
+    """Return the exported accounts, by email address."""
     lines = site.run("users", "export", "--format", "jsonl", *options).splitlines()
     return {person["email"]: person for person in map(json.loads, lines)}
 
 
-def faults(result):
+def row_errors(result):
+    """Assert that an import failed, and return its messages about single rows."""
     assert result.exit_code == 1, result.output
     return [line for line in result.stderr.splitlines() if line.startswith("Row ")]
 
 
-def table(*people, delimiter=","):
+def as_csv(*people, delimiter=","):
     output = io.StringIO()
     writer = csv.DictWriter(output, list(people[0]), delimiter=delimiter)
     writer.writeheader()
@@ -32,7 +36,7 @@ def table(*people, delimiter=","):
 
 
 def access(site):
-    """What each account came to, by the part of its address before the @."""
+    """Return the status of each account, such as "disabled", by the part of its email before the @."""
     return {email.partition("@")[0]: _access(person) for email, person in exported(site).items()}
 
 
@@ -43,7 +47,7 @@ def _access(person):
 
 
 def imported(result):
-    """The warnings of an import that must succeed."""
+    """Assert that an import succeeded, and return its warnings."""
     assert result.exit_code == 0, result.output
     return result.stderr
 

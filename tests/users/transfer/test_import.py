@@ -1,26 +1,28 @@
+"""What an import does to the database: dry runs, errors, existing accounts and the default admin."""
+
 from tests.support.clients import PASSWORD, outcome
-from tests.users.transfer.steps import HEADER, exported, faults, json_lines
+from tests.users.transfer.steps import HEADER, exported, json_lines, row_errors
 
 TEAM = f"{HEADER}\nBob@Example.com,Bob,Ray\ncy@example.com,Cy,Oh\n"
 
 
-def test_a_dry_run_and_a_second_run_change_nothing(site, bring_in):
+def test_a_dry_run_and_a_second_run_change_nothing(site, import_file):
     before = site.dump()
-    assert "New accounts: 2" in bring_in(TEAM, "--dry-run").stdout
+    assert "New accounts: 2" in import_file(TEAM, "--dry-run").stdout
     assert site.dump() == before
 
-    assert "bob@example.com is its admin" in bring_in(TEAM).stdout
+    assert "bob@example.com is its admin" in import_file(TEAM).stdout
     after = site.dump()
-    assert "Already members: 2" in bring_in(TEAM.replace("Ray", "Other")).stdout
+    assert "Already members: 2" in import_file(TEAM.replace("Ray", "Other")).stdout
     assert site.dump() == after
 
     assert len(site.sql("SELECT id FROM audit_events WHERE action = 'users_imported'")) == 1
-    context = [(each["role"], each["email_verified"]) for each in exported(site).values()]
-    assert context == [("admin", True), ("user", True)]
+    statuses = [(person["role"], person["email_verified"]) for person in exported(site).values()]
+    assert statuses == [("admin", True), ("user", True)]
 
 
-def test_someone_without_a_hash_gets_in_by_a_reset(site, bring_in):
-    bring_in(TEAM)
+def test_someone_without_a_hash_gets_in_by_a_reset(site, import_file):
+    import_file(TEAM)
     client = site.client()
     assert outcome(client.login("cy@example.com")) == (401, "invalid_credentials")
     client.post("/auth/forgot-password", {"email": "cy@example.com"})
@@ -28,7 +30,7 @@ def test_someone_without_a_hash_gets_in_by_a_reset(site, bring_in):
     site.login("cy@example.com")
 
 
-def test_every_bad_row_is_named_and_nothing_is_written(site, bring_in):
+def test_every_bad_row_is_named_and_nothing_is_written(site, import_file):
     before = site.dump()
     rows = [
         f"{HEADER},role,phone,timezone",
@@ -42,7 +44,7 @@ def test_every_bad_row_is_named_and_nothing_is_written(site, bring_in):
         'd@example.com,"A,B',
         "e@example.com,A,B",
     ]
-    assert [fault.split(": ")[:2] for fault in faults(bring_in("\n".join(rows)))] == [
+    assert [error.split(": ")[:2] for error in row_errors(import_file("\n".join(rows)))] == [
         ["Row 3", "email"],
         ["Row 5", "first_name"],
         ["Row 5", "role"],
@@ -55,7 +57,7 @@ def test_every_bad_row_is_named_and_nothing_is_written(site, bring_in):
     assert site.dump() == before
 
 
-def test_existing_accounts_join_unaltered_and_unproven_ones_only_on_request(site, ann, bring_in):
+def test_existing_accounts_join_unaltered_and_unverified_ones_only_on_request(site, ann, import_file):
     site.member(ann.organization_id)
     accounts = site.dump()["users"]
     file = json_lines(
@@ -63,31 +65,31 @@ def test_existing_accounts_join_unaltered_and_unproven_ones_only_on_request(site
         {"email": "bob@example.com", "role": "user", "disabled": True},
     )
 
-    warnings = bring_in(file).stderr
+    warnings = import_file(file).stderr
     assert "Skipped ann@example.com" in warnings
     assert "no active admin" in warnings
-    assert list(exported(site, "--org", bring_in.organization_id)) == ["bob@example.com"]
+    assert list(exported(site, "--org", import_file.organization_id)) == ["bob@example.com"]
 
-    bring_in(file, "--allow-unverified")
-    members = exported(site, "--org", bring_in.organization_id)
-    assert [each["active"] for each in members.values()] == [True, False]
+    import_file(file, "--allow-unverified")
+    members = exported(site, "--org", import_file.organization_id)
+    assert [person["active"] for person in members.values()] == [True, False]
     assert site.dump()["users"] == accounts
 
 
 def test_an_invitation_ends_when_its_person_is_imported(site, ann):
-    for email in ("cy@example.com", "di@example.com"):
-        path = "/auth/organization/invitations"
-        assert ann.post(path, {"email": email, "role": "admin"}).is_success
+    path = "/auth/organization/invitations"
+    assert ann.post(path, {"email": "cy@example.com", "role": "admin"}).is_success
+    assert ann.post(path, {"email": "di@example.com", "role": "admin"}).is_success
     site.run("users", "import", "-", "--org", ann.organization_id, stdin=TEAM)
     assert site.sql("SELECT email FROM invitations") == [("di@example.com",)]
 
 
-def test_a_file_of_several_batches_keeps_each_role_with_its_person(site, bring_in):
+def test_a_file_of_several_batches_keeps_each_role_with_its_person(site, import_file):
     roles = {f"p{n}@example.com": "user" if n % 7 else "admin" for n in range(2100)}
-    bring_in(json_lines(*({"email": email, "role": role} for email, role in roles.items())))
-    assert {email: each["role"] for email, each in exported(site).items()} == roles
+    import_file(json_lines(*({"email": email, "role": role} for email, role in roles.items())))
+    assert {email: person["role"] for email, person in exported(site).items()} == roles
 
 
-def test_the_default_admin_is_someone_who_can_sign_in(bring_in):
+def test_the_default_admin_is_someone_who_can_sign_in(import_file):
     rows = "email,first_name,last_name,active\ngone@example.com,A,B,false\nhere@example.com,C,D,true\n"
-    assert "here@example.com is its admin" in bring_in(rows).stdout
+    assert "here@example.com is its admin" in import_file(rows).stdout

@@ -1,9 +1,11 @@
+"""Finding the users in JSON files of different shapes, and the errors for broken ones."""
+
 import gzip
 import json
 
 import pytest
 
-from tests.users.transfer.steps import access, exported, faults, imported
+from tests.users.transfer.steps import access, exported, imported, row_errors
 
 PEOPLE = [
     {"email": "ann@example.com", "name": "Ann"},
@@ -28,14 +30,14 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_users_are_found(site, bring_in, shape):
-    imported(bring_in(SHAPES[shape]))
+def test_the_users_are_found(site, import_file, shape):
+    imported(import_file(SHAPES[shape]))
     assert access(site) == {"ann": "verified", "zoe": "disabled"}
 
 
-def test_a_document_larger_than_the_readers_buffer_loses_no_one(site, bring_in):
+def test_a_document_larger_than_the_readers_buffer_loses_no_one(site, import_file):
     people = [{"email": f"p{n}@example.com", "bio": "é" * 1000} for n in range(300)]
-    imported(bring_in(json.dumps({"users": people}, indent=2)))
+    imported(import_file(json.dumps({"users": people}, indent=2)))
     assert list(exported(site)) == [person["email"] for person in people]
 
 
@@ -73,13 +75,13 @@ def test_a_document_larger_than_the_readers_buffer_loses_no_one(site, bring_in):
         pytest.param(gzip.compress(ANN.encode()), "gunzip", id="gzip"),
     ],
 )
-def test_a_message_about_json_gives_json_advice(site, bring_in, content, advice):
-    result = bring_in(content)
+def test_a_message_about_json_gives_json_advice(site, import_file, content, advice):
+    result = import_file(content)
     assert (result.exit_code, access(site)) == (1, {})
     assert advice in result.stderr
     assert "CSV" not in result.stderr
 
 
-def test_a_bad_user_in_a_document_is_found_by_its_line(bring_in):
+def test_a_bad_user_in_a_document_is_found_by_its_line(import_file):
     content = json.dumps({"users": [PEOPLE[0], {"email": "nobody"}]}, indent=2)
-    assert faults(bring_in(content)) == ["Row 2: email: Enter a valid email address. (line 7)"]
+    assert row_errors(import_file(content)) == ["Row 2: email: Enter a valid email address. (line 7)"]

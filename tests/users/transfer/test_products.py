@@ -1,4 +1,4 @@
-"""Each product's export, in the shape that it writes."""
+"""Importing each product's export, in the shape that the product writes."""
 
 import hashlib
 import json
@@ -8,7 +8,16 @@ from argon2.low_level import Type, hash_secret_raw
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from tests.support.clients import outcome
-from tests.users.transfer.steps import BCRYPT, OLD_PASSWORD, access, encode, exported, faults, imported, table
+from tests.users.transfer.steps import (
+    BCRYPT,
+    OLD_PASSWORD,
+    access,
+    as_csv,
+    encode,
+    exported,
+    imported,
+    row_errors,
+)
 
 PAST, FUTURE = "2020-03-01 09:30:00.123456+00", "2999-03-01 09:30:00.123456+00"
 KEY, SALT, SIGNER_KEY = OLD_PASSWORD.encode(), b"\xfb\xff sixteen bytes", bytes(range(64))
@@ -49,7 +58,7 @@ def supabase_table():
     usual |= {"raw_app_meta_data": '{"provider": "email"}', "raw_user_meta_data": metadata}
     usual |= {"is_super_admin": "", "phone": "", "phone_confirmed_at": "", "confirmed_at": PAST}
     usual |= {"email_change_confirm_status": 0, "banned_until": "", "deleted_at": "", "is_anonymous": "f"}
-    return table(
+    return as_csv(
         user("zoe", usual, banned_until=PAST),
         user("new", usual, email_confirmed_at="", phone_confirmed_at=PAST),
         user("banned", usual, banned_until=FUTURE),
@@ -78,7 +87,7 @@ def devise():
         "unlock_token": "",
         "locked_at": "",
     }
-    return table(
+    return as_csv(
         user("zoe", usual), user("new", usual, confirmed_at=""), user("banned", usual, locked_at=PAST)
     )
 
@@ -205,15 +214,15 @@ KEYCLOAK = realm(
 )
 USUAL = {"zoe": "verified", "new": "unverified", "banned": "disabled"}
 DJANGO = {**USUAL, "zoe": "unverified"}
-# The file, what its accounts come to, and whether it has passwords.
+# The file, the expected status of its accounts, and whether it has passwords.
 EXPORTS = {
-    "laravel-csv": (table(*laravel("")), USUAL, True),
-    "laravel-mysql": (table(*laravel("NULL"), delimiter="\t"), USUAL, True),
+    "laravel-csv": (as_csv(*laravel("")), USUAL, True),
+    "laravel-mysql": (as_csv(*laravel("NULL"), delimiter="\t"), USUAL, True),
     "laravel-phpmyadmin": (phpmyadmin(laravel(None)), USUAL, True),
     "supabase-table": (supabase_table(), USUAL, True),
     "supabase-api": (supabase_api(), USUAL, False),
     "devise": (devise(), USUAL, True),
-    "django-table": (table(*django_users("t", "f")), DJANGO, True),
+    "django-table": (as_csv(*django_users("t", "f")), DJANGO, True),
     "django-dumpdata": (json.dumps(dumpdata(), indent=2), DJANGO, True),
     "django-jsonl": (lines(dumpdata()), DJANGO, True),
     "auth0-export": (lines(auth0_users()), USUAL, False),
@@ -237,9 +246,9 @@ def hash_config(tmp_path):
 
 
 @pytest.mark.parametrize("name", EXPORTS)
-def test_an_export_grants_what_its_product_did(site, bring_in, hash_config, name):
+def test_an_export_grants_what_its_product_did(site, import_file, hash_config, name):
     content, expected, has_passwords = EXPORTS[name]
-    imported(bring_in(content, *hash_config))
+    imported(import_file(content, *hash_config))
 
     assert access(site) == expected
     people = exported(site)
@@ -251,27 +260,27 @@ def test_an_export_grants_what_its_product_did(site, bring_in, hash_config, name
     assert not site.client().login("banned@example.com", OLD_PASSWORD).is_success
 
 
-def test_the_operator_can_vouch_only_for_addresses_of_which_nothing_is_said(site, bring_in):
+def test_assume_verified_applies_only_to_rows_that_do_not_say(site, import_file):
     people = [*auth0_users(), user("no", {"email_verified": False})]
-    imported(bring_in(lines(people), "--assume-verified"))
+    imported(import_file(lines(people), "--assume-verified"))
     assert access(site) == {**USUAL, "new": "verified", "no": "unverified"}
 
 
-def test_the_operator_names_the_admin(site, bring_in):
-    assert "no such user" in bring_in(devise(), "--admin", "other@example.com").stderr
-    imported(bring_in(devise(), "--admin", "Zoe@example.com"))
+def test_the_operator_names_the_admin(site, import_file):
+    assert "no such user" in import_file(devise(), "--admin", "other@example.com").stderr
+    imported(import_file(devise(), "--admin", "Zoe@example.com"))
     assert [person["role"] for person in exported(site).values()] == ["admin", "user", "user"]
 
 
-def test_skipped_rows_are_counted_and_named(bring_in):
-    result = bring_in(supabase_table())
+def test_skipped_rows_are_counted_and_named(import_file):
+    result = import_file(supabase_table())
     assert "Skipped: 2" in result.stdout
     assert "Row 5: Skipped, as deleted users" in result.stderr
     assert "Row 6: Skipped, as users with no email address" in result.stderr
 
 
-def test_auth0s_hash_export_comes_with_a_warning_about_blocked_users(bring_in):
-    assert "does not say who is blocked" in imported(bring_in(auth0_hashes()))
+def test_auth0s_hash_export_comes_with_a_warning_about_blocked_users(import_file):
+    assert "does not say who is blocked" in imported(import_file(auth0_hashes()))
 
 
 @pytest.mark.parametrize(
@@ -283,8 +292,8 @@ def test_auth0s_hash_export_comes_with_a_warning_about_blocked_users(bring_in):
         pytest.param(keycloak_user("zoe", credentials=[{"type": "webauthn"}]), id="keycloak"),
     ],
 )
-def test_a_second_factor_that_stays_behind_is_reported(bring_in, person):
-    warnings = imported(bring_in(lines([person, keycloak_user("other")])))
+def test_a_second_factor_that_stays_behind_is_reported(import_file, person):
+    warnings = imported(import_file(lines([person, keycloak_user("other")])))
     assert "Row 1: Second factors do not carry over" in warnings
 
 
@@ -302,8 +311,8 @@ def test_a_second_factor_that_stays_behind_is_reported(bring_in, person):
         ),
     ],
 )
-def test_keycloaks_passwords_work(site, bring_in, credential):
-    imported(bring_in(json.dumps(realm(keycloak_user("zoe", credentials=[credential])))))
+def test_keycloaks_passwords_work(site, import_file, credential):
+    imported(import_file(json.dumps(realm(keycloak_user("zoe", credentials=[credential])))))
     assert outcome(site.client().login("zoe@example.com", "another")) == (401, "invalid_credentials")
     site.login("zoe@example.com", OLD_PASSWORD)
 
@@ -320,29 +329,29 @@ def test_keycloaks_passwords_work(site, bring_in, credential):
         pytest.param(firebase_users()[0], id="firebase-without-its-key"),
     ],
 )
-def test_a_password_that_cannot_be_used_is_left_out_with_a_warning(site, bring_in, person):
-    assert "until a reset." in imported(bring_in(json.dumps([person])))
+def test_a_password_that_cannot_be_used_is_left_out_with_a_warning(site, import_file, person):
+    assert "until a reset." in imported(import_file(json.dumps([person])))
     assert exported(site)["zoe@example.com"]["password_hash"] is None
 
 
-def test_keycloak_takes_what_is_not_said_as_false(site, bring_in):
-    imported(bring_in(json.dumps(realm(user("banned", {}), user("new", {"enabled": True})))))
+def test_keycloak_takes_a_missing_key_as_false(site, import_file):
+    imported(import_file(json.dumps(realm(user("banned", {}), user("new", {"enabled": True})))))
     assert access(site) == without(USUAL, "zoe")
 
 
-def test_two_realms_are_not_mixed(bring_in):
+def test_two_realms_are_not_mixed(import_file):
     realms = [realm(keycloak_user("root"), name="master"), KEYCLOAK]
-    assert "'users' of 'master' and 'users' of 'shop'" in bring_in(json.dumps(realms)).stderr
+    assert "'users' of 'master' and 'users' of 'shop'" in import_file(json.dumps(realms)).stderr
 
 
-def test_a_name_cannot_shift_firebases_disabled_out_of_its_column(bring_in):
+def test_a_name_cannot_shift_firebases_disabled_out_of_its_column(import_file):
     person = {**firebase_users()[2], "displayName": '"a",b,"c"'}
-    assert "Export the users as JSON" in faults(bring_in(firebase_csv([person])))[0]
+    assert "Export the users as JSON" in row_errors(import_file(firebase_csv([person])))[0]
 
 
-def test_an_incomplete_firebase_hash_config_is_refused(bring_in, hash_config):
+def test_an_incomplete_firebase_hash_config_is_refused(import_file, hash_config):
     hash_config[1].write_text("rounds: 8")
-    assert "base64_signer_key" in bring_in(firebase_csv(firebase_users()), *hash_config).stderr
+    assert "base64_signer_key" in import_file(firebase_csv(firebase_users()), *hash_config).stderr
 
 
 def django_user(model="auth.user"):
@@ -358,28 +367,28 @@ def django_user(model="auth.user"):
         pytest.param(2, True, ("--assume-verified",), "unverified", id="verified-by-another-user"),
     ],
 )
-def test_allauth_says_who_is_verified(site, bring_in, owner, verified, options, expected):
+def test_allauth_says_who_is_verified(site, import_file, owner, verified, options, expected):
     fields = {"user": owner, "email": "Zoe@example.com", "verified": verified}
     address = {"model": "account.emailaddress", "pk": 1, "fields": fields}
-    imported(bring_in(json.dumps([django_user(), address]), *options))
+    imported(import_file(json.dumps([django_user(), address]), *options))
     assert access(site) == {"zoe": expected}
 
 
 @pytest.mark.parametrize("name", ["password", "fields.password"])
-def test_a_dumps_passwords_can_be_ignored(site, bring_in, name):
-    imported(bring_in(json.dumps([django_user("accounts.user")]), "--ignore", name))
+def test_a_dumps_passwords_can_be_ignored(site, import_file, name):
+    imported(import_file(json.dumps([django_user("accounts.user")]), "--ignore", name))
     assert exported(site)["zoe@example.com"]["password_hash"] is None
 
 
-def test_a_large_object_in_a_dump_is_skipped_like_any_other(site, bring_in):
+def test_a_large_object_in_a_dump_is_skipped_like_any_other(site, import_file):
     post = {"model": "blog.post", "pk": 1, "fields": {"body": "x" * 700_000}}
-    assert "Row 2: Skipped" in imported(bring_in(json.dumps([django_user(), post], indent=2)))
+    assert "Row 2: Skipped" in imported(import_file(json.dumps([django_user(), post], indent=2)))
     assert access(site) == {"zoe": "unverified"}
 
 
-def test_a_confirmed_phone_number_does_not_verify_the_address(site, bring_in):
+def test_a_confirmed_phone_number_does_not_verify_the_email_address(site, import_file):
     usual = {"encrypted_password": BCRYPT, "confirmed_at": PAST, "phone_confirmed_at": ""}
-    warnings = imported(bring_in(table(user("zoe", usual), user("new", usual, phone_confirmed_at=PAST))))
+    warnings = imported(import_file(as_csv(user("zoe", usual), user("new", usual, phone_confirmed_at=PAST))))
     assert "Row 3: Unverified, since confirmed_at" in warnings
     assert access(site) == without(USUAL, "banned")
 
@@ -392,15 +401,17 @@ def test_a_confirmed_phone_number_does_not_verify_the_address(site, bring_in):
         pytest.param("admin", ("--map", "role=role"), "admin", False, id="mapped"),
     ],
 )
-def test_a_supabase_role_that_is_not_read_is_pointed_out(site, bring_in, role, options, expected, is_warned):
-    warnings = imported(bring_in(table(user("zoe", {"aud": "authenticated", "role": role})), *options))
+def test_a_supabase_role_that_is_not_read_is_pointed_out(
+    site, import_file, role, options, expected, is_warned
+):
+    warnings = imported(import_file(as_csv(user("zoe", {"aud": "authenticated", "role": role})), *options))
     assert ("--map role=role" in warnings) == is_warned
     assert exported(site)["zoe@example.com"]["role"] == expected
 
 
 @pytest.mark.parametrize("header", ["First Name", "Given name"])
-def test_a_list_with_ids_and_nicknames_is_not_auth0s(site, bring_in, header):
-    imported(bring_in(f"user_id,Email,{header},Last Name,Nickname\n1,zoe@example.com,Zoe,Lee,Z\n"))
+def test_a_list_with_ids_and_nicknames_is_not_auth0s(site, import_file, header):
+    imported(import_file(f"user_id,Email,{header},Last Name,Nickname\n1,zoe@example.com,Zoe,Lee,Z\n"))
     assert access(site) == {"zoe": "verified"}
 
 
@@ -411,13 +422,15 @@ def test_a_list_with_ids_and_nicknames_is_not_auth0s(site, bring_in, header):
         pytest.param(without(firebase_users()[0], "localId", "providerUserInfo"), id="firebase"),
     ],
 )
-def test_a_cut_down_export_keeps_its_passwords(site, bring_in, hash_config, person):
-    imported(bring_in(json.dumps([user("zoe", person, emailVerified=True)]), *hash_config))
+def test_a_cut_down_export_keeps_its_passwords(site, import_file, hash_config, person):
+    imported(import_file(json.dumps([user("zoe", person, emailVerified=True)]), *hash_config))
     site.login("zoe@example.com", OLD_PASSWORD)
 
 
-def test_keycloak_users_disabled_for_a_missing_key_are_pointed_out(bring_in):
-    assert "missing 'enabled'" in imported(bring_in(json.dumps([without(keycloak_user("zoe"), "enabled")])))
+def test_keycloak_users_disabled_for_a_missing_key_are_pointed_out(import_file):
+    assert "missing 'enabled'" in imported(
+        import_file(json.dumps([without(keycloak_user("zoe"), "enabled")]))
+    )
 
 
 @pytest.mark.parametrize(
@@ -427,6 +440,6 @@ def test_keycloak_users_disabled_for_a_missing_key_are_pointed_out(bring_in):
         pytest.param([{"identifier": "zoe@example.com"}], "disabled", id="one"),
     ],
 )
-def test_auth0s_blocked_for_is_obeyed(site, bring_in, blocks, expected):
-    imported(bring_in(lines([{**auth0_users()[1], "blocked_for": blocks}])))
+def test_auth0s_blocked_for_is_obeyed(site, import_file, blocks, expected):
+    imported(import_file(lines([{**auth0_users()[1], "blocked_for": blocks}])))
     assert access(site) == {"zoe": expected}

@@ -1,3 +1,5 @@
+"""An import's progress display, on a terminal and in a log."""
+
 import os
 import pty
 import subprocess
@@ -9,12 +11,12 @@ from tests.users.transfer.steps import imported
 PEOPLE = "email\n" + "".join(f"p{n}@example.com\n" for n in range(1000))
 
 
-def test_a_terminal_shows_each_stage_of_a_piped_import(site, bring_in):
+def test_a_terminal_shows_each_stage_of_a_piped_import(site, import_file):
     screen, terminal = pty.openpty()
-    command = (*FLASK, "users", "import", "-", "--org", str(bring_in.organization_id))
-    place = {"env": process_environment(site.environ), "cwd": site.settings.data_dir}
+    command = (*FLASK, "users", "import", "-", "--org", str(import_file.organization_id))
+    options = {"env": process_environment(site.environ), "cwd": site.settings.data_dir}
     result = subprocess.run(
-        command, input=PEOPLE, text=True, stdout=subprocess.PIPE, stderr=terminal, **place
+        command, input=PEOPLE, text=True, stdout=subprocess.PIPE, stderr=terminal, **options
     )
     os.close(terminal)
     shown = b""
@@ -28,7 +30,7 @@ def test_a_terminal_shows_each_stage_of_a_piped_import(site, bring_in):
     assert result.stdout.startswith("New accounts: 1,000\n")
 
 
-def test_a_log_gets_no_redrawn_lines(bring_in):
-    log = imported(bring_in(PEOPLE))
+def test_a_log_gets_no_redrawn_lines(import_file):
+    log = imported(import_file(PEOPLE))
     assert "Writing..." in log
     assert "%" not in log

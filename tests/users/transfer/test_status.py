@@ -4,11 +4,20 @@ import json
 
 import pytest
 
-from tests.users.transfer.steps import BCRYPT, HEADER, access, exported, faults, imported, json_lines, table
+from tests.users.transfer.steps import (
+    BCRYPT,
+    HEADER,
+    access,
+    as_csv,
+    exported,
+    imported,
+    json_lines,
+    row_errors,
+)
 
 
 def zoe(**cells):
-    return table({"email": "zoe@example.com", "first_name": "Zoe", "last_name": "Lee", **cells})
+    return as_csv({"email": "zoe@example.com", "first_name": "Zoe", "last_name": "Lee", **cells})
 
 
 @pytest.mark.parametrize(
@@ -57,8 +66,8 @@ def zoe(**cells):
         *(("state", place, "verified") for place in ("Ohio", "Tierra del Fuego", "Del.", "12")),
     ],
 )
-def test_a_column_is_obeyed(site, bring_in, header, value, expected):
-    imported(bring_in(zoe(**{header: value})))
+def test_a_column_is_obeyed(site, import_file, header, value, expected):
+    imported(import_file(zoe(**{header: value})))
     assert access(site).get("zoe") == expected
 
 
@@ -76,21 +85,21 @@ def test_a_column_is_obeyed(site, bring_in, header, value, expected):
         pytest.param({"active": None, "banned": None}, "deactivated", id="foreign-nulls"),
     ],
 )
-def test_the_restrictive_reading_wins(site, bring_in, fields, expected):
-    imported(bring_in(json_lines({"email": "zoe@example.com", **fields})))
+def test_the_restrictive_reading_wins(site, import_file, fields, expected):
+    imported(import_file(json_lines({"email": "zoe@example.com", **fields})))
     assert access(site) == {"zoe": expected}
 
 
-def test_a_key_that_others_have_is_false_where_it_is_left_out(site, bring_in):
+def test_a_key_that_others_have_is_false_where_it_is_left_out(site, import_file):
     people = [{"email": "new@example.com"}, {"email": "zoe@example.com", "verifiedAt": "2020-03-01"}]
-    imported(bring_in(json_lines(*people)))
+    imported(import_file(json_lines(*people)))
     assert access(site) == {"new": "unverified", "zoe": "verified"}
 
 
-def test_metadata_grants_nothing(site, bring_in):
+def test_metadata_grants_nothing(site, import_file):
     metadata = {"email_verified": True, "role": "admin", "password": BCRYPT, "phone": "ask me"}
     person = {"email": "zoe@example.com", "user_id": "auth0|1", "nickname": "z", "user_metadata": metadata}
-    assert "user_metadata.phone is not valid" in imported(bring_in(json.dumps(person)))
+    assert "user_metadata.phone is not valid" in imported(import_file(json.dumps(person)))
     [stored] = exported(site).values()
     assert (stored["email_verified"], stored["role"], stored["password_hash"]) == (False, "user", None)
 
@@ -111,15 +120,15 @@ def test_metadata_grants_nothing(site, bring_in):
         ("raw_app_meta_data", '{"banned": tr'),
     ],
 )
-def test_an_unreadable_value_stops_the_import(bring_in, header, value):
-    [fault] = faults(bring_in(zoe(**{header: value})))
-    assert fault.startswith(f"Row 2: {header}: ")
-    assert f"--ignore {header}" in fault
+def test_an_unreadable_value_stops_the_import(import_file, header, value):
+    [error] = row_errors(import_file(zoe(**{header: value})))
+    assert error.startswith(f"Row 2: {header}: ")
+    assert f"--ignore {header}" in error
 
 
-def test_a_status_of_1_or_0_is_read_once_the_operator_says_which_is_which(site, bring_in):
-    assert "--map status=active" in faults(bring_in(zoe(status="0")))[0]
-    imported(bring_in(zoe(status="0"), "--map", "status=active"))
+def test_a_status_of_1_or_0_is_read_once_the_operator_says_which_is_which(site, import_file):
+    assert "--map status=active" in row_errors(import_file(zoe(status="0")))[0]
+    imported(import_file(zoe(status="0"), "--map", "status=active"))
     assert access(site) == {"zoe": "deactivated"}
 
 
@@ -132,8 +141,8 @@ def test_a_status_of_1_or_0_is_read_once_the_operator_says_which_is_which(site, 
         ),
     ],
 )
-def test_a_value_that_is_no_status_is_pointed_out(bring_in, fields, header):
-    warnings = imported(bring_in(json_lines({"email": "zoe@example.com", **fields})))
+def test_a_value_that_is_no_status_is_pointed_out(import_file, fields, header):
+    warnings = imported(import_file(json_lines({"email": "zoe@example.com", **fields})))
     assert f"Row 1: {header} holds no known status" in warnings
 
 
@@ -146,16 +155,18 @@ def test_a_value_that_is_no_status_is_pointed_out(bring_in, fields, header):
         pytest.param({"blocked": ""}, "true", "unverified", "", id="foreign-layout"),
     ],
 )
-def test_a_blank_is_verified_only_in_doorwards_layout(site, bring_in, others, second, expected, warning):
+def test_a_blank_is_verified_only_in_doorwards_layout(site, import_file, others, second, expected, warning):
     usual = {"first_name": "Ann", "last_name": "Lee", **others}
     blank = {"email": "new@example.com", **usual, "email_verified": ""}
-    result = bring_in(table(blank, {**blank, "email": "zoe@example.com", "email_verified": second}))
+    result = import_file(as_csv(blank, {**blank, "email": "zoe@example.com", "email_verified": second}))
     assert warning in imported(result)
     assert access(site) == {"new": expected, "zoe": "verified"}
 
 
-def test_a_null_that_leaves_an_address_unverified_is_pointed_out(bring_in):
-    assert "Row 2: Unverified, since email_verified is null" in imported(bring_in(zoe(email_verified="NULL")))
+def test_a_null_that_leaves_an_email_unverified_is_pointed_out(import_file):
+    assert "Row 2: Unverified, since email_verified is null" in imported(
+        import_file(zoe(email_verified="NULL"))
+    )
 
 
 @pytest.mark.parametrize(
@@ -168,14 +179,14 @@ def test_a_null_that_leaves_an_address_unverified_is_pointed_out(bring_in):
         ("password_expires_at", "", True),
     ],
 )
-def test_an_expired_password_is_left_out(site, bring_in, header, value, is_kept):
-    imported(bring_in(zoe(password=BCRYPT, **{header: value})))
+def test_an_expired_password_is_left_out(site, import_file, header, value, is_kept):
+    imported(import_file(zoe(password=BCRYPT, **{header: value})))
     assert bool(exported(site)["zoe@example.com"]["password_hash"]) == is_kept
 
 
 @pytest.mark.parametrize(("beside", "exit_code"), [("banned_at", 0), ("deleted_at", 1), ("locked_at", 1)])
-def test_the_reason_for_a_ban_is_passed_over_only_beside_that_ban(bring_in, beside, exit_code):
-    assert bring_in(zoe(banned_reason="spam", **{beside: ""})).exit_code == exit_code
+def test_the_reason_for_a_ban_is_passed_over_only_beside_that_ban(import_file, beside, exit_code):
+    assert import_file(zoe(banned_reason="spam", **{beside: ""})).exit_code == exit_code
 
 
 @pytest.mark.parametrize(
@@ -195,18 +206,18 @@ def test_the_reason_for_a_ban_is_passed_over_only_beside_that_ban(bring_in, besi
         "needsNewPassword",
     ],
 )
-def test_an_unknown_column_that_looks_like_one_stops_the_import(site, bring_in, header):
-    result = bring_in(zoe(**{header: ""}))
+def test_an_unknown_column_that_looks_like_a_status_stops_the_import(site, import_file, header):
+    result = import_file(zoe(**{header: ""}))
     assert result.exit_code == 1
     assert all(advice in result.stderr for advice in (repr(header), "--map", "--ignore"))
     assert access(site) == {}
 
 
-def test_an_unknown_key_in_the_last_object_stops_the_import(site, bring_in):
+def test_an_unknown_key_in_the_last_object_stops_the_import(site, import_file):
     people = [{"email": "ann@example.com"}, {"email": "zoe@example.com", "moderation": {"shadow_ban": True}}]
-    assert "'moderation.shadow_ban'" in bring_in(json_lines(*people)).stderr
+    assert "'moderation.shadow_ban'" in import_file(json_lines(*people)).stderr
     assert access(site) == {}
-    imported(bring_in(json_lines(*people), "--ignore", "moderation"))
+    imported(import_file(json_lines(*people), "--ignore", "moderation"))
 
 
 @pytest.mark.parametrize(
@@ -223,8 +234,8 @@ def test_an_unknown_key_in_the_last_object_stops_the_import(site, bring_in):
         "subscription_cancelled_at",
     ],
 )
-def test_a_column_about_something_else_is_only_ignored(bring_in, header):
-    assert f"Ignored columns: {header!r}" in imported(bring_in(zoe(**{header: "no"})))
+def test_a_column_about_something_else_is_only_ignored(import_file, header):
+    assert f"Ignored columns: {header!r}" in imported(import_file(zoe(**{header: "no"})))
 
 
 @pytest.mark.parametrize(
@@ -235,21 +246,21 @@ def test_a_column_about_something_else_is_only_ignored(bring_in, header):
         pytest.param(("--ignore", "frozen"), {"zoe": "verified"}, id="ignore"),
     ],
 )
-def test_the_operator_says_what_an_unknown_column_means(site, bring_in, options, expected):
-    imported(bring_in(zoe(frozen="yes"), *options))
+def test_the_operator_says_what_an_unknown_column_means(site, import_file, options, expected):
+    imported(import_file(zoe(frozen="yes"), *options))
     assert access(site) == expected
 
 
 @pytest.mark.parametrize(
     ("mapping", "advice"), [("kikced=disabled", "does not have"), ("kicked=gone", "HEADER=COLUMN")]
 )
-def test_a_mistyped_mapping_stops_the_import(site, bring_in, mapping, advice):
-    assert advice in bring_in(zoe(kicked="yes"), "--map", mapping).stderr
+def test_a_mistyped_mapping_stops_the_import(site, import_file, mapping, advice):
+    assert advice in import_file(zoe(kicked="yes"), "--map", mapping).stderr
     assert access(site) == {}
 
 
-def test_a_mistyped_name_to_ignore_stops_the_import(site, bring_in):
-    result = bring_in(zoe(password=BCRYPT), "--ignore", "pasword")
+def test_a_mistyped_name_to_ignore_stops_the_import(site, import_file):
+    result = import_file(zoe(password=BCRYPT), "--ignore", "pasword")
     assert "--ignore names columns that the file does not have: 'pasword'" in result.stderr
     assert access(site) == {}
 
@@ -258,26 +269,26 @@ def test_a_mistyped_name_to_ignore_stops_the_import(site, bring_in):
     ("header", "role"),
     [("is_admin", "user"), ("is_staff", "user"), ("superuser", "user"), ("Staff ID", "admin")],
 )
-def test_a_file_that_has_its_own_admins_gets_none_by_default(site, bring_in, header, role):
-    warnings = imported(bring_in(zoe(**{header: "0"})))
+def test_a_file_that_has_its_own_admins_gets_none_by_default(site, import_file, header, role):
+    warnings = imported(import_file(zoe(**{header: "0"})))
     assert exported(site)["zoe@example.com"]["role"] == role
     assert ("Name one with --admin" in warnings) == (role == "user")
 
 
-def test_a_row_cut_off_before_its_ban_is_refused(bring_in):
-    assert "fewer cells" in faults(bring_in(f"{HEADER},banned_until\nzoe@example.com,Zoe,Lee"))[0]
+def test_a_row_cut_off_before_its_ban_is_refused(import_file):
+    assert "fewer cells" in row_errors(import_file(f"{HEADER},banned_until\nzoe@example.com,Zoe,Lee"))[0]
 
 
-def test_a_banned_person_with_an_account_here_joins_deactivated(site, bob, bring_in):
-    imported(bring_in(zoe(email="bob@example.com", banned_until="2999-01-01")))
-    assert exported(site, "--org", bring_in.organization_id)["bob@example.com"]["active"] is False
+def test_a_banned_person_with_an_account_here_joins_deactivated(site, bob, import_file):
+    imported(import_file(zoe(email="bob@example.com", banned_until="2999-01-01")))
+    assert exported(site, "--org", import_file.organization_id)["bob@example.com"]["active"] is False
 
 
-def test_a_member_whom_the_file_bans_is_pointed_out(bring_in):
-    imported(bring_in(zoe()))
-    assert "zoe@example.com is already a member and stays active" in imported(bring_in(zoe(banned="yes")))
+def test_a_member_whom_the_file_bans_is_pointed_out(import_file):
+    imported(import_file(zoe()))
+    assert "zoe@example.com is already a member and stays active" in imported(import_file(zoe(banned="yes")))
 
 
-def test_an_unverified_person_is_not_the_default_admin(bring_in):
+def test_an_unverified_person_is_not_the_default_admin(import_file):
     people = [{"email": "new@example.com", "email_verified": False}, {"email": "zoe@example.com"}]
-    assert "zoe@example.com is its admin" in bring_in(json_lines(*people)).stdout
+    assert "zoe@example.com is its admin" in import_file(json_lines(*people)).stdout
