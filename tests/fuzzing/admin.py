@@ -14,21 +14,21 @@ from tests.support.steps import small_picture
 _numbers = itertools.count(1)
 
 
-def _new_address():
+def _new_email():
     return f"person{next(_numbers)}@example.com"
 
 
 class Admin:
-    """Of a new organization, with a proven address."""
+    """The signed-in admin of a new organization, with a verified email address."""
 
     def __init__(self, site, provider, txt_records, random):
         self.site, self.provider, self.txt_records, self.random = site, provider, txt_records, random
         self.client = self._register()
         self.email = self.client.user["email"]
-        self.is_spent = False
+        self.needs_replacing = False
 
-    def notice(self, operation, response):
-        """See whether a request has cost the admin their session, role, password or address."""
+    def check_still_usable(self, operation, response):
+        """Set `needs_replacing` if a request has cost the admin their session, role or credentials."""
         if not response.is_success or operation.startswith("GET "):
             return
         if operation == "POST /auth/refresh":
@@ -40,14 +40,17 @@ class Admin:
             "POST /auth/passkeys",
         }
         if changes_credentials or not self.client.get("/auth/verify?role=admin").is_success:
-            self.is_spent = True
+            self.needs_replacing = True
 
     def real_values(self, operation):
-        """By field or parameter, functions that give a real value, making first what it names."""
-        usual = {
+        """Return, for each field or parameter, a function that gives a real value for it.
+
+        The function first creates whatever the value refers to, such as an invitation.
+        """
+        common = {
             "current_password": lambda: PASSWORD,
             "password": lambda: PASSWORD,
-            "email": lambda: self.random.choice([self.email, _new_address()]),
+            "email": lambda: self.random.choice([self.email, _new_email()]),
             "role": lambda: self.random.choice(["admin", "user"]),
             "first_name": lambda: "Ann",
             "last_name": lambda: "Lee",
@@ -57,18 +60,18 @@ class Admin:
             "organization_id": lambda: self.client.organization_id,
             "user_id": lambda: self.client.id if self.random.random() < 0.1 else self._colleague(),
             "session_id": lambda: data(self.client.get("/auth/sessions"))[0]["id"],
-            "invitation_id": lambda: self._invite(_new_address())["id"],
+            "invitation_id": lambda: self._invite(_new_email())["id"],
             "domain": self._domain_name,
             "domain_id": self._domain,
             "passkey_id": self._passkey,
             "mfa_token": lambda: self._challenge()[0],
             "redirect_uri": lambda: self.site.settings.sso_redirect_uris[0],
-            "RelayState": self._saml_attempt,
+            "RelayState": self._saml_relay_state,
             "avatar": small_picture,
             "key": lambda: data(self.client.me())["avatar_url"].rpartition("/")[2],
         }
         provider = {name: lambda value=value: value for name, value in self.provider.connection.items()}
-        particular = {
+        by_operation = {
             "GET /auth/assets/{name}": {"name": lambda: "card.css"},
             "DELETE /auth/organization": {
                 "name": lambda: data(self.client.get("/auth/organization"))["name"]
@@ -78,56 +81,56 @@ class Admin:
             "POST /auth/reset-password": {"token": self._reset_link},
             "POST /auth/invitations/preview": {"token": self._invitation_link},
             "POST /auth/invitations/accept": {"token": self._invitation_link},
-            "POST /auth/mfa/totp/confirm": {"code": self._first_code},
+            "POST /auth/mfa/totp/confirm": {"code": self._first_totp_code},
             "POST /auth/login/mfa": {"code": lambda: self._challenge()[1]},
             "POST /auth/passkeys": {"credential": self._new_credential},
             "POST /auth/login/passkey": {"credential": self._assertion},
         }
-        return usual | provider | particular.get(operation, {})
+        return common | provider | by_operation.get(operation, {})
 
     def prepare_for(self, operation):
-        """Set up what an operation acts on without naming it."""
+        """Set up what an operation needs but takes no id for, such as the SSO connection."""
         if operation in {"DELETE /auth/mfa/totp", "POST /auth/mfa/recovery-codes"}:
-            self.is_spent = True
+            self.needs_replacing = True
             enrol_totp(self.client)
         elif "/sso" in operation:
             self.client.put("/auth/organization/sso", self.provider.connection)
 
     def _register(self):
         self._empty_mailbox()
-        client = self.site.register(_new_address())
+        client = self.site.register(_new_email())
         prove_address(self.site, client)
         return client
 
     def _empty_mailbox(self):
-        """Reading a link parses every mail that is kept."""
+        """Delete all mail, for speed: finding a mailed link parses every mail that there is."""
         self.site.sql("DELETE FROM outbox")
         shutil.rmtree(self.site.settings.data_dir / "mail", ignore_errors=True)
 
-    def _invite(self, address):
-        return data(self.client.post("/auth/organization/invitations", {"email": address, "role": "user"}))
+    def _invite(self, email):
+        return data(self.client.post("/auth/organization/invitations", {"email": email, "role": "user"}))
 
     def _invitation_link(self):
         self._empty_mailbox()
-        self._invite(address := _new_address())
-        return self.site.link_token("accept-invitation", address)
+        self._invite(email := _new_email())
+        return self.site.link_token("accept-invitation", email)
 
     def _email_change_link(self):
         self._empty_mailbox()
-        address = _new_address()
-        self.client.put("/auth/email", {"email": address, "current_password": PASSWORD})
-        return self.site.link_token("verify-email", address)
+        email = _new_email()
+        self.client.put("/auth/email", {"email": email, "current_password": PASSWORD})
+        return self.site.link_token("verify-email", email)
 
     def _reset_link(self):
         self._empty_mailbox()
         self.client.post("/auth/forgot-password", {"email": self.email})
-        self.is_spent = True
+        self.needs_replacing = True
         return self.site.link_token("reset-password", self.email)
 
     def _colleague(self):
         members = data(self.client.get("/auth/organization/members"))
         others = [member["id"] for member in members if member["id"] != self.client.id]
-        return others[0] if others else self.site.member(self.client.organization_id, _new_address()).id
+        return others[0] if others else self.site.member(self.client.organization_id, _new_email()).id
 
     def _other_organization(self):
         organization_id = self.site.run("orgs", "create", "Globex", "--json")["id"]
@@ -144,7 +147,7 @@ class Admin:
         return claim["id"]
 
     def _passkey(self):
-        self.is_spent = True
+        self.needs_replacing = True
         return enrol_passkey(self.site, self.client).enrolled["id"]
 
     def _new_credential(self):
@@ -155,20 +158,20 @@ class Admin:
 
     @cached_property
     def _passkey_holder(self):
-        """Someone else, so that the admin's password stays enough."""
+        """Another user and their passkey. If the admin had one, their password alone would not sign in."""
         client = self._register()
         return client, enrol_passkey(self.site, client)
 
     def _challenge(self):
-        """An `mfa_token`, and a recovery code that answers it if it is not yet used."""
+        """Return an `mfa_token`, and a recovery code that answers it unless it has been used already."""
         client, authenticator = self._passkey_holder
         token = self.site.client().login(client.user["email"]).json()["mfa_token"]
         return token, self.random.choice(authenticator.enrolled["recovery_codes"])
 
-    def _first_code(self):
+    def _first_totp_code(self):
         return Totp(data(self.client.post("/auth/mfa/totp", {"current_password": PASSWORD}))["secret"]).code()
 
-    def _saml_attempt(self):
+    def _saml_relay_state(self):
         data(self.client.put("/auth/organization/sso", {"protocol": "saml", "metadata_xml": metadata()}))
         begun = self.client.get("/auth/sso/login", params={"organization_id": self.client.organization_id})
         return query_of(begun.headers["Location"])["RelayState"]

@@ -1,4 +1,4 @@
-"""Sends what Schemathesis generates, and holds each reply to the OpenAPI document."""
+"""Sending the requests that Schemathesis generates, and checking each reply against the OpenAPI document."""
 
 from collections import Counter, defaultdict
 
@@ -6,18 +6,18 @@ import hypothesis
 import requests
 from hypothesis import HealthCheck, Phase
 from schemathesis import GenerationMode
-from schemathesis.checks import not_a_server_error
-from schemathesis.core.failures import FailureGroup
-from schemathesis.specs.openapi.checks import (
+from schemathesis.checks import (
     content_type_conformance,
+    not_a_server_error,
     response_headers_conformance,
     response_schema_conformance,
     status_code_conformance,
 )
+from schemathesis.errors import FailureGroup
 
 
 def error_code_conformance(_context, response, case):
-    """The document lists each status's codes in its description."""
+    """Check that an error's code is among those that the document lists in its status's description."""
     documented = case.operation.definition.raw["responses"].get(str(response.status_code))
     if documented and response.status_code >= 400 and "json" in response.headers["content-type"][0]:
         assert f"`{response.json()['code']}`" in documented["description"], "Undocumented error code"
@@ -32,7 +32,7 @@ CHECKS = [
     response_schema_conformance,
 ]
 BASE_URL = "http://127.0.0.1:8000"
-# Of the requests, those whose fields are all made real, and those with some of them real.
+# The share of requests in which every field gets a real value, and the share in which at least some do.
 ALL_REAL, PARTLY_REAL = 0.05, 0.2
 
 
@@ -50,7 +50,7 @@ def _can_be_invalid(operation):
 
 
 def generate(operation, count, seed):
-    """Up to `count` cases, half valid and half not. They are sent later, mixed with other operations'."""
+    """Return up to `count` cases, half valid and half not, to be sent later among other operations' cases."""
     cases = []
     for mode in GenerationMode if _can_be_invalid(operation) else [GenerationMode.POSITIVE]:
 
@@ -79,7 +79,7 @@ class Fuzzer:
 
     @property
     def requests(self):
-        """Only the generated ones: not those that set things up."""
+        """The number of generated requests sent. Those that only set things up do not count."""
         return sum(counts.total() for counts in self.statuses.values())
 
     def successes(self, operation):
@@ -87,13 +87,13 @@ class Fuzzer:
 
     def send(self, generated):
         operation = name_of(generated.operation)
-        if self.admin.is_spent:
+        if self.admin.needs_replacing:
             self.admin = self.make_admin()
         case = self._with_real_values(generated, operation)
         options = case.as_transport_kwargs(base_url=BASE_URL)
         request = requests.Request(**options).prepare()
         request.headers.pop("Authorization", None)
-        # The client's own hook stops at the first fault, where a run is to list them all.
+        # Remove the test client's own check, which stops at the first bad reply. A run should list them all.
         with self.admin.site.client() as client:
             client.event_hooks = {}
             response = client.request(
@@ -112,18 +112,18 @@ class Fuzzer:
                     f"{failure.message:.300}\n{request.url:.300}\n{request.body!r:.600}\n{response.text:.300}"
                 )
                 self.findings.setdefault(f"{operation} gave {response.status_code}: {failure.title}", example)
-        self.admin.notice(operation, response)
+        self.admin.check_still_usable(operation, response)
 
     def _with_real_values(self, generated, operation):
         parts = {part: getattr(generated, part) for part in ("path_parameters", "query", "body")}
         parts = {part: dict(value) if isinstance(value, dict) else value for part, value in parts.items()}
-        # Until an operation has succeeded, its deeper code has not been reached at all.
-        luck = self.random.random() if self.successes(operation) else self.random.random() * PARTLY_REAL / 2
-        if luck < PARTLY_REAL:
+        # Until an operation has succeeded once, its deeper code is untested, so always use real values.
+        roll = self.random.random() if self.successes(operation) else self.random.random() * PARTLY_REAL / 2
+        if roll < PARTLY_REAL:
             self.admin.prepare_for(operation)
             real = self.admin.real_values(operation)
             for values in parts.values():
                 for name in sorted(values.keys() & real.keys()) if isinstance(values, dict) else ():
-                    if luck < ALL_REAL or self.random.random() < 0.7:
+                    if roll < ALL_REAL or self.random.random() < 0.7:
                         values[name] = real[name]()
         return generated.operation.Case(**parts, media_type=generated.media_type)

@@ -10,12 +10,12 @@ from tests.support import name_server
 
 @contextmanager
 def confined_to(*ports):
-    """Lets this process reach these ports of 127.0.0.1, and resolve no name."""
+    """During the block, let this process reach only these ports of 127.0.0.1, and resolve no name."""
     allowed = {("127.0.0.1", port) for port in ports}
     is_active = True
 
     def refuse(event, arguments):
-        # The name server answers whichever local port asked it.
+        # Exempt the thread of the test name server, which must answer whichever local port asked it.
         if (
             not is_active
             or not event.startswith("socket.")
@@ -28,7 +28,8 @@ def confined_to(*ports):
         if is_look_up and arguments[0] != "127.0.0.1":
             raise socket.gaierror(socket.EAI_NONAME, "Names are not resolved while fuzzing")
 
-    # Unlike a patch, an audit hook holds however a library came by its socket. It cannot be removed.
+    # Unlike a patch, an audit hook applies however a library got its socket. A hook cannot be removed, so
+    # `is_active` turns it off.
     sys.addaudithook(refuse)
     try:
         yield

@@ -1,4 +1,7 @@
-"""`FUZZ=quick` is a short run with a fixed seed. `FUZZ_SEED` sets the seed of either run."""
+"""The size and seed of a fuzzing run.
+
+`FUZZ=quick` is a short run with a fixed seed. `FUZZ_SEED` sets the seed of either kind of run.
+"""
 
 import os
 import secrets

@@ -1,4 +1,4 @@
-"""More of the state machine's histories than the suite has time for, and proof that they can fail."""
+"""A long run of the state machine in `tests/histories/`, and a check that it notices known bugs."""
 
 import pytest
 from hypothesis import Phase

@@ -1,3 +1,5 @@
+"""Fuzzing every route with requests generated from the OpenAPI document."""
+
 import sys
 from functools import partial
 from random import Random
@@ -42,35 +44,58 @@ def round_of_cases(operations, random):
     for operation in operations:
         count = max(20, CASES_PER_OPERATION // 4) if name_of(operation) in SLOW else CASES_PER_OPERATION
         generated = generate(operation, count, random.getrandbits(32))
-        # With nothing to vary, what differs is the state that other requests have left.
+        # An operation with no input has few cases. Repeat them, since other requests change the state.
         cases += generated if takes_input(operation) else generated * 3
     random.shuffle(cases)
     return cases
 
 
-def test_the_fuzzer_is_kept_from_the_network():
-    # Only the events are raised: no socket is opened, whether or not they are refused.
+# These three only raise the audit events: no socket is opened, whether or not the event is refused.
+def test_the_fuzzer_may_reach_its_own_port():
     with confined_to(5300):
         sys.audit("socket.connect", None, ("127.0.0.1", 5300))
-        for address in [("127.0.0.1", 5301), ("192.0.2.1", 5300)]:
-            with pytest.raises(ConnectionRefusedError):
-                sys.audit("socket.connect", None, address)
-        with pytest.raises(OSError, match="not resolved"):
-            sys.audit("socket.getaddrinfo", "idp.example", 443, 0, 0, 0)
 
 
-def test_a_reply_outside_the_document_is_noticed(fuzzer):
+@pytest.mark.parametrize(
+    "destination",
+    [
+        pytest.param(("127.0.0.1", 5301), id="another-port"),
+        pytest.param(("192.0.2.1", 5300), id="another-host"),
+    ],
+)
+def test_the_fuzzer_is_kept_from_the_network(destination):
+    with confined_to(5300), pytest.raises(ConnectionRefusedError):
+        sys.audit("socket.connect", None, destination)
+
+
+def test_the_fuzzer_resolves_no_name():
+    with confined_to(5300), pytest.raises(OSError, match="not resolved"):
+        sys.audit("socket.getaddrinfo", "idp.example", 443, 0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("path", "responses"),
+    [
+        pytest.param(
+            "/auth/me",
+            {"200": {"content": {"application/json": {"schema": {"required": ["absent"]}}}}},
+            id="body",
+        ),
+        pytest.param("/auth/mfa", {"200": {"content": {"text/html": {}}}}, id="content-type"),
+        pytest.param(
+            "/auth/organization",
+            {"200": {"headers": {"Absent": {"required": True, "schema": {}}}}},
+            id="header",
+        ),
+        pytest.param("/healthz", {"204": {}}, id="status"),
+    ],
+)
+def test_a_reply_outside_the_document_is_noticed(fuzzer, path, responses):
     document = fuzzer.admin.client.get("/auth/openapi.json").json()
-    departures = {
-        "/auth/me": {"200": {"content": {"application/json": {"schema": {"required": ["absent"]}}}}},
-        "/auth/mfa": {"200": {"content": {"text/html": {}}}},
-        "/auth/organization": {"200": {"headers": {"Absent": {"required": True, "schema": {}}}}},
-        "/healthz": {"204": {}},
-    }
-    document["paths"] = {path: {"get": {"responses": responses}} for path, responses in departures.items()}
-    for operation in operations_in(document):
-        fuzzer.send(operation.Case())
-    assert [finding.split()[1] for finding in fuzzer.findings] == list(departures)
+    document["paths"] = {path: {"get": {"responses": responses}}}
+    [operation] = operations_in(document)
+    fuzzer.send(operation.Case())
+    assert [finding.split()[1] for finding in fuzzer.findings] == [path]
 
 
 def test_every_reply_is_within_the_document(fuzzer, capsys):

@@ -1,11 +1,14 @@
-"""What the service should hold, as plainly as it can be said. People and places are numbered."""
+"""A simple model of the state that the service should be in, for the state machine to compare it with.
+
+A `person` is an index into `Model.people`, and an `org` is an index into `Model.organizations`.
+"""
 
 from dataclasses import dataclass, field
 
 from tests.support.authenticator import Authenticator
 from tests.support.clients import Client
 
-PLACES = range(2)
+ORGS = range(2)
 DOMAINS = ("acme.example", "globex.example")
 
 
@@ -16,7 +19,7 @@ class Person:
     user_id: int | None
     password: str | None
     passkey: Authenticator | None = None
-    last_place: int | None = None
+    last_org: int | None = None
 
 
 @dataclass
@@ -32,24 +35,28 @@ class Organization:
     members: dict[int, Member]
     enforces_sso: bool = False
     requires_mfa: bool = False
-    # These people stay here after they leave or delete their account, until an admin lets them back.
+    # People stay in this set after they leave or delete their account, until an admin lets them back.
     deactivated: set[int] = field(default_factory=set)
     exists: bool = True
 
     def active(self, role=None):
-        return {who for who, member in self.members.items() if member.active and role in (None, member.role)}
+        return {
+            person for person, member in self.members.items() if member.active and role in (None, member.role)
+        }
 
 
 @dataclass
 class Session:
     person: int
     browser: Client
-    last_place: int
+    last_org: int
+    # The newest token for each organization that the session has entered.
     tokens: dict[int, str]
     passed_factor: bool = False
-    sso_place: int | None = None
+    sso_org: int | None = None
     has_ended: bool = False
-    shut_out_of: set[int] = field(default_factory=set)
+    # The organizations in which this session's access has been revoked for good.
+    revoked_in: set[int] = field(default_factory=set)
 
 
 @dataclass
@@ -58,76 +65,82 @@ class Model:
     organizations: list[Organization]
     sessions: list[Session] = field(default_factory=list)
 
-    def admits(self, person, place, *, passed_factor, by_sso=False):
-        organization = self.organizations[place]
+    def admits(self, person, org, *, passed_factor, by_sso=False):
+        """Return whether the organization lets the person in, given how they signed in."""
+        organization = self.organizations[org]
         if person not in organization.active():
             return False
         misses_sso = organization.enforces_sso and not organization.members[person].sso_exempt
         return by_sso or not (misses_sso or (organization.requires_mfa and not passed_factor))
 
-    def may_be(self, session, place):
-        if session.has_ended or place in session.shut_out_of or session.sso_place not in (None, place):
+    def may_act_in(self, session, org):
+        """Return whether the session's token for this organization should work."""
+        if session.has_ended or org in session.revoked_in or session.sso_org not in (None, org):
             return False
-        by_sso = session.sso_place is not None
-        return self.admits(session.person, place, passed_factor=session.passed_factor, by_sso=by_sso)
+        by_sso = session.sso_org is not None
+        return self.admits(session.person, org, passed_factor=session.passed_factor, by_sso=by_sso)
 
-    def is_open_to(self, person, place):
-        """Whether they can enter with their own credential, once they have given themselves one."""
-        return self.admits(person, place, passed_factor=self.people[person].passkey is not None)
+    def is_open_to(self, person, org):
+        """Return whether the person can enter with their own password, setting one first if need be."""
+        return self.admits(person, org, passed_factor=self.people[person].passkey is not None)
 
-    def is_in_domain(self, person, place):
-        return self.organizations[place].exists and self.people[person].email.endswith(DOMAINS[place])
+    def is_in_domain(self, person, org):
+        return self.organizations[org].exists and self.people[person].email.endswith(DOMAINS[org])
 
-    def provider_admits(self, person, place):
-        organization = self.organizations[place]
+    def provider_admits(self, person, org):
+        organization = self.organizations[org]
         may_join = person in organization.members or self.people[person].password is None
-        return self.is_in_domain(person, place) and may_join and person not in organization.deactivated
+        return self.is_in_domain(person, org) and may_join and person not in organization.deactivated
 
-    def is_last_admin(self, person, place):
-        return self.organizations[place].active("admin") == {person}
+    def is_last_admin(self, person, org):
+        return self.organizations[org].active("admin") == {person}
 
-    def places_of(self, person):
-        return [place for place in PLACES if person in self.organizations[place].members]
+    def orgs_of(self, person):
+        return [org for org in ORGS if person in self.organizations[org].members]
 
     def sessions_of(self, person):
         return [session for session in self.sessions if session.person == person]
 
-    def shut_out(self, person, place):
+    def revoke_access(self, person, org):
         for session in self.sessions_of(person):
-            session.shut_out_of.add(place)
+            session.revoked_in.add(org)
 
-    def remove(self, person, place):
-        self.shut_out(person, place)
-        del self.organizations[place].members[person]
+    def remove(self, person, org):
+        self.revoke_access(person, org)
+        del self.organizations[org].members[person]
 
     def end_sessions(self, person):
         for session in self.sessions_of(person):
             session.has_ended = True
 
     def delete_account(self, person):
-        for place in self.places_of(person):
-            organization = self.organizations[place]
-            if self.is_last_admin(person, place) and organization.active() == {person}:
-                self.organizations[place] = Organization(organization.id, {}, exists=False)
+        for org in self.orgs_of(person):
+            organization = self.organizations[org]
+            if self.is_last_admin(person, org) and organization.active() == {person}:
+                self.organizations[org] = Organization(organization.id, {}, exists=False)
                 for session in self.sessions:
-                    session.has_ended |= session.sso_place == place
+                    session.has_ended |= session.sso_org == org
             else:
                 del organization.members[person]
         self.end_sessions(person)
         self.people[person] = Person(self.people[person].email, None, None)
 
     def situation_of(self, person):
-        """All that bears on whether this person can get out, or back in."""
+        """Return a hashable summary of all that bears on whether this person can get out, or back in."""
         account = self.people[person]
         return (
             *(person, account.user_id is None, account.password is None, account.passkey is None),
             *(
                 (
-                    repr(each.members.get(person)),
-                    *(each.enforces_sso, each.requires_mfa, person in each.deactivated),
-                    *(bool(each.active() - {person}), bool(each.active("admin") - {person})),
+                    repr(organization.members.get(person)),
+                    *(
+                        organization.enforces_sso,
+                        organization.requires_mfa,
+                        person in organization.deactivated,
+                    ),
+                    *(bool(organization.active() - {person}), bool(organization.active("admin") - {person})),
                 )
-                for each in self.organizations
-                if person in each.members or person in each.deactivated
+                for organization in self.organizations
+                if person in organization.members or person in organization.deactivated
             ),
         )

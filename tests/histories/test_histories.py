@@ -1,3 +1,5 @@
+"""A short run of the state machine. `tests/fuzzing/test_histories.py` has the long one."""
+
 from tests.histories.machine import run_histories
 
 

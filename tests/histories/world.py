@@ -14,7 +14,7 @@ from tests.support.steps import reset_password
 
 
 class World:
-    """Ann runs Acme, and Gil, who has a passkey, runs Globex. Bob has an Acme address and is in both."""
+    """Ann runs Acme, and Gil, who has a passkey, runs Globex. Bob, with an Acme email, is in both."""
 
     def __init__(self, site, provider):
         self.site, self.provider = site, provider
@@ -28,12 +28,12 @@ class World:
         bob = site.member(ann.organization_id, f"bob@{DOMAINS[0]}")
         site.run("orgs", "add-member", gil.organization_id, bob.user["email"])
         people = [
-            Person(client.user["email"], client.id, PASSWORD, last_place=place)
-            for client, place in ((ann, 0), (gil, 1), (bob, 0))
+            Person(client.user["email"], client.id, PASSWORD, last_org=org)
+            for client, org in ((ann, 0), (gil, 1), (bob, 0))
         ]
         organizations = [
-            Organization(admin.organization_id, {place: Member("admin"), 2: Member()})
-            for place, admin in enumerate((ann, gil))
+            Organization(admin.organization_id, {org: Member("admin"), 2: Member()})
+            for org, admin in enumerate((ann, gil))
         ]
         self._passkey = enrol_passkey(site, gil)
         self._first_model, self._first_rows = Model(people, organizations), all_rows(site)
@@ -41,7 +41,7 @@ class World:
         self.probed = set()
 
     def begin(self):
-        """Put the service back to its first state, and give the model of that."""
+        """Put the service back to its first state, and return a model of that state."""
         restore(self.site, self._first_rows)
         model = copy.deepcopy(self._first_model)
         model.people[1].passkey = self._passkey
@@ -54,7 +54,7 @@ class World:
         restore(self.site, rows)
 
     def empty_mailbox(self):
-        """Reading a link parses every mail that is kept."""
+        """Delete all mail, for speed: finding a mailed link parses every mail that there is."""
         self.site.sql("DELETE FROM outbox")
         shutil.rmtree(self.site.settings.data_dir / "mail", ignore_errors=True)
 
@@ -71,6 +71,6 @@ class World:
     def log_in(self, browser, person):
         return self.pass_factor(browser, person, browser.login(person.email, person.password))
 
-    def try_provider(self, person, place):
-        """Gives the browser, and what the application is told."""
-        return self.providers[place].attempt(self.provider, sub=f"id of {person.email}", email=person.email)
+    def try_provider(self, person, org):
+        """Attempt an SSO sign-in, and return the browser and the query of the final redirect."""
+        return self.providers[org].attempt(self.provider, sub=f"id of {person.email}", email=person.email)
