@@ -10,7 +10,7 @@ from config import SettingError
 
 try:
     app = create_app()
-    start_under_wsgi_server(app, at_once=not is_run_from_cli())
+    start_under_wsgi_server(app, start_now=not is_run_from_cli())
 except (SettingError, DatabaseNotUsable) as error:
     print(f"Error: {error}", file=sys.stderr)
     # gunicorn keeps restarting a worker unless it exits with 4, "failed to load". A restart may outlast a

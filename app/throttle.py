@@ -97,7 +97,7 @@ class Throttle:
                 insert_or_increment.returning(ThrottleCounter.attempts, ThrottleCounter.expires_at)
             ).one()
             if attempts > counter.limit.attempts:
-                raise self._refusal(expires_at)
+                raise self.refusal(expires_at)
 
     def allows(self, account: str) -> bool:
         """Count an attempt on the account, and return whether it is within the limit, instead of raising.
@@ -119,7 +119,7 @@ class Throttle:
         """Forget the attempts on an account from every source. The `per_ip` counters keep them."""
         db.session.execute(delete(ThrottleCounter).filter_by(account=digest(account), activity=self.activity))
 
-    def _ends_of_reached_limits(self, ip: str | None, account: str) -> Sequence[datetime]:
+    def ends_of_reached_limits(self, ip: str | None, account: str) -> Sequence[datetime]:
         """Return when the window ends for each counter that is at its limit. Some may have ended already."""
         reached = (
             and_(
@@ -132,7 +132,7 @@ class Throttle:
         ends = select(ThrottleCounter.expires_at).filter_by(activity=self.activity)
         return db.session.scalars(ends.where(or_(false(), *reached))).all()
 
-    def _refusal(self, until: datetime) -> Refusal:
+    def refusal(self, until: datetime) -> Refusal:
         THROTTLED.labels(self.activity).inc()
         return Refusal(
             Code.RATE_LIMITED, retry_after=max(1, math.ceil((until - clock.now()).total_seconds()))
@@ -188,17 +188,17 @@ INVITATIONS_WHILE_UNVERIFIED = Throttle(
 #     + 8 invitations (INVITATIONS_FROM_ONE_IP)
 #   From many sources, inviting from one account, 20:
 #      15 verification links, notices and reset links (ALL_MAIL_WHILE_UNVERIFIED)
-#     + 5 invitations (INVITATIONS_TO_ONE_ADDRESS)
+#     + 5 invitations (INVITATIONS_TO_ONE_EMAIL)
 #
 # Lockout: the victim takes the account back with a reset link. From one source the attacker can use up
 # 6 + 5 = 11 of the 15 mails, which leaves the victim 4 links. By changing the password the attacker can
-# revoke only 3 of those (VOIDED_RESET_LINKS), so one link still works.
+# revoke only 3 of those (REVOKED_RESET_LINKS), so one link still works.
 MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail", per_account=Limit(6, HOUR))
 ALL_MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail_and_resets", per_account=Limit(15, HOUR))
 # Counted separately for each inviter and each organization, so that no sender can use up another's limit.
-INVITATIONS_TO_ONE_ADDRESS = Throttle("invitation_again", per_account=Limit(5, HOUR))
+INVITATIONS_TO_ONE_EMAIL = Throttle("invitation_again", per_account=Limit(5, HOUR))
 INVITATIONS_FROM_ONE_IP = Throttle("invitation_from_source", per_account_and_ip=Limit(8, HOUR))
-VOIDED_RESET_LINKS = Throttle("voided_reset_link", per_account=Limit(3, HOUR))
+REVOKED_RESET_LINKS = Throttle("voided_reset_link", per_account=Limit(3, HOUR))
 
 # Notices to a verified email address, such as that its password was changed.
 NOTICES = Throttle("notice", per_account=Limit(30, HOUR))
@@ -224,10 +224,10 @@ def check_all(throttles: Iterable[Throttle], ip: str | None, account: str) -> No
     again.
     """
     throttles_by_end = {
-        end: throttle for throttle in throttles for end in throttle._ends_of_reached_limits(ip, account)
+        end: throttle for throttle in throttles for end in throttle.ends_of_reached_limits(ip, account)
     }
     if throttles_by_end and (last_end := max(throttles_by_end)) > clock.now():
-        raise throttles_by_end[last_end]._refusal(last_end)
+        raise throttles_by_end[last_end].refusal(last_end)
 
 
 def clear_account_counters(email: str) -> None:

@@ -1,3 +1,5 @@
+"""Fixtures for every test: an installation, the application or a server on it, and signed-in clients."""
+
 import gc
 import shutil
 from contextlib import ExitStack, nullcontext

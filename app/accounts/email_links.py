@@ -10,7 +10,7 @@ from app.accounts.email_spellings import resolve_email
 from app.accounts.notices import count_mail_to_unverified
 from app.accounts.one_time_tokens import Purpose, issue_link
 from app.accounts.passwords.check import transaction_with_password
-from app.accounts.users import email_taken, find_user
+from app.accounts.users import email_taken_error, find_user
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import field_error
@@ -44,7 +44,7 @@ def request_email_change(actor: Actor, email: str, current_password: str) -> Non
             raise field_error("email", "This is your address already.")
         VERIFICATION_MAILS.count(actor.ip, str(user.id))
         if find_user(email):
-            raise email_taken()
+            raise email_taken_error()
         count_mail_to_unverified(email)
         # Revoke the links that went to other email addresses. A second request usually corrects a typo, so
         # the first link may be in a stranger's mailbox.

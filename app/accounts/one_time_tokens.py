@@ -123,7 +123,7 @@ def count_one_time_tokens(user_id: int, purpose: Purpose) -> int:
     ).one()
 
 
-def one_time_token_of(actor: Actor) -> OneTimeToken | None:
+def one_time_token_of_actor(actor: Actor) -> OneTimeToken | None:
     """Return the one-time token that the actor authenticated with, or None if they have a session instead."""
     return db.session.get(OneTimeToken, actor.one_time_token_digest) if actor.one_time_token_digest else None
 

@@ -50,7 +50,7 @@ def sign_out_everywhere(actor: Actor, email: str) -> None:
         audit.record(audit.Action.USER_SIGNED_OUT, actor, target_id=user.id)
 
 
-def live_sessions(user_id: int | None) -> Select[Session]:
+def select_live_sessions(user_id: int | None) -> Select[Session]:
     """Return a query for the user's sessions that have not expired."""
     return select(Session).filter_by(user_id=user_id).where(~is_expired())
 
@@ -61,7 +61,7 @@ def _visible_sessions(actor: Actor) -> Select[Session]:
     An SSO session sees only those from the same organization's provider. An admin who controls the provider
     could otherwise watch and end the user's own sessions.
     """
-    sessions = live_sessions(actor.user_id)
+    sessions = select_live_sessions(actor.user_id)
     return (
         sessions.filter_by(sso_organization_id=actor.sso_organization_id)
         if actor.sso_organization_id

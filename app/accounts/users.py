@@ -59,7 +59,7 @@ def lock_user_by_email(email: str) -> User:
 def add_user(
     email: str, first_name: str, last_name: str, *, password_hash: str | None, email_verified: bool
 ) -> User:
-    """Insert a user, or refuse with `email_taken`, even if a parallel request has only just taken it."""
+    """Insert a user. Raises a 409 if the email address is taken, even just now by a parallel request."""
     new_user = upsert(User).values(
         email=email,
         first_name=first_name,
@@ -71,11 +71,11 @@ def add_user(
         new_user.on_conflict_do_nothing(index_elements=["email"]).returning(User)
     )
     if user is None:
-        raise email_taken()
+        raise email_taken_error()
     return user
 
 
-def email_taken() -> Refusal:
+def email_taken_error() -> Refusal:
     """Return the error for an email address that already has an account.
 
     It is a `RecordedRefusal`, so the transaction commits and the attempt counts against the throttle. A

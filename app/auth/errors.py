@@ -7,7 +7,7 @@ from sqlalchemy import exc
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from app.auth.json_responses import json_response
-from app.core.db import UNAVAILABLE, describe_database_error
+from app.core.db import UNAVAILABLE_ERRORS, describe_database_error
 from app.core.db.postgresql.failures import FOREIGN_KEY_VIOLATION, sqlstate_of
 from app.core.errors import Code, Refusal
 from app.sessions.token_check import blocklist_refusal
@@ -31,7 +31,7 @@ def init_error_rendering(app: Flask) -> None:
     # Flask logs any other exception, and passes it to this handler as a 500.
     app.register_error_handler(HTTPException, _render_http_error)
     app.register_error_handler(exc.IntegrityError, _render_race_condition)
-    for unavailable in UNAVAILABLE:
+    for unavailable in UNAVAILABLE_ERRORS:
         app.register_error_handler(unavailable, _render_database_failure)
 
 

@@ -68,7 +68,7 @@ def delete(organization_id: int, yes: bool) -> None:
 @organization_argument
 @email_argument
 @role_option
-@click.option("--allow-unverified", is_flag=True, help="Add the account even if its address is unproven.")
+@click.option("--allow-unverified", is_flag=True, help="Add the account even if its address is unverified.")
 def add_member(organization_id: int, email: str, role: str | None, allow_unverified: bool) -> None:
     """Add an existing account to an organization."""
     membership = creation.add_member(
@@ -94,9 +94,9 @@ def remove_member(organization_id: int, email: str) -> None:
 @orgs.command("verify-domain")
 @organization_argument
 @click.argument("domain", type=Normalised("domain", normalise_domain))
-@click.option("--take-over", is_flag=True, help="Take the domain from an organization that has proven it.")
+@click.option("--take-over", is_flag=True, help="Take the domain from an organization that has verified it.")
 def verify_domain(organization_id: int, domain: str, take_over: bool) -> None:
-    """Count an email domain as proven for an organization, with no DNS record."""
+    """Count an email domain as verified for an organization, with no DNS record."""
     mark_domain_verified(OPERATOR, organization_id, domain, take_over=take_over)
     click.echo(f"Organization {organization_id} holds {domain}.")
 

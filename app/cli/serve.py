@@ -14,7 +14,7 @@ from app.core.settings import settings
 from app.server import listener
 from app.server.metrics import metrics_shared_by_workers
 from app.server.open_files import raise_open_file_limit
-from app.server.startup import finish, start
+from app.server.startup import start_process, stop_jobs
 from app.server.workers import run_workers
 from app.sessions.keys import require_signing_key
 
@@ -38,9 +38,9 @@ def serve() -> None:
         if settings().pin_workers:
             # Count from the port, so that two servers on one machine do not begin at the same core.
             pin_to_core(port + number)
-        start(app, is_migrated=True)
+        start_process(app, is_migrated=True)
         listener.serve(app, socket, stop)
-        finish(app)
+        stop_jobs(app)
 
     # Close the database connections, or the forked workers would share them.
     db.engine.dispose()

@@ -67,7 +67,9 @@ def _parse_firebase_config(
 @click.argument("file", type=click.File("rb"))
 @click.option("--org", "organization_id", type=ID, required=True, metavar="ORG_ID")
 @click.option("--dry-run", is_flag=True, help="Check the file and say what would happen.")
-@click.option("--allow-unverified", is_flag=True, help="Add existing accounts whose address is unproven too.")
+@click.option(
+    "--allow-unverified", is_flag=True, help="Add existing accounts whose address is unverified too."
+)
 @click.option("--assume-verified", is_flag=True, help="Count an address as verified if its row does not say.")
 @click.option(
     "--admin",

@@ -43,7 +43,7 @@ users = Group("users", help="Manage accounts.")
 def create(
     organization_id: int, role: str | None, password_stdin: bool, invite: bool, as_json: bool, **person: str
 ) -> None:
-    """Make an account in an organization. Its address counts as proven."""
+    """Make an account in an organization. Its address counts as verified."""
     if invite and password_stdin:
         raise click.UsageError("Give --invite or --password-stdin, not both.")
     password = None if invite else read_password(from_stdin=password_stdin)
@@ -103,7 +103,7 @@ def reset_mfa(email: str) -> None:
 @users.command("disable")
 @email_argument
 def disable(email: str) -> None:
-    """Shut an account out of every organization, at once."""
+    """Disable an account in every organization, and end its sessions at once."""
     _warn_if_last_admin(email)
     disable_user(OPERATOR, email)
     click.echo(f"Disabled {email}.")

@@ -32,7 +32,7 @@ class Actor(NamedTuple):
             else str(self.user_id)
         )
 
-    def as_visitor(self) -> "Actor":
+    def as_anonymous(self) -> "Actor":
         """Return an anonymous actor with the same IP address and user agent."""
         return Actor(self.ip, self.user_agent)
 

@@ -1,4 +1,4 @@
-"""The Prometheus metrics. `app/server/probes.py` adds up the workers' values and publishes them."""
+"""The Prometheus metrics. `app/server/metrics.py` adds up the workers' values for `/metrics`."""
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 

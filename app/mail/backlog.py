@@ -32,7 +32,7 @@ def mails_with_errors(limit: int) -> Sequence[OutboxMail]:
     return db.session.scalars(with_errors.order_by(OutboxMail.id.desc()).limit(limit)).all()
 
 
-def newest_with_remedy() -> OutboxMail | None:
+def newest_mail_with_remedy() -> OutboxMail | None:
     """Return the newest queued mail that waits because of something the operator can fix."""
     # The remedy, if there is one, is the second line of `last_error`.
     waiting = select(OutboxMail).where(OutboxMail.status == "queued", OutboxMail.last_error.contains("\n"))

@@ -13,7 +13,7 @@ from cryptography.fernet import InvalidToken
 from sqlalchemy import select, update
 
 from app.core import clock
-from app.core.db import UNAVAILABLE, db, release_connection, transaction
+from app.core.db import UNAVAILABLE_ERRORS, db, release_connection, transaction
 from app.core.errors import InvalidValue
 from app.mail.content import MailContent
 from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
@@ -113,7 +113,7 @@ def _record_success(mail: OutboxMail) -> None:
             with transaction():
                 db.session.execute(sent)
             break
-        except UNAVAILABLE:
+        except UNAVAILABLE_ERRORS:
             if time.monotonic() > give_up_at:
                 log.warning("Mail %d is delivered, but cannot be recorded, so it will go out again.", mail.id)
                 raise

@@ -13,7 +13,7 @@ from email.utils import format_datetime, quote
 
 from app.core.errors import InvalidValue
 from app.core.settings import settings
-from app.core.validation.emails import deliverable_form
+from app.core.validation.emails import with_punycode_domain
 from app.internals.flask_mail import EncodedMessage
 from app.mail import remedies
 from app.mail.content import MailContent
@@ -35,7 +35,7 @@ def sender_address() -> str:
     _, sender = settings().mail_default_sender
     try:
         # An ASCII sender skips validation, which would refuse the default of no-reply@localhost.
-        return sender if sender.isascii() else deliverable_form(sender)
+        return sender if sender.isascii() else with_punycode_domain(sender)
     except InvalidValue:
         raise MailNotSent("MAIL_DEFAULT_SENDER is not a valid email address.", remedies.SENDER) from None
 
@@ -44,7 +44,7 @@ def compose(recipient: str, content: MailContent, written_at: datetime) -> tuple
     """Encode a mail. Raises `InvalidValue` for a bad recipient, and `MailNotSent` for a bad sender."""
     sender_name, _ = settings().mail_default_sender
     sender = sender_address()
-    recipient = deliverable_form(recipient)
+    recipient = with_punycode_domain(recipient)
     headers = {
         "From": f"{_display_name(sender_name)} <{sender}>" if sender_name else sender,
         "To": recipient,

@@ -83,7 +83,7 @@ def create_passkey_challenge(actor: Actor, user_id: int | None) -> dict[str, Any
     return ceremonies.request_options(challenge, db.session.scalars(_select_passkeys(user_id)).all())
 
 
-def claimed_owner(credential: Credential) -> int | None:
+def claimed_owner_id(credential: Credential) -> int | None:
     """Return the id of the user whose passkey the credential claims to be, or None if it is not enrolled.
 
     Raise `InvalidValue` if the credential is malformed. Nothing is verified until `use_passkey` is called.

@@ -13,13 +13,13 @@ from sqlalchemy import case, delete, select, update
 
 from app.core import clock
 from app.core.actor import Actor
-from app.core.db import UNAVAILABLE, db, overwrite_deleted_data, transaction
+from app.core.db import UNAVAILABLE_ERRORS, db, overwrite_deleted_data, transaction
 from app.core.db.batches import batches_of, change_in_batches
 from app.core.secrets import seal, unseal
 from app.models import AuditCleanup, AuditEvent, User
 
 # How long a request works on its cleanup before leaving the rest to the background job.
-REQUEST_SECONDS = 5
+MAX_REQUEST_SECONDS = 5
 # Race condition: an action that overlaps a deletion may write its event after the request's cleanup. So the
 # background job runs every cleanup again, once this time has passed and any such action has finished.
 BACKGROUND_DELAY_SECONDS = 60
@@ -45,15 +45,15 @@ def begin_cleanup(actor: Actor, cleanup: AuditCleanup) -> None:
 
     A command runs all of it, since there may be no server running to finish it.
     """
-    give_up_at = time.monotonic() + REQUEST_SECONDS
-    # The action has been committed, so a database error must not fail it. `finish_cleanups` will do the rest.
-    with suppress(*UNAVAILABLE):
+    give_up_at = time.monotonic() + MAX_REQUEST_SECONDS
+    # The action has been committed, so a database error must not fail it. The background job does the rest.
+    with suppress(*UNAVAILABLE_ERRORS):
         for _ in _run_batches(cleanup):
             if not actor.is_operator and time.monotonic() > give_up_at:
                 break
 
 
-def finish_cleanups() -> bool:
+def finish_next_cleanup() -> bool:
     """Finish the oldest cleanup that is due, and return whether there was one. This is a background job.
 
     It also empties SQLite's write-ahead log, which would otherwise keep copies of the erased data.

@@ -90,7 +90,7 @@ def lift_deactivation(organization_id: int, user: User, subject: str | None = No
     db.session.execute(delete(Deactivation).where(_matches_person(organization_id, user.id, identifiers)))
 
 
-def forget_subjects(organization_id: int) -> None:
+def forget_sso_subjects(organization_id: int) -> None:
     """Delete the organization's digests of SSO subjects.
 
     Call this when its connection is deleted or replaced: the next provider may give the same subjects to

@@ -20,7 +20,7 @@ from app.sessions.locks import lock_own_account
 from app.throttle import (
     INVITATIONS,
     INVITATIONS_FROM_ONE_IP,
-    INVITATIONS_TO_ONE_ADDRESS,
+    INVITATIONS_TO_ONE_EMAIL,
     INVITATIONS_WHILE_UNVERIFIED,
 )
 
@@ -43,7 +43,7 @@ def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitat
         daily_throttle.count(actor.ip, actor.throttle_key)
         # `send_invitation` counts for the organization. Count for the inviter too, who could otherwise
         # create more organizations in order to go on mail bombing one email address.
-        INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"user {inviter.id} {email}")
+        INVITATIONS_TO_ONE_EMAIL.count(actor.ip, f"user {inviter.id} {email}")
         return send_invitation(actor, organization, inviter, email, role)
 
 
@@ -68,7 +68,7 @@ def send_invitation(
     `inviter` is None if SSO's `auto_provision` is sending it. The caller must hold the organization's row
     lock.
     """
-    INVITATIONS_TO_ONE_ADDRESS.count(actor.ip, f"{organization.id} {email}")
+    INVITATIONS_TO_ONE_EMAIL.count(actor.ip, f"{organization.id} {email}")
     INVITATIONS_FROM_ONE_IP.count(actor.ip, email)
     key = {"organization_id": organization.id, "email": email}
     invitation = db.session.scalar(select(Invitation).filter_by(**key)) or Invitation(**key)

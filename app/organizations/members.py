@@ -23,7 +23,7 @@ def list_members(organization_id: int, paging: Paging, search: str | None) -> Pa
     members = _select_members(organization_id).order_by(Membership.user_id)
     if not search:
         return paginate(
-            members, paging, as_many_as=select(Membership.user_id).filter_by(organization_id=organization_id)
+            members, paging, count_query=select(Membership.user_id).filter_by(organization_id=organization_id)
         )
     return paginate(members.where(_matches_search(search)), paging)
 

@@ -32,7 +32,7 @@ def organizations_with_sole_admin(user_id: int) -> list[int]:
     return sorted(db.session.scalars(organization_ids.where(~other_admins.exists())))
 
 
-def organizations_shared_by(user_id: int) -> set[int]:
+def organizations_with_other_members(user_id: int) -> set[int]:
     """Return the ids of the user's organizations that have another active member."""
     organization_ids = select(Membership.organization_id).filter_by(user_id=user_id)
     other_members = _select_active_members(Membership.organization_id, user_id)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from flask import Flask
 
-from app.core.db import UNAVAILABLE, describe_database_error
+from app.core.db import UNAVAILABLE_ERRORS, describe_database_error
 from app.core.db.resealing import reseal_secrets
 from app.mail.delivery import deliver_due
-from app.organizations.audit_cleanup import finish_cleanups
+from app.organizations.audit_cleanup import finish_next_cleanup
 from app.server.pruning import prune
 from app.sessions.keys import load_verifying_keys
 from app.sessions.last_used import flush_pending_uses
@@ -41,7 +41,7 @@ def all_jobs(stopping: threading.Event) -> list[Job]:
         Job("mail", partial(deliver_due, stopping), pause_seconds=0.5),
         Job("uses", flush_pending_uses, pause_seconds=1),
         Job("pruning", prune, pause_seconds=60),
-        Job("cleanup", finish_cleanups, pause_seconds=30),
+        Job("cleanup", finish_next_cleanup, pause_seconds=30),
         Job("keys", load_verifying_keys, pause_seconds=60),
         Job("resealing", reseal_secrets, pause_seconds=3600),
     ]
@@ -73,7 +73,7 @@ class Jobs:
 
 
 def _log_failure(job: Job, error: Exception) -> None:
-    if isinstance(error, UNAVAILABLE):
+    if isinstance(error, UNAVAILABLE_ERRORS):
         log.error("The %s job failed, and will keep trying: %s", job.name, describe_database_error(error))
     else:
         log.error("The %s job failed, and will keep trying.", job.name, exc_info=error)

@@ -19,7 +19,7 @@ EXIT_GRACE_SECONDS = 5.0
 _start_lock = threading.Lock()
 
 
-def start(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> None:
+def start_process(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> None:
     """Migrate and start the background jobs, once in each process."""
     if app.extensions.get("started_in") == os.getpid():
         return
@@ -33,29 +33,29 @@ def start(app: Flask, *, is_migrated: bool = False, jobs_delay: float = 0) -> No
             app.extensions["started_in"] = os.getpid()
 
 
-def finish(app: Flask) -> None:
+def stop_jobs(app: Flask) -> None:
     """Give this process's jobs a few seconds to finish their current work. Call this just before exiting."""
     if app.extensions.get("started_in") == os.getpid():
         app.extensions["jobs"].stop(timeout=EXIT_GRACE_SECONDS)
 
 
-def start_under_wsgi_server(app: Flask, *, at_once: bool) -> None:
+def start_under_wsgi_server(app: Flask, *, start_now: bool) -> None:
     """Migrate when loaded, and run the jobs in each process that serves, even before its first request.
 
-    Without `at_once`, both wait for the first request. That is for the `flask` command, which loads the
+    Without `start_now`, both wait for the first request. That is for the `flask` command, which loads the
     application for every subcommand and must not start anything by that alone.
     """
     # Flask sends this signal before any `before_request` hook, such as the guard, which needs the database.
-    request_started.connect(lambda _: start(app, is_migrated=at_once), app, weak=False)
-    atexit.register(finish, app)
-    if not at_once:
+    request_started.connect(lambda _: start_process(app, is_migrated=start_now), app, weak=False)
+    atexit.register(stop_jobs, app)
+    if not start_now:
         return
     with app.app_context():
         migrate()
         db.engine.dispose()
 
     def start_soon() -> None:
-        start(app, is_migrated=True, jobs_delay=JOBS_DELAY_SECONDS)
+        start_process(app, is_migrated=True, jobs_delay=JOBS_DELAY_SECONDS)
 
     uwsgi = sys.modules.get("uwsgi")
     if uwsgi and uwsgi.worker_id() == 0:

@@ -10,7 +10,7 @@ from flask import current_app
 from sqlalchemy import select, update
 
 from app.core import clock
-from app.core.db import UNAVAILABLE, db, describe_database_error, transaction
+from app.core.db import UNAVAILABLE_ERRORS, db, describe_database_error, transaction
 from app.core.settings import settings
 from app.models import Session, TokenFamily
 from app.sessions.context import AuthContext
@@ -40,7 +40,7 @@ def flush_pending_uses() -> bool:
         try:
             with transaction():
                 _set_last_used(batch)
-        except UNAVAILABLE:
+        except UNAVAILABLE_ERRORS:
             pending.update(batch)
             raise
     return len(pending) >= BATCH_SIZE
@@ -63,7 +63,7 @@ def _write_now(claims: Claims) -> None:
                     used_generation=claims.generation
                 )
             )
-    except UNAVAILABLE as error:
+    except UNAVAILABLE_ERRORS as error:
         # The token is valid, so a full disk or a read-only database must not fail the request.
         log.warning("Could not note a session's use: %s", describe_database_error(error))
 

@@ -87,7 +87,7 @@ def blocklist_refusal() -> Refusal:
 
 
 def _check(claims: Claims, check: Check) -> Caller:
-    """Return the holder of a token whose signature is good, or raise the 401 that says why it is void."""
+    """Return the holder of a token whose signature is good, or raise a 401 that says why it is refused."""
     # JWT_DECODE_LEEWAY is meant for `iat`, but the library extends `exp` by it too.
     if claims.expires_at <= time.time():
         raise Refusal(Code.TOKEN_EXPIRED)

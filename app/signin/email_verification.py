@@ -32,7 +32,7 @@ def verify_email(actor: Actor, token: str, password: str | None) -> None:
     with transaction():
         user = check.confirm()
         link = consume_one_time_token(token, *_PURPOSES)
-        owner = actor if actor.user_id == user.id else actor.as_visitor()._replace(user_id=user.id)
+        owner = actor if actor.user_id == user.id else actor.as_anonymous()._replace(user_id=user.id)
         if link.purpose == Purpose.CHANGE_EMAIL:
             audit.record(audit.Action.EMAIL_CHANGED, owner, target_id=user.id)
             cleanup = _change_email(user, link.details["email"])

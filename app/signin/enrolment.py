@@ -6,7 +6,7 @@ A member without a factor, whose organization requires one, must enrol it in the
 from contextlib import suppress
 from typing import NamedTuple
 
-from app.accounts.one_time_tokens import one_time_token_of
+from app.accounts.one_time_tokens import one_time_token_of_actor
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.core.errors import Refusal
@@ -29,7 +29,7 @@ class Enrolment(NamedTuple):
 def confirm_totp(actor: Actor, code: str) -> Enrolment:
     """Enrol an authenticator app by its first code, and resume any pending sign-in."""
     with transaction():
-        user, enrolment_token = lock_own_account(actor), one_time_token_of(actor)
+        user, enrolment_token = lock_own_account(actor), one_time_token_of_actor(actor)
         codes = totp.confirm_totp(actor, user, code)
         return Enrolment(codes, _resume_if_pending(actor, user, enrolment_token))
 
@@ -37,7 +37,7 @@ def confirm_totp(actor: Actor, code: str) -> Enrolment:
 def add_passkey(actor: Actor, credential: Credential, name: str) -> tuple[Passkey, Enrolment]:
     """Enrol a passkey, and resume any pending sign-in."""
     with transaction():
-        user, enrolment_token = lock_own_account(actor), one_time_token_of(actor)
+        user, enrolment_token = lock_own_account(actor), one_time_token_of_actor(actor)
         passkey, codes = passkeys.add_passkey(actor, user, credential, name)
         return passkey, Enrolment(codes, _resume_if_pending(actor, user, enrolment_token))
 

@@ -74,7 +74,7 @@ def _join_and_sign_in(actor: Actor, user: User, invitation: Invitation, *, by_be
     if was_deactivated(organization_id, user_id=user.id, email=user.email, after=invited_at):
         raise Refusal(Code.FORBIDDEN, "This organization has deactivated you. Ask for a new invitation.")
     user.email_verified = True
-    new_member = actor.as_visitor()._replace(user_id=user.id, organization_id=organization_id)
+    new_member = actor.as_anonymous()._replace(user_id=user.id, organization_id=organization_id)
     audit.record(audit.Action.INVITATION_ACCEPTED, new_member, target_id=user.id)
     add_membership(new_member, organization_id, user, invitation.role)
     return complete_sign_in(actor, user, "invitation", organization_id, by_bearer_token=by_bearer_token)

@@ -23,7 +23,7 @@ class OwnershipCheck:
         self._actor = actor
         self._password_check = None
         if password is not None:
-            self._password_check = PasswordCheck(actor.as_visitor(), account.email, password)
+            self._password_check = PasswordCheck(actor.as_anonymous(), account.email, password)
         elif actor.user_id is None:
             raise Refusal(Code.TOKEN_MISSING, "Send the account's password, or its token, with the link's.")
         elif actor.user_id != account.id:

@@ -19,7 +19,7 @@ from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_ip
 
 # Every request for a link takes at least this long, which is well above the time needed to queue a mail.
 # Otherwise a timing attack would show which email addresses have an account (user enumeration).
-REQUEST_SECONDS = 0.1
+MIN_REQUEST_SECONDS = 0.1
 
 _PURPOSES = (Purpose.RESET_PASSWORD, Purpose.FIRST_PASSWORD)
 
@@ -29,7 +29,7 @@ def request_password_reset(actor: Actor, email: str) -> None:
 
     To prevent user enumeration, the result, the throttling and the time taken are the same either way.
     """
-    reply_at = time.monotonic() + REQUEST_SECONDS
+    reply_at = time.monotonic() + MIN_REQUEST_SECONDS
     email = resolve_own_email(email)
     RESET_MAILS.check(actor.ip, email)
     account = find_user(email)

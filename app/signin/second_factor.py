@@ -61,7 +61,7 @@ def sign_in_with_passkey(actor: Actor, credential: Credential, mfa_token: str | 
     with transaction():
         user = None if mfa_token is None else _lock_challenged_user(mfa_token)
         try:
-            user = user or lock_user(passkeys.claimed_owner(credential))
+            user = user or lock_user(passkeys.claimed_owner_id(credential))
             if user is None:
                 raise InvalidValue("This passkey is not enrolled here.")
             passkeys.use_passkey(user.id, credential)
@@ -77,7 +77,7 @@ def resume_sign_in(actor: Actor, user: User, pending: PendingSignIn) -> SignIn:
 
     The caller must have checked the factor, and must hold the user's row lock.
     """
-    passed_actor = actor.as_visitor()._replace(passed_second_factor=True)
+    passed_actor = actor.as_anonymous()._replace(passed_second_factor=True)
     if pending.session_id is None:
         return complete_sign_in(
             passed_actor,

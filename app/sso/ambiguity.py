@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from app.core.errors import InvalidValue
-from app.core.validation.emails import normalise_asserted_email
+from app.core.validation.emails import normalise_provider_email
 from app.sso.provider import ProviderError
 
 # As `_simplified_name` gives them. The last is Entra ID's "email domain owner verified".
@@ -48,7 +48,7 @@ def unverified_by(claims: Iterable[tuple[str, object]], email_name: str | None) 
 
 def _comparable_email(text: str) -> str:
     with suppress(InvalidValue):
-        return normalise_asserted_email(text)
+        return normalise_provider_email(text)
     return text.lower()
 
 

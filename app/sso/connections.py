@@ -10,7 +10,7 @@ from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.models import USER, Membership, Organization, Session, SsoConnection
-from app.organizations.deactivations import forget_subjects
+from app.organizations.deactivations import forget_sso_subjects
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.members import audit_member_event, lock_member
 from app.organizations.permissions import Permission, lock_with_permission
@@ -132,5 +132,5 @@ def _remove_connection(organization: Organization) -> None:
     db.session.execute(delete(SsoConnection).filter_by(organization_id=organization.id))
     db.session.execute(delete(Session).filter_by(sso_organization_id=organization.id))
     db.session.execute(update(Membership).filter_by(organization_id=organization.id).values(sso_subject=None))
-    forget_subjects(organization.id)
+    forget_sso_subjects(organization.id)
     withdraw_provider_invitations(organization.id)

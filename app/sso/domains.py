@@ -10,7 +10,7 @@ from app.core.db import db, transaction
 from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal, field_error
 from app.core.lazy import LazyModule
-from app.core.validation.emails import deliverable_form
+from app.core.validation.emails import with_punycode_domain
 from app.models import Domain
 from app.organizations.invitations import withdraw_provider_invitations
 from app.organizations.permissions import Permission, lock_with_permission
@@ -74,7 +74,7 @@ def domain_owner_id(name: str) -> int | None:
 
 def record_name(domain: Domain) -> str:
     """Return the name of the domain's TXT record, `_doorward.<domain>`, in its ASCII (punycode) form."""
-    return deliverable_form(f"_doorward@{domain.name}").replace("@", ".")
+    return with_punycode_domain(f"_doorward@{domain.name}").replace("@", ".")
 
 
 def record_value(domain: Domain) -> str:

@@ -10,7 +10,7 @@ from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db
 from app.core.errors import Code, InvalidValue
-from app.core.validation.emails import name_from_email, normalise_asserted_email
+from app.core.validation.emails import name_from_email, normalise_provider_email
 from app.core.validation.text import NAME_MAX_LENGTH, normalise_name, require_storable
 from app.models import ADMIN, Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
@@ -79,7 +79,7 @@ def _valid_subject(identity: Identity) -> str:
 
 def _email_in_verified_domain(identity: Identity, organization_id: int) -> str:
     try:
-        email = normalise_asserted_email(identity.email or "")
+        email = normalise_provider_email(identity.email or "")
     except InvalidValue:
         raise SsoFailure(
             Code.SSO_FAILED, "The provider gave no valid email address. See attribute_map."

@@ -18,7 +18,7 @@ from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.deactivations import remember_deactivated
 from app.organizations.invitations import withdraw_invitations_to
 from app.organizations.own_memberships import organizations_open_to
-from app.organizations.roles import organizations_shared_by, organizations_with_sole_admin
+from app.organizations.roles import organizations_with_other_members, organizations_with_sole_admin
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches
 from app.sessions.locks import lock_organizations, require_organization
 
@@ -32,7 +32,10 @@ def delete_own_account(actor: Actor, current_password: str) -> None:
     """
     lock_users_organizations = partial(lock_organizations, Membership.user_id == actor.user_id)
     with transaction_with_password(actor, current_password, lock_first=lock_users_organizations) as user:
-        sole_admin_of, shared = set(organizations_with_sole_admin(user.id)), organizations_shared_by(user.id)
+        sole_admin_of, shared = (
+            set(organizations_with_sole_admin(user.id)),
+            organizations_with_other_members(user.id),
+        )
         needing_an_admin = sole_admin_of & shared
         if needing_an_admin and (blocking := needing_an_admin & organizations_open_to(user.id)):
             name = require_organization(min(blocking)).name

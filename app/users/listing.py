@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from sqlalchemy import select
 
-from app.accounts.own_sessions import live_sessions
+from app.accounts.own_sessions import select_live_sessions
 from app.accounts.users import require_user
 from app.core.db import db
 from app.models import PROFILE_FIELDS, Membership, Organization, User
@@ -42,6 +42,6 @@ def describe_user(email: str) -> dict[str, object]:
         **{name: getattr(user, name) for name in fields},
         "has_password": user.password_hash is not None,
         "created_at": user.created_at,
-        "sessions": len(db.session.scalars(live_sessions(user.id)).all()),
+        "sessions": len(db.session.scalars(select_live_sessions(user.id)).all()),
         "organizations": [row._asdict() for row in db.session.execute(memberships)],
     }

@@ -4,7 +4,7 @@ import pytest
 
 from tests.core.db.steps import UNAVAILABLE, fill_pool, rename
 from tests.faults.cluster import Cluster
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import in_parallel, outcome
 from tests.support.databases import changed_url, run_sql
 from tests.support.programs import eventually
@@ -35,7 +35,7 @@ def test_the_standby_answers_checks_until_it_is_promoted(cluster, standby, start
     wait_for_replay(cluster, standby)
     cluster.stop("fast")
     assert (outcome(ann.me()), outcome(rename(ann))) == (200, UNAVAILABLE)
-    assert "It is a standby." in troubles(server)["database"]
+    assert "It is a standby." in doctor_problems(server)["database"]
     standby.promote()
     eventually(lambda: rename(ann).is_success)
 

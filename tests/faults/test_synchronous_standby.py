@@ -5,7 +5,7 @@ import pytest
 from app.core.db import timeouts
 from tests.core.db.steps import UNAVAILABLE, rename
 from tests.faults.cluster import Cluster
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import data, outcome
 from tests.support.databases import changed_url, run_sql
 from tests.support.programs import eventually
@@ -43,16 +43,16 @@ def test_a_write_that_no_standby_confirms_gets_a_503_but_is_made(site, replicate
 @pytest.mark.parametrize("names", ["gone", "ANY 2 (walreceiver, gone)", "2 (*)"])
 def test_doctor_warns_of_a_missing_standby(site, replicated, names):
     replicated.set(SETTING, names)
-    assert troubles(site)["database"].startswith(f"warning: {SETTING} is '{names}'")
+    assert doctor_problems(site)["database"].startswith(f"warning: {SETTING} is '{names}'")
 
 
 @pytest.mark.parametrize("names", ["gone, WalReceiver", 'FIRST 1 (gone, "walreceiver")', "*"])
 def test_doctor_does_not_warn_with_enough_standbys(site, replicated, names):
     replicated.set(SETTING, names)
-    assert "database" not in troubles(site)
+    assert "database" not in doctor_problems(site)
 
 
 def test_doctor_ignores_a_standby_that_commits_do_not_wait_for(make_site, site, replicated):
     replicated.set(SETTING, "gone")
     url = f"{site.environ['DATABASE_URL']}?options=-csynchronous_commit%3Dlocal"
-    assert "database" not in troubles(make_site(DATABASE_URL=url))
+    assert "database" not in doctor_problems(make_site(DATABASE_URL=url))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from tests.support.authenticator import Authenticator, creation_options, enrol_passkey, request_options
 from tests.support.clients import PASSWORD, data
-from tests.support.factors import Totp, enrol_totp, prove_address
+from tests.support.factors import Totp, enrol_totp, verify_email_address
 from tests.support.oidc import query_of
 from tests.support.saml import metadata
 from tests.support.steps import small_picture
@@ -99,7 +99,7 @@ class Admin:
     def _register(self):
         self._empty_mailbox()
         client = self.site.register(_new_email())
-        prove_address(self.site, client)
+        verify_email_address(self.site, client)
         return client
 
     def _empty_mailbox(self):

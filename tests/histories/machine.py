@@ -49,7 +49,7 @@ def run_histories(make_site, provider, *, count, seed, **options):
         suppress_health_check=list(hypothesis.HealthCheck),
         **options,
     )
-    with patch.object(password_reset, "REQUEST_SECONDS", 0):
+    with patch.object(password_reset, "MIN_REQUEST_SECONDS", 0):
         run_state_machine_as_test(hypothesis.seed(seed)(lambda: AccessMachine(world)), settings=settings)
 
 

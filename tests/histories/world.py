@@ -8,7 +8,7 @@ from tests.histories.model import DOMAINS, Member, Model, Organization, Person
 from tests.sso.conftest import Sso
 from tests.support.authenticator import enrol_passkey, log_in_with_passkey
 from tests.support.clients import PASSWORD
-from tests.support.factors import prove_address
+from tests.support.factors import verify_email_address
 from tests.support.snapshots import all_rows, restore
 from tests.support.steps import reset_password
 
@@ -22,7 +22,7 @@ class World:
             Sso(site, f"{name}@{domain}") for name, domain in zip(("ann", "gil"), DOMAINS, strict=True)
         ]
         for sso in self.providers:
-            prove_address(site, sso.admin)
+            verify_email_address(site, sso.admin)
             sso.connect(**provider.connection, auto_provision=True)
         ann, gil = (sso.admin for sso in self.providers)
         bob = site.member(ann.organization_id, f"bob@{DOMAINS[0]}")

@@ -39,7 +39,7 @@ def leave_one_attempt(site, activity):
 
 def finish_in_background(site):
     with site.app.app_context():
-        while audit_cleanup.finish_cleanups():
+        while audit_cleanup.finish_next_cleanup():
             pass
 
 
@@ -135,7 +135,7 @@ def test_the_export_reads_its_events_in_batches_as_it_is_sent(site, ann, bob, mo
 def short_of_time(monkeypatch):
     """A request erases one batch of two events, as if the log were very long."""
     monkeypatch.setattr(batches, "ROWS_IN_A_TRANSACTION", 2)
-    monkeypatch.setattr(audit_cleanup, "REQUEST_SECONDS", 0)
+    monkeypatch.setattr(audit_cleanup, "MAX_REQUEST_SECONDS", 0)
 
 
 def test_what_a_request_leaves_of_an_account_is_erased_in_the_background(site, ann, bob, short_of_time, wait):

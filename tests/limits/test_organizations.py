@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import insert
 
 from app.core.db import WouldBlock, db, non_blocking, transaction
-from app.core.db.prepared import FEW_ROWS, reserve_connection
+from app.core.db.prepared import MAX_NON_BLOCKING_ROWS, reserve_connection
 from app.models import Membership, Organization
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import data, in_parallel, outcome
@@ -102,7 +102,7 @@ def test_deleting_an_account_takes_the_same_statements_however_many_organization
 @pytest.mark.skipif(
     bool(POSTGRESQL_URL), reason="only on SQLite do token checks run on the thread that handles the sockets"
 )
-@pytest.mark.parametrize("count", [FEW_ROWS, FEW_ROWS + 1])
+@pytest.mark.parametrize("count", [MAX_NON_BLOCKING_ROWS, MAX_NON_BLOCKING_ROWS + 1])
 def test_a_long_list_of_organizations_does_not_block_the_thread_that_checks_tokens(site, ann, count):
     def is_handed_to_another_thread():
         with site.app.app_context():
@@ -112,4 +112,4 @@ def test_a_long_list_of_organizations_does_not_block_the_thread_that_checks_toke
         return True
 
     add_organizations(site, count - 1, ann.id)
-    assert contextvars.copy_context().run(is_handed_to_another_thread) is (count > FEW_ROWS)
+    assert contextvars.copy_context().run(is_handed_to_another_thread) is (count > MAX_NON_BLOCKING_ROWS)

@@ -1,3 +1,5 @@
+"""A real SMTP server, and the application set up to send through it."""
+
 import pytest
 
 from tests.support.smtp import MailServer

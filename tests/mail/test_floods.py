@@ -73,7 +73,7 @@ class Stranger:
 
 @pytest.fixture(autouse=True)
 def _no_padding(monkeypatch):
-    monkeypatch.setattr(password_reset, "REQUEST_SECONDS", 0)
+    monkeypatch.setattr(password_reset, "MIN_REQUEST_SECONDS", 0)
 
 
 @pytest.fixture

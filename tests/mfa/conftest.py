@@ -5,13 +5,13 @@ import time
 import pytest
 
 from tests.support.clients import outcome
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 
 
 @pytest.fixture
 def totp(site, ann, wait):
     """Ann's authenticator app. Her session has passed it, and the clock is early in a fresh step."""
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     enrolled = enrol_totp(ann)
     wait(seconds=91 - time.time() % 30)
     return enrolled
@@ -20,7 +20,7 @@ def totp(site, ann, wait):
 @pytest.fixture(scope="module")
 def session_before_enrolment(shared_site, shared_ann):
     """Enrol an authenticator app for `shared_ann`, and return an older session that has not passed it."""
-    prove_address(shared_site, shared_ann)
+    verify_email_address(shared_site, shared_ann)
     older = shared_site.login()
     enrol_totp(shared_ann)
     return older

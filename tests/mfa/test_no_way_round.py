@@ -4,7 +4,7 @@ import pytest
 
 from tests.mfa.conftest import answer, challenge
 from tests.support.clients import PASSWORD, data, outcome
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.routes import ROUTES
 
 INVALID_TOKEN = (401, "token_invalid")
@@ -60,7 +60,7 @@ def test_a_reset_signs_nobody_in_and_leaves_the_factor(site, totp):
 
 @pytest.mark.parametrize("credential", ["password", "older session"])
 def test_an_invitation_asks_for_the_factor_unless_the_session_has_passed_it(site, ann, credential):
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     older = site.login()
     totp = enrol_totp(ann)
 

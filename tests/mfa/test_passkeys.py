@@ -15,7 +15,7 @@ from tests.support.authenticator import (
     request_options,
 )
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
-from tests.support.factors import prove_address
+from tests.support.factors import verify_email_address
 
 BOB = "bob@example.com"
 REFUSED = (401, "invalid_passkey")
@@ -26,14 +26,14 @@ UNKNOWN_CHALLENGE = base64url(bytes(32))
 @pytest.fixture
 def laptop(site, ann):
     """Ann's passkey. Her session has passed it."""
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     return enrol_passkey(site, ann)
 
 
 @pytest.fixture(scope="module")
 def shared_laptop(shared_site, shared_ann):
     """Like `laptop`, for tests that leave it as Ann's only passkey."""
-    prove_address(shared_site, shared_ann)
+    verify_email_address(shared_site, shared_ann)
     return enrol_passkey(shared_site, shared_ann)
 
 
@@ -305,7 +305,7 @@ def test_a_passkey_does_not_open_a_disabled_account(site, bob):
 
 
 def test_removing_needs_the_password_and_a_passed_factor_and_the_last_takes_the_codes(site, ann):
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     older = site.login()
     laptop, phone = enrol_passkey(site, ann), enrol_passkey(site, ann, "Phone")
     assert outcome(remove(older, laptop)) == (403, "second_factor_required")

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from tests.pages.steps import expect_alert, expect_step, submit
 from tests.support.authenticator import creation_options, request_options
 from tests.support.clients import PASSWORD, data, outcome
-from tests.support.factors import prove_address
+from tests.support.factors import verify_email_address
 from tests.support.loopback import serving_application
 from tests.support.programs import free_port
 
@@ -40,7 +40,7 @@ def test_a_passkey_is_enrolled_signs_in_alone_and_answers_the_invitation_page(si
     devtools = page.context.new_cdp_session(page)
     devtools.send("WebAuthn.enable")
     device = devtools.send("WebAuthn.addVirtualAuthenticator", {"options": BUILT_IN_AUTHENTICATOR})
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     inviter = site.register("cy@example.com", organization_name="Globex")
     inviter.post("/auth/organization/invitations", {"email": "ann@example.com", "role": "user"})
     page.goto(site.link("accept-invitation"))

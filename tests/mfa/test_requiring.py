@@ -5,7 +5,7 @@ import pytest
 from tests.mfa.conftest import answer, challenge
 from tests.sso.conftest import SETTINGS, Sso
 from tests.support.clients import PASSWORD, data, outcome
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.routes import ROUTES
 from tests.support.statements import recorded_statements
 
@@ -25,7 +25,7 @@ def enrolment_client(site, response):
 
 
 def test_only_an_admin_who_passed_a_factor_turns_it_on_and_it_holds_from_the_next_request(site, ann, bob):
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     older = site.login()
     assert outcome(require_mfa(ann)) == (403, "second_factor_required")
     enrol_totp(ann)
@@ -126,7 +126,7 @@ def test_removing_the_last_factor_means_enrolling_again(site, ann, totp):
 def test_the_organizations_own_sso_meets_the_rule(make_site, oidc, email):
     sso = Sso(make_site(**SETTINGS))
     sso.connect(**oidc.connection, auto_provision=True)
-    prove_address(sso.site, sso.admin)
+    verify_email_address(sso.site, sso.admin)
     enrol_totp(sso.admin)
     require_mfa(sso.admin)
     browser = sso.site.client()

@@ -8,16 +8,16 @@ import pytest
 
 from tests.mfa.conftest import answer, challenge, log_in_with
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
-from tests.support.factors import Totp, enrol_totp, prove_address
+from tests.support.factors import Totp, enrol_totp, verify_email_address
 from tests.support.steps import CONFIRMED
 
 WRONG = (401, "invalid_code")
 PERSIAN_DIGITS = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
 
 
-def test_enrolling_takes_a_proven_address_the_password_and_a_first_code(site, ann):
+def test_enrolling_takes_a_verified_email_the_password_and_a_first_code(site, ann):
     assert outcome(ann.post("/auth/mfa/totp", CONFIRMED)) == (403, "email_not_verified")
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     assert list(field_errors(ann.post("/auth/mfa/totp", {"current_password": "a guess"}))) == [
         "current_password"
     ]
@@ -47,7 +47,7 @@ def test_enrolling_takes_a_proven_address_the_password_and_a_first_code(site, an
 
 
 def test_a_new_password_revokes_an_unconfirmed_secret(site, ann):
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     app = Totp(data(ann.post("/auth/mfa/totp", CONFIRMED))["secret"])
     ann.put("/auth/password", {**CONFIRMED, "new_password": "a different secret"})
     assert list(field_errors(ann.post("/auth/mfa/totp/confirm", {"code": app.code()}))) == ["code"]

@@ -12,7 +12,7 @@ from tests.support.programs import free_port
 from tests.support.smtp import MailServer
 
 
-def troubles(site):
+def doctor_problems(site):
     """Run `doctor`, and return the level and text of the findings that are not ok, keyed by check."""
     result = site.command("doctor", "--json")
     report = json.loads(result.stdout)
@@ -32,21 +32,21 @@ def test_a_healthy_installation_passes_and_is_left_as_it_was(make_site, environ,
         site = make_site(**smtp.settings, SECRET_KEY=NEW_KEY)
         site.register()
         before = site.dump()
-        assert troubles(site) == {}
+        assert doctor_problems(site) == {}
         assert (smtp.logins, smtp.received, site.dump()) == (1, [], before)
         assert [line.split()[1] for line in site.run("doctor").splitlines()] == (
             ["settings", "files", "database", "migrations", "secrets", "outbox", "mail"]
         )
 
         mistaken = make_site(**{**smtp.settings, "MAIL_PASSWORD": "wrong"})
-        assert troubles(mistaken)["mail"].startswith("fault: Cannot use the mail server: 535")
+        assert doctor_problems(mistaken)["mail"].startswith("fault: Cannot use the mail server: 535")
 
 
 @pytest.fixture(scope="module")
 def unwise_production_report(make_shared_site):
     unwise = {"PUBLIC_URL": "http://127.0.0.1", "RATE_LIMITS_ENABLED": False, "TRUSTED_PROXIES": "::/0"}
     with MailServer() as smtp:
-        return troubles(make_shared_site(**smtp.settings, **unwise, APP_ENV="production"))["settings"]
+        return doctor_problems(make_shared_site(**smtp.settings, **unwise, APP_ENV="production"))["settings"]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_unwise_settings_are_warnings(unwise_production_report, name):
 
 
 def test_a_public_url_in_development_gets_a_warning(make_site):
-    assert "APP_ENV" in troubles(make_site(PUBLIC_URL="https://auth.example.com"))["settings"]
+    assert "APP_ENV" in doctor_problems(make_site(PUBLIC_URL="https://auth.example.com"))["settings"]
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_a_public_url_in_development_gets_a_warning(make_site):
     ],
 )
 def test_an_origin_that_gets_no_refresh_cookie_is_named(make_site, public_url, origin, remedy):
-    found = troubles(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))["settings"]
+    found = doctor_problems(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))["settings"]
     assert f"warning: {origin} in CORS_ORIGINS" in found
     assert remedy in found
 
@@ -89,7 +89,7 @@ def test_an_origin_that_gets_no_refresh_cookie_is_named(make_site, public_url, o
     ],
 )
 def test_an_origin_of_the_same_site_gets_no_warning(make_site, public_url, origin):
-    found = troubles(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))
+    found = doctor_problems(make_site(PUBLIC_URL=public_url, CORS_ORIGINS=origin))
     assert "CORS_ORIGINS" not in found.get("settings", "")
 
 
@@ -97,34 +97,36 @@ def test_a_secret_that_every_user_can_read_is_named(site, tmp_path):
     key_file = site.settings.data_dir / "secret_key"
     key_file.chmod(0o644)
     key_file.parent.chmod(0o755)
-    assert f"chmod o-rwx {key_file}" in troubles(site)["files"]
+    assert f"chmod o-rwx {key_file}" in doctor_problems(site)["files"]
     key_file.parent.chmod(0o700)
-    assert "files" not in troubles(site)
+    assert "files" not in doctor_problems(site)
 
 
 def test_it_neither_makes_nor_migrates_a_database(make_site, fresh_install):
     site = make_site(**fresh_install)
-    assert troubles(site)["migrations" if POSTGRESQL_URL else "database"].startswith("warning")
+    assert doctor_problems(site)["migrations" if POSTGRESQL_URL else "database"].startswith("warning")
     assert not (site.settings.data_dir / "doorward.db").exists()
 
     with site.app.app_context():
         upgrade(revision="0001")
-    assert troubles(site)["migrations"].startswith("warning")
+    assert doctor_problems(site)["migrations"].startswith("warning")
     assert site.sql("SELECT version_num FROM alembic_version") == [("0001",)]
 
     site.sql("UPDATE alembic_version SET version_num = '9999'")
-    assert troubles(site)["migrations"].startswith("fault")
+    assert doctor_problems(site)["migrations"].startswith("fault")
 
 
 @pytest.mark.parametrize("path", ["damaged.db", "missing/new.db"])
 def test_an_unusable_sqlite_file_is_a_fault(make_site, tmp_path, path):
     (tmp_path / "damaged.db").write_text("not a database" * 100)
-    found = troubles(make_site(DATABASE_URL=f"sqlite:///{tmp_path / path}"))
+    found = doctor_problems(make_site(DATABASE_URL=f"sqlite:///{tmp_path / path}"))
     assert found["database"].startswith("fault")
 
 
 def test_an_unreachable_postgresql_is_a_fault(make_site):
-    found = troubles(make_site(DATABASE_URL=f"postgresql://me:hunter2@127.0.0.1:{free_port()}/doorward"))
+    found = doctor_problems(
+        make_site(DATABASE_URL=f"postgresql://me:hunter2@127.0.0.1:{free_port()}/doorward")
+    )
     assert found["database"].startswith("fault")
     assert "hunter2" not in found["database"]
     assert "SECRET_KEY was generated" in found["settings"]
@@ -133,13 +135,13 @@ def test_an_unreachable_postgresql_is_a_fault(make_site):
 def test_secrets_that_need_an_earlier_key_are_counted(make_site):
     queue(make_site(SECRET_KEY=OLD_KEY), "ann@example.com")
     rotating = make_site(SECRET_KEY=NEW_KEY, SECRET_KEY_FALLBACKS=OLD_KEY)
-    assert troubles(rotating)["secrets"].startswith("warning: 1 of 1")
-    assert troubles(make_site(SECRET_KEY=NEW_KEY))["secrets"].startswith("fault")
+    assert doctor_problems(rotating)["secrets"].startswith("warning: 1 of 1")
+    assert doctor_problems(make_site(SECRET_KEY=NEW_KEY))["secrets"].startswith("fault")
 
 
 def test_overdue_and_failed_mail_are_warnings(site, wait):
     queue(site, "ann@example.com")
     wait(minutes=11)
-    assert "Is the server running?" in troubles(site)["outbox"]
+    assert "Is the server running?" in doctor_problems(site)["outbox"]
     site.sql("UPDATE outbox SET status = 'failed'")
-    assert troubles(site)["outbox"].startswith("warning: 0 queued, 1 failed.")
+    assert doctor_problems(site)["outbox"].startswith("warning: 0 queued, 1 failed.")

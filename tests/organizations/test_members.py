@@ -110,7 +110,7 @@ def test_a_new_role_holds_from_the_next_request(make_site):
         ),
     ],
 )
-def test_sessions_that_were_shut_out_never_return_and_keep_their_other_organizations(
+def test_revoked_sessions_never_return_and_keep_their_other_organizations(
     site, ann, bob, revoke, code, let_back_in
 ):
     acme, path = ann.organization_id, f"{MEMBERS}/{bob.id}"

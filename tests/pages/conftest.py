@@ -1,3 +1,5 @@
+"""The application served on a real port, for a browser to open."""
+
 import pytest
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 

@@ -6,14 +6,14 @@ from tests.pages.steps import PHONE, assert_fits_the_phone, expect_alert, expect
 from tests.pages.test_invitation_page import BOB, DONE, invite
 from tests.support.browser import watched_page
 from tests.support.clients import PASSWORD, outcome
-from tests.support.factors import Totp, enrol_totp, prove_address
+from tests.support.factors import Totp, enrol_totp, verify_email_address
 
 UNFINISHED = "You have joined, but are not signed in"
 STORED = "JSON.stringify([history.state, { ...localStorage }, { ...sessionStorage }, location.hash])"
 
 
 def require_mfa(site, admin):
-    prove_address(site, admin)
+    verify_email_address(site, admin)
     enrol_totp(admin)
     assert outcome(admin.put("/auth/organization", {"require_mfa": True})) == 200
 

@@ -3,14 +3,14 @@
 from tests.sso.conftest import Sso
 from tests.support.authenticator import enrol_passkey
 from tests.support.clients import PASSWORD, data
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.steps import upload_small_picture
 
 
 def fill(site, oidc):
     acme = Sso(site, first_name="Zoë")
     ann = acme.admin
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     data(ann.put("/auth/profile", {"phone": "+44 20 7946 0958", "timezone": "Europe/Kyiv", "title": "李"}))
     profile = data(upload_small_picture(ann))
     totp, passkey = enrol_totp(ann), enrol_passkey(site, ann)

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.clients import data, outcome
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.steps import CONFIRMED, setup_client, upload_small_picture
 
 REVOKED = (401, "session_revoked")
@@ -46,7 +46,7 @@ def sign_out_after_the_guard(site):
 
 @pytest.fixture
 def enrolled(site, ann):
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     enrol_totp(ann)
     return ann
 

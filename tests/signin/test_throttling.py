@@ -45,7 +45,7 @@ def test_a_stranger_is_stopped_and_the_owner_is_not(site, ann, wait):
     assert guess(site, "203.0.113.9", 11) == [401] * 10 + [429]
 
 
-def test_the_ceiling_across_sources_spares_the_owners_own_and_a_reset_lifts_it(site, ann):
+def test_the_account_wide_limit_spares_the_owners_own_and_a_reset_lifts_it(site, ann):
     site.login(ip="198.51.100.1")
     use_up_guesses_from_many_ips(site, "ann@example.com")
     use_up_guesses_from_many_ips(site, "nobody@example.com")

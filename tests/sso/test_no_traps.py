@@ -5,7 +5,7 @@ import pytest
 from tests.mfa.conftest import answer, challenge
 from tests.support.authenticator import enrol_passkey, log_in_with_passkey
 from tests.support.clients import PASSWORD, data, outcome
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.steps import CONFIRMED, accept, delete_account, invite, reset_password, setup_client
 
 BOB = "bob@contractor.example"
@@ -38,7 +38,7 @@ def demoted_ann(request, site, acme, bob, enforce):
         ann = enforce()
     else:
         ann = acme.admin
-        prove_address(site, ann)
+        verify_email_address(site, ann)
         enrol_totp(ann)
         data(ann.put("/auth/organization", {"require_mfa": True}))
     data(ann.put(f"{MEMBERS}/{bob.id}", {"role": "admin"}))
@@ -142,14 +142,14 @@ def test_an_invitation_accepted_with_a_bearer_token_earns_no_setup_token(site, e
 
 def test_a_bearer_token_and_a_code_earn_no_setup_token(site, enforce):
     older = site.register(BOB)
-    prove_address(site, older)
+    verify_email_address(site, older)
     totp = enrol_totp(site.login(BOB))
     refused = answer(older, challenge(accept(older, invite(site, enforce(), BOB))), totp.code())
     assert (outcome(refused), "setup_token" in refused.json()) == (SSO_REQUIRED, False)
 
 
 def test_enrolling_a_factor_revokes_the_setup_token(site, acme, bob):
-    prove_address(site, acme.admin)
+    verify_email_address(site, acme.admin)
     enrol_totp(acme.admin)
     acme.admin.put("/auth/organization", {"require_mfa": True})
     client = site.client()

@@ -10,7 +10,7 @@ from zxcvbn.frequency_lists import FREQUENCY_LISTS
 from app.accounts.passwords.policy import hash_new_password
 from app.core.errors import Refusal
 from tests.support.clients import PASSWORD, field_errors, outcome
-from tests.support.factors import enrol_totp, prove_address
+from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.routes import ROUTES
 
 PAGES = ("reset-password", "accept-invitation", "verify-email")
@@ -39,7 +39,7 @@ def tide_ledger(make_site):
     "password",
     ["ann.lee@example.com", "AnnLee1990", "Doorward2026!", "tide_ledger", "TideLedger#1", "id.tides.example"],
 )
-def test_the_address_and_the_services_names_are_refused_as_passwords(tide_ledger, password):
+def test_the_email_and_the_services_names_are_refused_as_passwords(tide_ledger, password):
     response = tide_ledger.client().register("ann.lee@example.com", password=password)
     assert "easy to guess" in field_errors(response)["password"]
     tide_ledger.register("ann.lee@example.com", password="ann lee keeps a tide ledger")
@@ -93,7 +93,7 @@ def test_no_route_takes_a_hint_or_a_secret_question():
 
 
 def test_recovery_codes_have_120_bits_and_app_secrets_160(site, ann, bob):
-    prove_address(site, ann)
+    verify_email_address(site, ann)
     anns, bobs = enrol_totp(ann), enrol_totp(bob)
     codes = {*anns.recovery_codes, *bobs.recovery_codes}
     assert len(codes) == 20

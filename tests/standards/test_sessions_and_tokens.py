@@ -28,7 +28,7 @@ def test_deleting_an_account_ends_all_its_sessions(site, bob):
     assert outcome(elsewhere.me()) == outcome(elsewhere.refresh(token=None)) == (401, "session_revoked")
 
 
-def test_an_admin_sets_a_members_standing_and_nothing_of_their_account(ann, bob):
+def test_an_admin_sets_a_membership_and_nothing_of_their_account(ann, bob):
     path, before = f"/auth/organization/members/{bob.id}", data(bob.me())
     assert outcome(bob.put(path, {"role": "admin"})) == (403, "forbidden")
     account_fields = {

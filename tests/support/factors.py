@@ -27,7 +27,7 @@ class Totp:
         return self.code_at(self._last_step - now)
 
 
-def prove_address(site, client):
+def verify_email_address(site, client):
     """Verify the client's email address by its mailed link, which enrolling a factor requires."""
     link = site.link_token("verify-email", client.user["email"])
     assert outcome(client.post("/auth/verify-email", {"token": link})) == 200

@@ -10,7 +10,7 @@ from app.core.actor import Actor
 from app.core.db import transaction
 from app.models import User
 from app.sessions.revocation import end_sessions
-from app.throttle import VOIDED_RESET_LINKS, WRONG_PASSWORDS, forget_known_ips, remember_ip
+from app.throttle import REVOKED_RESET_LINKS, WRONG_PASSWORDS, forget_known_ips, remember_ip
 
 
 def change_password(actor: Actor, current_password: str, new_password: str) -> None:
@@ -60,4 +60,4 @@ def _may_revoke_reset_links(user: User) -> bool:
     keep the account, by changing its password to revoke each reset link that the real owner asks for.
     """
     link_count = count_one_time_tokens(user.id, Purpose.RESET_PASSWORD)
-    return all(VOIDED_RESET_LINKS.allows(user.email) for _ in range(link_count))
+    return all(REVOKED_RESET_LINKS.allows(user.email) for _ in range(link_count))

@@ -11,7 +11,7 @@ from app.core.db.postgresql.failures import is_dropped_connection
 
 # What is raised when the database, and not the code, is at fault. SQLAlchemy raises its `TimeoutError`
 # when the pool has no free connection in time.
-UNAVAILABLE = (OperationalError, InterfaceError, exc.TimeoutError)
+UNAVAILABLE_ERRORS = (OperationalError, InterfaceError, exc.TimeoutError)
 
 T = TypeVar("T")
 

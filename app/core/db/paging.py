@@ -27,13 +27,13 @@ class Page(NamedTuple):
     total: int
 
 
-def paginate(query: Query, paging: Paging, *, as_many_as: Query | None = None) -> Page:
+def paginate(query: Query, paging: Paging, *, count_query: Query | None = None) -> Page:
     """Return one page of the query, in two statements: one counts the rows, and the other fetches the page.
 
-    To count more cheaply, pass a simpler query with the same number of rows in `as_many_as`.
+    To count more cheaply, pass a simpler query with the same number of rows in `count_query`.
     A query of one column or model gives its values, and any other gives rows.
     """
-    counted = query if as_many_as is None else as_many_as
+    counted = query if count_query is None else count_query
     page, per_page = paging
     total = db.session.scalars(select(func.count()).select_from(counted.order_by(None).subquery())).one()
     rows = db.session.execute(query.limit(per_page).offset((page - 1) * per_page))

@@ -19,7 +19,7 @@ from app.core.db.transactions import is_in_transaction
 from app.internals.sqlalchemy import CompiledRead, compile_read
 
 # The most rows that a read may return on a reserved connection.
-FEW_ROWS = 50
+MAX_NON_BLOCKING_ROWS = 50
 
 _reserved_connection: ContextVar[Any] = ContextVar("reserved_connection", default=None)
 
@@ -96,13 +96,13 @@ def _fetch(compiled: CompiledRead, parameters: Any) -> Any:
 
 
 def _fetch_few(cursor: Any) -> Any:
-    """Return the cursor's rows, or raise `WouldBlock` if there are more than `FEW_ROWS`.
+    """Return the cursor's rows, or raise `WouldBlock` if there are more than `MAX_NON_BLOCKING_ROWS`.
 
     The thread with the reserved connection also reads the sockets. Every client would wait while it worked
     through a long result, so that is left to another thread.
     """
-    rows = cursor.fetchmany(FEW_ROWS + 1)
-    if len(rows) > FEW_ROWS:
+    rows = cursor.fetchmany(MAX_NON_BLOCKING_ROWS + 1)
+    if len(rows) > MAX_NON_BLOCKING_ROWS:
         cursor.close()
         raise WouldBlock
     return rows

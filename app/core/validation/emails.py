@@ -44,11 +44,11 @@ def normalise_email(text: str) -> str:
     """
     typed = text if "@" in text else text.replace("\N{FULLWIDTH COMMERCIAL AT}", "@")
     with suppress(InvalidValue):
-        return normalise_asserted_email(typed)
-    return normalise_asserted_email(typed.translate(_SUBSTITUTES))
+        return normalise_provider_email(typed)
+    return normalise_provider_email(typed.translate(_SUBSTITUTES))
 
 
-def normalise_asserted_email(text: str) -> str:
+def normalise_provider_email(text: str) -> str:
     """Normalise an email address from an identity provider. No character is replaced to make it valid."""
     return _normalise(require_storable(trim_pasted(text), EMAIL_MAX_LENGTH))
 
@@ -79,7 +79,7 @@ def normalise_domain(text: str) -> str:
         raise InvalidValue("Enter a domain such as example.com.") from None
 
 
-def deliverable_form(email: str) -> str:
+def with_punycode_domain(email: str) -> str:
     """Return a stored email address as mail servers want it, with the domain in punycode."""
     address = _validate(email)
     return f"{address.local_part}@{address.ascii_domain}"

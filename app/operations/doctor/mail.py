@@ -3,7 +3,7 @@
 from app.core import clock
 from app.core.settings import settings
 from app.mail import remedies
-from app.mail.backlog import measure_backlog, newest_with_remedy
+from app.mail.backlog import measure_backlog, newest_mail_with_remedy
 from app.mail.errors import MailNotSent
 from app.mail.transport import check_mail_connection
 from app.operations.doctor.findings import Finding, Level
@@ -28,7 +28,7 @@ def check_outbox() -> Finding:
     """Report mail that is being retried, is overdue or has failed."""
     backlog = measure_backlog()
     counts = f"{backlog.queued} queued, {backlog.failed} failed."
-    if mail := newest_with_remedy():
+    if mail := newest_mail_with_remedy():
         return Finding("outbox", Level.WARNING, f"{counts} Mail is being retried. {mail.reason}", mail.remedy)
     if backlog.oldest_queued_at and backlog.oldest_queued_at < clock.seconds_ago(OVERDUE_MINUTES * 60):
         message = f"{counts} Mail has waited over {OVERDUE_MINUTES} minutes."

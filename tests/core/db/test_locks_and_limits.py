@@ -19,7 +19,7 @@ from tests.core.db.steps import (
     wait_until_blocked,
 )
 from tests.operations.steps import refusal
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import in_parallel, outcome
 from tests.support.databases import count_sessions, end_sessions, needs_postgresql, run_sql, set_default
 from tests.support.pgbouncer import pgbouncer
@@ -77,7 +77,7 @@ def test_a_job_gives_up_on_a_lock_too(site, database, monkeypatch):
 
 def test_doctor_names_a_locked_table_and_who_holds_it(site, database):
     with holding(database, "LOCK outbox") as holder:
-        assert f"outbox (by process {holder.info.backend_pid})" in troubles(site)["database"]
+        assert f"outbox (by process {holder.info.backend_pid})" in doctor_problems(site)["database"]
 
 
 def test_doctor_does_not_take_a_wait_for_a_row_for_a_locked_table(site, ann, database):
@@ -85,7 +85,7 @@ def test_doctor_does_not_take_a_wait_for_a_row_for_a_locked_table(site, ann, dat
     with ThreadPoolExecutor() as pool, holding(database, update):
         pool.submit(run_sql, database, update)
         wait_until_blocked(database)
-        assert "database" not in troubles(site)
+        assert "database" not in doctor_problems(site)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_hosts_timeout_gives_a_503_and_doctor_names_it(site, ann, database, na
     end_sessions(database)
     with holding(database, "LOCK users"):
         assert outcome(ann.me()) == outcome(ann.login()) == UNAVAILABLE
-    assert f"warning: {name} is only 500ms" in troubles(site)["database"]
+    assert f"warning: {name} is only 500ms" in doctor_problems(site)["database"]
 
 
 def test_a_transaction_that_is_ended_for_idling_gets_a_503(site, ann, database):
@@ -138,7 +138,7 @@ def test_too_many_connections_give_a_503_and_a_remedy(make_site, plain_role):
 
     run_sql(administrator, f"ALTER ROLE {role} CONNECTION LIMIT 5")
     assert outcome(ann.me()) == 200
-    assert "may open 12 connections, and the server allows 5" in troubles(site)["database"]
+    assert "may open 12 connections, and the server allows 5" in doctor_problems(site)["database"]
 
 
 @pytest.mark.parametrize("isolation", ["repeatable read", "serializable"])

@@ -9,7 +9,7 @@ from sqlalchemy import inspect
 
 from app.core.db import Model, db
 from tests.operations.steps import refusal
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import outcome
 from tests.support.databases import POSTGRESQL_URL
 
@@ -78,7 +78,7 @@ def test_another_applications_tables_are_named_and_left_alone(make_site, fresh_i
     before = tables_of(site)
     message = f"another application's tables ({table})"
     assert message in refusal(site, "orgs", "list")
-    assert message in troubles(site)["migrations"]
+    assert message in doctor_problems(site)["migrations"]
     assert site.command("db", "upgrade").exit_code == 1
     assert site.command("db", "stamp", "--purge", "head").exit_code == 1
     assert site.client().get("/readyz").status_code == 503

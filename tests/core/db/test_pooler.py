@@ -3,7 +3,7 @@
 import pytest
 
 from tests.core.db.steps import fill_pool, rename
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import PASSWORD, in_parallel, outcome
 from tests.support.databases import needs_postgresql, run_sql
 from tests.support.pgbouncer import pgbouncer
@@ -86,4 +86,4 @@ def test_doctor_names_the_pooler(make_site, database):
 )
 def test_doctor_names_what_a_pooler_refuses(make_site, database, mode, query, remedy):
     with pgbouncer(database, pool_mode=mode) as url:
-        assert remedy in troubles(make_site(DATABASE_URL=url + query))["database"]
+        assert remedy in doctor_problems(make_site(DATABASE_URL=url + query))["database"]

@@ -5,7 +5,7 @@ import pytest
 from app.sessions.last_used import flush_pending_uses
 from tests.core.db.steps import UNAVAILABLE, fill_pool, on_each_update, rename
 from tests.operations.steps import refusal
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import outcome
 from tests.support.databases import end_sessions, needs_postgresql, run_sql, set_default
 from tests.support.programs import eventually
@@ -75,7 +75,7 @@ def test_the_probes_say_whether_writes_work(ann, read_only):
 def test_a_command_that_writes_fails_in_one_line_and_doctor_names_the_cause(site, read_only):
     assert "Acme" in site.run("orgs", "list")
     assert "read-only" in refusal(site, "orgs", "create", "Globex")
-    assert "default_transaction_read_only" in troubles(site)["database"]
+    assert "default_transaction_read_only" in doctor_problems(site)["database"]
 
 
 def test_a_transaction_that_is_refused_midway_gets_a_503(ann, database):

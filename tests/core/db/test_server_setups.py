@@ -7,7 +7,7 @@ from app.core.db import db
 from tests.core.db.steps import as_administrator, rename
 from tests.mail.steps import deliver, last_error, queue, statuses
 from tests.operations.steps import refusal
-from tests.operations.test_doctor import troubles
+from tests.operations.test_doctor import doctor_problems
 from tests.support.clients import data, outcome
 from tests.support.databases import needs_postgresql, run_sql, set_default
 from tests.support.smtp import MailServer
@@ -40,7 +40,7 @@ def test_an_old_encoding_is_named_and_stores_what_it_can(
     refused = rename(ann, does_not_fit)
     assert outcome(refused) == (422, "validation_failed")
     assert data(ann.me())["first_name"] == fits
-    for text in (refused.text, server.log(), troubles(server)["database"]):
+    for text in (refused.text, server.log(), doctor_problems(server)["database"]):
         assert encoding in text
 
 
@@ -84,11 +84,11 @@ def test_a_missing_right_to_create_is_named_with_its_remedy(make_site, plain_rol
     site, role = make_site(DATABASE_URL=plain_role), make_url(plain_role).username
     grant = f"GRANT CREATE ON SCHEMA public TO {role}"
     assert "GRANT CREATE" in refusal(site, "orgs", "list")
-    assert f"fault: The role {role} lacks the CREATE right" in troubles(site)["migrations"]
-    assert grant in troubles(site)["migrations"]
+    assert f"fault: The role {role} lacks the CREATE right" in doctor_problems(site)["migrations"]
+    assert grant in doctor_problems(site)["migrations"]
     run_sql(as_administrator(plain_role), grant)
     site.run("orgs", "list")
-    assert "migrations" not in troubles(site)
+    assert "migrations" not in doctor_problems(site)
 
 
 def test_a_migrated_database_serves_a_role_that_may_only_use_it(make_site, plain_role):
@@ -99,7 +99,7 @@ def test_a_migrated_database_serves_a_role_that_may_only_use_it(make_site, plain
     site = make_site(DATABASE_URL=plain_role)
     site.register()
     assert "Acme" in site.run("orgs", "list")
-    assert troubles(site)["migrations"].startswith("warning")
+    assert doctor_problems(site)["migrations"].startswith("warning")
 
 
 def test_another_roles_alembic_version_is_named_although_it_cannot_be_read(make_site, plain_role):
@@ -126,4 +126,4 @@ def test_a_long_connect_timeout_is_not_cut_short_by_the_default_for_tcp(make_sit
 def test_another_client_encoding_is_ignored_with_a_warning(make_site, environ):
     site = make_site(DATABASE_URL=f"{environ['DATABASE_URL']}?client_encoding=latin1")
     assert site.register(first_name="Жанна").user["first_name"] == "Жанна"
-    assert "client_encoding" in troubles(site)["database"]
+    assert "client_encoding" in doctor_problems(site)["database"]

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from app.core.db.sqlite.connection import CONNECT_ARGUMENTS
-from app.organizations.audit_cleanup import finish_cleanups
+from app.organizations.audit_cleanup import finish_next_cleanup
 from tests.support.clients import PASSWORD, outcome
 from tests.support.databases import POSTGRESQL_URL
 
@@ -45,5 +45,5 @@ def test_a_deletion_does_not_wait_for_a_backup_and_is_overwritten_later(make_sit
 
     # Any process can do it, since nothing about it is kept in memory.
     with make_site().app.app_context():
-        finish_cleanups()
+        finish_next_cleanup()
     assert not is_on_disk(site)

@@ -1,3 +1,5 @@
+"""Fixtures that run `flask users import` on a file's content."""
+
 import pytest
 
 
