@@ -136,14 +136,14 @@ _SENDING_WORDING = r"\b(sending|sent|to send|outgoing|outbound)\b|\byour (?!mess
 _RECIPIENT_WORDING = (
     r"(no such|unknown|non-?existent) (local )?(user(?! ?name)|recipient|mailbox)"
     r"|(invalid|bad|illegal|not a valid) (recipient|mailbox)|no mailbox|user doesn't have an? "
-    r"|\buser (is )?(unknown|not match|not local|does ?n[o']t exist|over ?quota)"
-    r"|\b(recipient|mailbox)\b.*(unknown|not match|n[o']t exist|invalid|no longer|quota|\bfull\b)"
+    r"|\buser (is )?(unknown|not found|not local|does ?n[o']t exist|over ?quota)"
+    r"|\b(recipient|mailbox)\b.*(unknown|not found|n[o']t exist|invalid|no longer|quota|\bfull\b)"
     r"|mailbox.*(unavailable|disabled|inactive|suspended|not allowed)|storage allocation|unroute?able"
-    r"|^full\b|domain not match|no such domain|fully-qualified|suppress"
+    r"|^full\b|domain not found|no such domain|fully-qualified|suppress"
 )
-# "Account not match" may mean the sending account, so these words count only if the reply quotes the
+# "Account not found" may mean the sending account, so these words count only if the reply quotes the
 # recipient.
-_QUOTED_RECIPIENT_WORDING = r"unknown|not match|n[o']t exist|invalid|no longer"
+_QUOTED_RECIPIENT_WORDING = r"unknown|not found|n[o']t exist|invalid|no longer"
 _CONTENT_WORDING = (
     r"spam (message|content|score|detected)|\b(as|is|like|likely|suspected|(suspicion|probability) of) spam"
     r"|^spam\W*$|unsolicited|virus|malware|phishing|\bcontent\b|malformed|too (large|big|long)|message size"
