@@ -4,12 +4,9 @@ import os
 import re
 import time
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
-
-from prometheus_client import Counter, Histogram
 
 from app.auth.guards import USER_ID_KEY
 from app.core.metrics import LATENCY, REQUESTS
@@ -46,9 +43,8 @@ class AccessLogMiddleware:
         request = request_of(environ)
         method = request.method if request.method in _KNOWN_METHODS else "OTHER"
         route = request.url_rule.rule if request.url_rule else None
-        counter, latency = _metrics_for(method, route or "unknown", status)
-        counter.inc()
-        latency.observe(seconds)
+        REQUESTS.labels(method, route or "unknown", status).inc()
+        LATENCY.labels(route or "unknown").observe(seconds)
 
         # Log the route's pattern and no query string, since the real path or the query may hold a secret. A
         # path with no route is percent-encoded, to prevent log injection through a line break.
@@ -62,9 +58,3 @@ class AccessLogMiddleware:
             "user_id": environ.get(USER_ID_KEY),
         }
         self._formatter.write_access_line(f"{ip} {method} {path} {status}", fields)
-
-
-@cache
-def _metrics_for(method: str, route: str, status: str) -> tuple[Counter, Histogram]:
-    """Return the counter and the histogram with these labels. The cache saves two look-ups a request."""
-    return REQUESTS.labels(method, route, status), LATENCY.labels(route)
