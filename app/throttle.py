@@ -71,6 +71,7 @@ class Throttle:
     def count(self, ip: str | None, account: str = "") -> None:
         """Count an attempt, and raise a 429 if it exceeds a limit. The caller must be in a transaction.
 
+        A rollback undoes the count, so an attempt that fails must raise a `RecordedRefusal` to keep it.
         Each counter is incremented and read in one statement, so there is no race condition by which
         parallel attempts could exceed the limit.
         """
@@ -99,7 +100,7 @@ class Throttle:
             if attempts > counter.limit.attempts:
                 raise self.refusal(expires_at)
 
-    def allows(self, account: str) -> bool:
+    def try_count(self, account: str) -> bool:
         """Count an attempt on the account, and return whether it is within the limit, instead of raising.
 
         Use this only on a throttle whose one limit is `per_account`.
@@ -181,14 +182,15 @@ INVITATIONS_WHILE_UNVERIFIED = Throttle(
 
 # The next five throttles work together with RESET_MAILS, so check these sums before changing any of them.
 #
-# Mail bombing: an attacker who registers a victim's email address can cause at most 20 mails an hour to it.
+# Mail bombing: these are the mails an hour that an attacker who registers a victim's address can cause.
 #   From one source, with any number of accounts, 19:
 #       6 verification links and notices (MAIL_WHILE_UNVERIFIED)
 #     + 5 reset links (RESET_MAILS, for one account and source)
-#     + 8 invitations (INVITATIONS_FROM_ONE_IP)
+#     + 8 invitations (INVITATIONS_TO_ONE_EMAIL_FROM_ONE_IP)
 #   From many sources, inviting from one account, 20:
 #      15 verification links, notices and reset links (ALL_MAIL_WHILE_UNVERIFIED)
 #     + 5 invitations (INVITATIONS_TO_ONE_EMAIL)
+#   With many sources and many accounts, invitations are limited only for each source and each sender.
 #
 # Lockout: the victim takes the account back with a reset link. From one source the attacker can use up
 # 6 + 5 = 11 of the 15 mails, which leaves the victim 4 links. By changing the password the attacker can
@@ -197,7 +199,7 @@ MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail", per_account=Limit(6, HOUR))
 ALL_MAIL_WHILE_UNVERIFIED = Throttle("unverified_mail_and_resets", per_account=Limit(15, HOUR))
 # Counted separately for each inviter and each organization, so that no sender can use up another's limit.
 INVITATIONS_TO_ONE_EMAIL = Throttle("invitation_again", per_account=Limit(5, HOUR))
-INVITATIONS_FROM_ONE_IP = Throttle("invitation_from_source", per_account_and_ip=Limit(8, HOUR))
+INVITATIONS_TO_ONE_EMAIL_FROM_ONE_IP = Throttle("invitation_from_source", per_account_and_ip=Limit(8, HOUR))
 REVOKED_RESET_LINKS = Throttle("voided_reset_link", per_account=Limit(3, HOUR))
 
 # Notices to a verified email address, such as that its password was changed.
@@ -238,7 +240,7 @@ def clear_account_counters(email: str) -> None:
 def remember_ip(user_id: int, ip: str | None) -> None:
     """Add the IP address to the user's known ones, which `exempts_known_ips` protects from a lockout.
 
-    The caller must ensure that the request came with the account's own credential, and not through SSO.
+    The caller must not call this for an SSO sign-in, which an admin can make in any member's name.
     """
     expiry = {"expires_at": clock.now() + KNOWN_IP_LIFETIME}
     known = upsert(KnownIp).values(user_id=user_id, source=_source_of(ip), **expiry)

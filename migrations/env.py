@@ -8,7 +8,7 @@ from sqlalchemy.exc import OperationalError
 
 from app.core.db import Model, db, is_sqlite
 from app.core.db.migrations import database_not_usable, read_revisions
-from app.core.db.timeouts import statement_timeout
+from app.core.db.timeouts import override_wait_limit
 from app.models.columns import UtcDateTime
 
 POSTGRESQL_LOCK_ID = int.from_bytes(b"doorward")
@@ -57,7 +57,7 @@ def run_migrations(connection: Connection) -> None:
 
 try:
     # Under some WSGI servers the first request migrates, and a request's deadline would be too short.
-    with statement_timeout(None), db.engine.connect() as connection:
+    with override_wait_limit(None), db.engine.connect() as connection:
         run_migrations(connection)
 except OperationalError as error:
     raise database_not_usable(error) from None

@@ -1,7 +1,10 @@
-"""Issuing, checking and revoking one-time tokens: random secrets that work once, for one purpose, briefly.
+"""Issuing, checking and revoking one-time tokens: short-lived random secrets, each for one purpose.
 
 Mailed links, the steps of a sign-in and WebAuthn challenges all use them. Only a token's digest is stored, so
 a copy of the database yields no usable token.
+
+Most are consumed by their first use. A setup or enrolment token serves as a bearer token for several
+requests, until its step of the sign-in is finished.
 """
 
 from datetime import timedelta
@@ -21,7 +24,10 @@ from app.models import OneTimeToken, User
 
 
 class Purpose(StrEnum):
-    """What a one-time token is for. It is refused for any other purpose."""
+    """What a one-time token is for. It is refused for any other purpose.
+
+    The values are stored. To rename a member, spell out its value, as the last three do.
+    """
 
     RESET_PASSWORD = auto()
     FIRST_PASSWORD = auto()
@@ -34,7 +40,6 @@ class Purpose(StrEnum):
     CONFIRM_TOTP = auto()
     CREATE_PASSKEY = auto()
     USE_PASSKEY = auto()
-    # The values are stored with each token, so they stay as they are when a name changes.
     SAML_IDENTITY = "sso_answer"
     MFA_CHALLENGE = "pass_factor"
     MFA_ENROLLMENT = "enrol_factor"

@@ -51,7 +51,6 @@ def sign_out_everywhere(actor: Actor, email: str) -> None:
 
 
 def select_live_sessions(user_id: int | None) -> Select[Session]:
-    """Return a query for the user's sessions that have not expired."""
     return select(Session).filter_by(user_id=user_id).where(~is_expired())
 
 

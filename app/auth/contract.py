@@ -1,7 +1,7 @@
 """Decorators that declare what a route takes and who may call it. Those for replies are in `replies`.
 
-Together they fill in the route's `Contract`. The guard enforces it, and the OpenAPI document is generated
-from it.
+Together they fill in the route's `Contract`, from which the OpenAPI document is generated. The guard
+enforces the token, the permission and the body's size. `body` and `query` validate the input.
 """
 
 from collections.abc import Callable
@@ -66,9 +66,9 @@ def declare(**terms: object) -> Decorator:
 
 # Needs no token. Every other route needs a valid one.
 public = declare(is_public=True)
-# Accepts SSO sessions, as `requires` does too. Every other route refuses them.
+# Accepts SSO sessions, as `requires` does too. The guard refuses them on every other route.
 open_to_sso = declare(is_open_to_sso=True)
-# For a public route that checks a bearer token itself, if the request has one.
+# Tells the OpenAPI document that this public route checks a bearer token itself, if the request has one.
 reads_token = declare(reads_token=True)
 # Loads all the caller's memberships into `caller().contexts`, in the token check's one statement.
 lists_organizations = declare(check=Check.ENTRY_AND_ORGANIZATIONS)
@@ -76,7 +76,7 @@ lists_organizations = declare(check=Check.ENTRY_AND_ORGANIZATIONS)
 needs_only_membership = declare(check=Check.MEMBERSHIP)
 # Also accepts a session that cannot enter its organization, unless the organization has revoked it.
 needs_only_account = declare(check=Check.ACCOUNT)
-# Accepts any token of a live session, even one that its organization has revoked.
+# Also accepts a session that its organization has revoked.
 needs_only_session = declare(check=Check.SESSION)
 # Runs the same check faster, without Flask-JWT-Extended, so `get_jwt_identity()` does not work in the route.
 caches_signature = declare(caches_signature=True)

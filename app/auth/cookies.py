@@ -9,16 +9,21 @@ from flask import Response, request
 
 from app.core.settings import settings
 
-COOKIE_NAME = "doorward_refresh"
+REFRESH_COOKIE_NAME = "doorward_refresh"
 
 
 def refresh_cookie() -> str | None:
-    return request.cookies.get(COOKIE_NAME) or None
+    return request.cookies.get(REFRESH_COOKIE_NAME) or None
 
 
 def set_refresh_cookie(response: Response, value: str) -> None:
+    """Set the cookie for `/auth/refresh`. SameSite=Strict is that route's defence against CSRF."""
     set_cookie(
-        response, COOKIE_NAME, value, settings().session_max_seconds if value else 0, path="/auth/refresh"
+        response,
+        REFRESH_COOKIE_NAME,
+        value,
+        settings().session_max_seconds if value else 0,
+        path="/auth/refresh",
     )
 
 

@@ -71,7 +71,10 @@ def organization_id() -> int:
 
 
 def actor() -> Actor:
-    """Return who is making the request, in the form that use cases take. Works on any route."""
+    """Return who is making the request, in the form that use cases take.
+
+    On a public route the actor is anonymous, even if the request has a token. See `actor_unless_password`.
+    """
     # Control characters are dropped, since this text is stored and shown.
     user_agent = "".join(filter(str.isprintable, request.headers.get("User-Agent", "")[:1000]))
     visitor = Actor(ip=request.remote_addr, user_agent=user_agent)

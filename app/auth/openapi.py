@@ -41,7 +41,7 @@ def build_document() -> dict[str, Any]:
 def refusals_of(contract: Contract, *, writes: bool = False) -> dict[int, list[Code]]:
     """Return the error codes that a route may answer with, by HTTP status."""
     implied = [Code.PAYLOAD_TOO_LARGE, Code.INTERNAL_ERROR, Code.SERVICE_UNAVAILABLE]
-    # Every change is audited, and an account's audited actions are rate-limited.
+    # Most changes are audited, and an account's audited actions are rate-limited.
     if writes and not contract.is_public:
         implied += [Code.RATE_LIMITED]
     if contract.body:

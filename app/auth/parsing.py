@@ -37,12 +37,12 @@ def load_fields(schema: Schema, values: Mapping[str, Any]) -> dict[str, Any]:
     try:
         fields: dict[str, Any] = schema.load(values)
     except ValidationError as error:
-        errors = {name: _first_sentence(messages) for name, messages in error.messages_dict.items()}
+        errors = {name: _first_message(messages) for name, messages in error.messages_dict.items()}
         raise Refusal(Code.VALIDATION_FAILED, errors=errors) from None
     return fields
 
 
-def _first_sentence(messages: object) -> str:
+def _first_message(messages: object) -> str:
     while isinstance(messages, list | dict):
         messages = next(iter(messages.values() if isinstance(messages, dict) else messages))
     return str(messages)

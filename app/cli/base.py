@@ -1,4 +1,4 @@
-"""The base classes of the commands. They migrate the database, and report an error as one line."""
+"""The base classes of the commands, which report an error as one line. `DatabaseCommand` migrates first."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

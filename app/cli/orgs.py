@@ -71,7 +71,7 @@ def delete(organization_id: int, yes: bool) -> None:
 @click.option("--allow-unverified", is_flag=True, help="Add the account even if its address is unverified.")
 def add_member(organization_id: int, email: str, role: str | None, allow_unverified: bool) -> None:
     """Add an existing account to an organization."""
-    membership = creation.add_member(
+    membership = creation.create_membership(
         OPERATOR, organization_id, email, role, allow_unverified=allow_unverified
     )
     if membership is None:

@@ -22,7 +22,7 @@ from app.cli.orgs import warn_if_without_admin
 from app.cli.output import json_option, print_outcome, print_record, print_records, warn
 from app.core.actor import OPERATOR
 from app.mfa.factors import reset_factors
-from app.organizations.creation import create_member
+from app.organizations.creation import create_user_as_member
 from app.organizations.roles import organizations_with_sole_admin
 from app.users.disabling import disable_user, enable_user
 from app.users.erasure import delete_account
@@ -47,7 +47,7 @@ def create(
     if invite and password_stdin:
         raise click.UsageError("Give --invite or --password-stdin, not both.")
     password = None if invite else read_password(from_stdin=password_stdin)
-    user, membership = create_member(OPERATOR, organization_id, role, password=password, **person)
+    user, membership = create_user_as_member(OPERATOR, organization_id, role, password=password, **person)
     person["email"] = user.email
     record = {"id": user.id, **person, "organization_id": organization_id, "role": membership.role}
     sentence = f"Created user {user.id}: {user.email}, {membership.role} in organization {organization_id}."
@@ -103,7 +103,7 @@ def reset_mfa(email: str) -> None:
 @users.command("disable")
 @email_argument
 def disable(email: str) -> None:
-    """Disable an account in every organization, and end its sessions at once."""
+    """Disable an account everywhere, and end its sessions."""
     _warn_if_last_admin(email)
     disable_user(OPERATOR, email)
     click.echo(f"Disabled {email}.")

@@ -3,7 +3,7 @@
 psycopg waits for every answer from the server in `Connection.wait(gen, interval, timeout)`. When the timeout
 passes, that raises an `OperationalError` with no SQLSTATE and leaves the statement running, and `gen` can be
 waited for again. Overriding it gives each statement a deadline on the client. Unlike PostgreSQL's own
-`statement_timeout`, that holds when the server hangs, and needs no session state behind a pooler.
+`override_wait_limit`, that holds when the server hangs, and needs no session state behind a pooler.
 
 `conninfo_attempts` and `timeout_from_conninfo` let Doorward try several hosts in an order of its own, while
 reading their parameters exactly as psycopg does.
@@ -23,11 +23,11 @@ from psycopg.pq import TransactionStatus
 class DeadlineConnection(psycopg.Connection[Any]):
     """A connection that raises `QueryCanceled` for a statement that gets no answer in time.
 
-    A subclass provides `statement_deadline` and `cancel_overdue_statement`.
+    A subclass provides `wait_limit_seconds` and `cancel_overdue_statement`.
     """
 
     @staticmethod
-    def statement_deadline(*, is_writing: bool) -> float | None:
+    def wait_limit_seconds(*, is_writing: bool) -> float | None:
         """Return how many seconds to wait for the server, or None for no limit."""
         raise NotImplementedError
 
@@ -44,7 +44,7 @@ class DeadlineConnection(psycopg.Connection[Any]):
 
     def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
         is_writing = self.pgconn.transaction_status != TransactionStatus.IDLE
-        seconds = self.statement_deadline(is_writing=is_writing)
+        seconds = self.wait_limit_seconds(is_writing=is_writing)
         try:
             return super().wait(gen, interval, timeout or seconds)
         except psycopg.OperationalError as error:

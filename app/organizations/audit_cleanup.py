@@ -1,4 +1,4 @@
-"""Erasing data from the audit log after an account or organization is deleted, or an email is changed.
+"""Erasing audit data after a deletion, and linking events to their user after a change of email address.
 
 A log can be far too long to update in one transaction. So the action only schedules a cleanup, and the
 events are then changed in batches: during the request if they are few, and otherwise by a background job.

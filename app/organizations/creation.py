@@ -1,4 +1,7 @@
-"""Creating organizations and adding members to them."""
+"""Creating organizations and adding members to them.
+
+A `create_` function opens its own transaction, and an `add_` function runs in its caller's.
+"""
 
 from sqlalchemy import func, select
 
@@ -14,7 +17,7 @@ from app.core.settings import settings
 from app.mail.outbox import queue_mail
 from app.models import ADMIN, USER, Membership, Organization, User
 from app.organizations.deactivations import lift_deactivation
-from app.organizations.invitations import withdraw_invitations_to
+from app.organizations.invitations import delete_invitations_to
 from app.sessions.locks import lock_organization
 
 
@@ -24,7 +27,7 @@ def create_organization(actor: Actor, name: str) -> Organization:
         return add_organization(actor, name)
 
 
-def create_member(
+def create_user_as_member(
     actor: Actor,
     organization_id: int,
     role: str | None,
@@ -58,7 +61,7 @@ def create_member(
         return user, add_membership(actor, organization_id, user, role)
 
 
-def add_member(
+def create_membership(
     actor: Actor, organization_id: int, email: str, role: str | None, *, allow_unverified: bool
 ) -> Membership | None:
     """Add an existing account to the organization. This is for the operator.
@@ -99,7 +102,7 @@ def add_membership(actor: Actor, organization_id: int, user: User, role: str | N
     membership = Membership(organization_id=organization_id, user_id=user.id, role=role)
     db.session.add(membership)
     lift_deactivation(organization_id, user)
-    withdraw_invitations_to(user.email, organization_id)
+    delete_invitations_to(user.email, organization_id)
     audit.record(
         audit.Action.MEMBER_ADDED, actor, target_id=user.id, organization_id=organization_id, role=role
     )

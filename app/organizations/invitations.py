@@ -19,8 +19,8 @@ from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.locks import lock_own_account
 from app.throttle import (
     INVITATIONS,
-    INVITATIONS_FROM_ONE_IP,
     INVITATIONS_TO_ONE_EMAIL,
+    INVITATIONS_TO_ONE_EMAIL_FROM_ONE_IP,
     INVITATIONS_WHILE_UNVERIFIED,
 )
 
@@ -69,7 +69,7 @@ def send_invitation(
     lock.
     """
     INVITATIONS_TO_ONE_EMAIL.count(actor.ip, f"{organization.id} {email}")
-    INVITATIONS_FROM_ONE_IP.count(actor.ip, email)
+    INVITATIONS_TO_ONE_EMAIL_FROM_ONE_IP.count(actor.ip, email)
     key = {"organization_id": organization.id, "email": email}
     invitation = db.session.scalar(select(Invitation).filter_by(**key)) or Invitation(**key)
     invitation.role, invitation.inviter = role, inviter
@@ -120,7 +120,7 @@ def sent_by_admin_at(invitation: Invitation | None) -> datetime | None:
     return invitation.expires_at - LIFETIMES[Purpose.ACCEPT_INVITATION]
 
 
-def withdraw_provider_invitations(organization_id: int, domain: str | None = None) -> None:
+def delete_provider_invitations(organization_id: int, domain: str | None = None) -> None:
     """Delete the invitations that SSO's `auto_provision` sent: all, or those to one email domain."""
     mailed = delete(Invitation).filter_by(organization_id=organization_id, inviter_id=None)
     if domain is not None:
@@ -128,13 +128,13 @@ def withdraw_provider_invitations(organization_id: int, domain: str | None = Non
     db.session.execute(mailed)
 
 
-def withdraw_invitations_from(inviter_id: int, organization_id: int | None = None) -> None:
+def delete_invitations_from(inviter_id: int, organization_id: int | None = None) -> None:
     """Delete the invitations that a user sent, in one organization or in all."""
     sent = delete(Invitation).filter_by(inviter_id=inviter_id)
     db.session.execute(sent if organization_id is None else sent.filter_by(organization_id=organization_id))
 
 
-def withdraw_invitations_to(email: str, organization_id: int | None = None) -> None:
+def delete_invitations_to(email: str, organization_id: int | None = None) -> None:
     """Delete the invitations to an email address, in one organization or in all."""
     received = delete(Invitation).filter_by(email=email)
     db.session.execute(

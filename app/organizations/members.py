@@ -12,7 +12,7 @@ from app.core.errors import Code, Refusal
 from app.core.validation.search import fold_for_search
 from app.models import ADMIN, Membership, User
 from app.organizations.deactivations import lift_deactivation, remember_deactivated
-from app.organizations.invitations import withdraw_invitations_from, withdraw_invitations_to
+from app.organizations.invitations import delete_invitations_from, delete_invitations_to
 from app.organizations.permissions import Permission, lock_with_permission
 from app.organizations.roles import has_active_admin
 from app.sessions.locks import lock_user
@@ -42,7 +42,7 @@ def change_member(
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
         if active is False or role not in {None, ADMIN}:
             require_other_admin(actor, membership)
-            withdraw_invitations_from(user_id, organization_id)
+            delete_invitations_from(user_id, organization_id)
         if role is not None and role != membership.role:
             audit_member_event(
                 audit.Action.MEMBER_ROLE_CHANGED, actor, membership, role=role, earlier_role=membership.role
@@ -67,15 +67,15 @@ def remove_member(actor: Actor, organization_id: int, user_id: int) -> None:
 
 
 def end_membership(actor: Actor, membership: Membership) -> None:
-    """Delete a membership, with the member's tokens for the organization and their invitations in it.
+    """Delete a membership and the member's invitations, and revoke their sessions in the organization.
 
     The caller must hold the row locks of the organization and the user.
     """
     user_id, organization_id = membership.user_id, membership.organization_id
     remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
     revoke_token_families(user_id, organization_id)
-    withdraw_invitations_from(user_id, organization_id)
-    withdraw_invitations_to(db.session.get_one(User, user_id).email, organization_id)
+    delete_invitations_from(user_id, organization_id)
+    delete_invitations_to(db.session.get_one(User, user_id).email, organization_id)
     action = audit.Action.MEMBER_LEFT if user_id == actor.user_id else audit.Action.MEMBER_REMOVED
     audit_member_event(action, actor, membership)
     db.session.delete(membership)
@@ -90,7 +90,7 @@ def sign_member_out(actor: Actor, organization_id: int, user_id: int) -> None:
 
 
 def lock_member(actor: Actor, organization_id: int, user_id: int, permission: Permission) -> Membership:
-    """Check the actor's permission, lock the organization and then the user, and return the membership."""
+    """Lock the organization, check the actor's permission, lock the user, and return the membership."""
     lock_with_permission(actor, organization_id, permission)
     membership = db.session.get(Membership, (organization_id, user_id))
     if membership is None or lock_user(user_id) is None:

@@ -43,7 +43,7 @@ def _expiry_conditions() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
     yield Session, is_expired()
     # A key retired for longer than any session can last has signed no token that is still usable.
     yield SigningKey, SigningKey.retired_at < clock.seconds_ago(settings().session_max_seconds)
-    # For a mail that has been sent or given up on, `next_attempt_at` holds the time of that.
+    # `next_attempt_at` is when a mail was given up on, or within a lease of when it was sent.
     for status, days in KEEP_MAIL_DAYS.items():
         yield (
             OutboxMail,

@@ -11,7 +11,7 @@ _EASIEST_FIRST = (None, Code.MFA_REQUIRED, Code.SSO_REQUIRED, Code.SESSION_REVOK
 
 
 def require_live_session(context: AuthContext) -> None:
-    """Raise a 401 if the account is disabled, or the session has been revoked or has expired."""
+    """Raise a 401 if the account is disabled, or the session has ended or expired."""
     if context.disabled:
         raise Refusal(Code.ACCOUNT_DISABLED)
     if context.session_id is None:

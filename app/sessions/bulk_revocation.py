@@ -19,7 +19,7 @@ from app.models import Session
 MAX_IN_ONE_TRANSACTION = 5000
 
 P = ParamSpec("P")
-Action = Callable[Concatenate[Actor, P], None]
+UseCase = Callable[Concatenate[Actor, P], None]
 
 
 class _TooManySessions(Exception):
@@ -37,7 +37,7 @@ def require_few_sso_sessions(organization_ids: Sequence[int]) -> None:
         raise _TooManySessions(organization_ids)
 
 
-def ends_sso_sessions_in_batches(action: Action[P]) -> Action[P]:
+def ends_sso_sessions_in_batches(action: UseCase[P]) -> UseCase[P]:
     """Decorate an action so that, if it finds too many SSO sessions, they are ended and it runs again."""
 
     @wraps(action)
@@ -50,6 +50,7 @@ def ends_sso_sessions_in_batches(action: Action[P]) -> Action[P]:
                     Session.sso_organization_id.in_(too_many.organization_ids),
                     Session.id != actor.session_id,
                 )
+                # The batches are lazy, and `sum` runs them all.
                 sum(change_in_batches(delete(Session), Session.id, *others))
 
     return with_batches

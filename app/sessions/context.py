@@ -50,7 +50,7 @@ class AuthContext(NamedTuple):
 
     @property
     def is_visible(self) -> bool:
-        """Whether the session may see this organization: an SSO session sees only its own."""
+        """Whether the membership is active and, for an SSO session, is in that session's own organization."""
         return bool(self.active) and self.sso_organization_id in {None, self.organization_id}
 
 

@@ -58,7 +58,7 @@ def require_signing_key() -> None:
 
 
 def verifying_key(key_id: str) -> Key | None:
-    """Return the key with this `kid`, or None. The database is asked only about an id not seen before."""
+    """Return the key with this `kid`, or None. An id that is not among the loaded keys reloads them."""
     extensions = current_app.extensions
     if key_id not in extensions["verifying_keys"]:
         load_verifying_keys()

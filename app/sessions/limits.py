@@ -16,7 +16,7 @@ MAX_TOKEN_FAMILIES = 10_000
 
 
 def limit_sessions(newest: Session) -> None:
-    """End the oldest sessions past MAX_SESSIONS.
+    """End the least recently used sessions past MAX_SESSIONS.
 
     Each organization's SSO sessions are counted separately. Otherwise an admin who controls a provider
     could sign a member in repeatedly, and so end the sessions that the member began with a password.
@@ -26,7 +26,7 @@ def limit_sessions(newest: Session) -> None:
 
 
 def limit_token_families(user_id: int, *, keep: str | None = None) -> None:
-    """End the oldest sessions, other than `keep`, until the account is within MAX_TOKEN_FAMILIES.
+    """End the least recently used sessions, other than `keep`, until MAX_TOKEN_FAMILIES is met.
 
     A family is never deleted alone: without its revoked family, a session could enter that organization.
     """

@@ -1,4 +1,4 @@
-"""Revoking sessions, everywhere or in one organization. Their tokens fail from the next request on."""
+"""Ending sessions, or revoking them in one organization. Their tokens fail from the next request on."""
 
 from sqlalchemy import ColumnElement, delete, literal, or_, select, true
 

@@ -57,7 +57,7 @@ def authenticate_request(check: Check) -> Caller:
     """
     g.token_check = check
     verify_jwt_in_request()
-    caller: Caller = g.pop("token_holder")
+    caller: Caller = g.pop("checked_caller")
     return caller
 
 
@@ -73,7 +73,7 @@ def authenticate_token(token: str, check: Check) -> Caller:
 def _is_revoked(_header: dict[str, Any], payload: dict[str, Any]) -> bool:
     # The library takes only yes or no, so the caller, or the reason for a yes, is passed on in `g`.
     try:
-        g.token_holder = _check(Claims.of(payload), g.get("token_check", Check.ENTRY))
+        g.checked_caller = _check(Claims.of(payload), g.get("token_check", Check.ENTRY))
     except Refusal as refusal:
         g.token_refusal = refusal
         return True

@@ -3,7 +3,7 @@
 from sqlalchemy.exc import IntegrityError
 
 from app import audit
-from app.accounts.notices import may_mail_unverified
+from app.accounts.notices import try_count_unverified_mail
 from app.accounts.one_time_tokens import (
     Purpose,
     consume_one_time_token,
@@ -52,7 +52,7 @@ def _change_email(user: User, new_email: str) -> AuditCleanup | None:
     released_email = release_email(user)
     # The notice to a verified email address is never throttled. Otherwise someone taking over the account
     # could first use up the limit, and then change the address without its owner being told.
-    if user.email_verified or may_mail_unverified(user.email):
+    if user.email_verified or try_count_unverified_mail(user.email):
         queue_mail(user.email, "email_changed", user_id=user.id, new_email=new_email)
     user.email = new_email
     try:

@@ -13,7 +13,7 @@ from app.core.db import transaction
 from app.core.errors import Code, Refusal
 from app.mail.outbox import queue_mail
 from app.models import User
-from app.organizations.invitations import withdraw_invitations_from
+from app.organizations.invitations import delete_invitations_from
 from app.sessions.locks import lock_user
 from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_ip
 
@@ -36,7 +36,7 @@ def request_password_reset(actor: Actor, email: str) -> None:
     with transaction():
         user = lock_user(account.id if account else None)
         RESET_MAILS.count(actor.ip, email)
-        if user and user.email == email and not user.disabled and _may_mail_reset_link(user):
+        if user and user.email == email and not user.disabled and _try_count_reset_mail(user):
             queue_mail(
                 user.email,
                 "reset_password",
@@ -62,7 +62,7 @@ def reset_password(actor: Actor, token: str, password: str) -> None:
         if not user.email_verified:
             # Account pre-hijacking: an attacker may have registered this email address, and invited an
             # accomplice in order to keep a way into the organization after the real owner's reset.
-            withdraw_invitations_from(user.id)
+            delete_invitations_from(user.id)
         # Replace the password before marking the email address verified. The notice then omits the account's
         # name, which an attacker who registered the address may have chosen.
         replace_password(actor, user, password_hash)
@@ -71,10 +71,10 @@ def reset_password(actor: Actor, token: str, password: str) -> None:
         audit.record(audit.Action.PASSWORD_RESET, actor._replace(user_id=user.id), target_id=user.id)
 
 
-def _may_mail_reset_link(user: User) -> bool:
+def _try_count_reset_mail(user: User) -> bool:
     """Count a reset mail to an unverified email address, and return whether it may be sent.
 
     This prevents mail bombing. `RESET_MAILS` alone would not, because its account-wide limit exempts the IP
     addresses that the account has signed in from, and an unverified account may be an attacker's.
     """
-    return user.email_verified or ALL_MAIL_WHILE_UNVERIFIED.allows(user.email)
+    return user.email_verified or ALL_MAIL_WHILE_UNVERIFIED.try_count(user.email)

@@ -3,7 +3,7 @@
 from app import audit
 from app.accounts.email_links import send_verification
 from app.accounts.email_spellings import resolve_email
-from app.accounts.notices import may_mail_unverified
+from app.accounts.notices import try_count_unverified_mail
 from app.accounts.one_time_tokens import Purpose, revoke_one_time_tokens
 from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import add_user
@@ -29,7 +29,7 @@ def register(
     with transaction():
         REGISTRATIONS.count(actor.ip)
         user = add_user(email, first_name, last_name, password_hash=password_hash, email_verified=False)
-        if may_mail_unverified(email):
+        if try_count_unverified_mail(email):
             send_verification(user)
         founder = actor._replace(user_id=user.id)
         organization = add_organization(founder, organization_name)

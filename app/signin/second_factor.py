@@ -101,7 +101,6 @@ def _read_mfa_token(mfa_token: str) -> OneTimeToken:
 
 
 def _lock_challenged_user(mfa_token: str) -> User:
-    """Lock and return the user to whom the `mfa_token` was issued."""
     user = lock_user(_read_mfa_token(mfa_token).user_id)
     # Race condition: a password change may have revoked the token while this request waited for the lock.
     _read_mfa_token(mfa_token)

@@ -35,7 +35,7 @@ def single_email(values_by_name: Mapping[str, Sequence[str]]) -> str | None:
     return _single_value("email", values_by_name, _comparable_email)
 
 
-def unverified_by(claims: Iterable[tuple[str, object]], email_name: str | None) -> str | None:
+def failed_verification_claim(claims: Iterable[tuple[str, object]], email_name: str | None) -> str | None:
     """Return the quoted name of a claim such as `email_verified` that is not clearly true, or else None.
 
     `email_name` is the claim or attribute that the admin has mapped to the email address, if any. Its own

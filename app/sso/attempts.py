@@ -1,5 +1,6 @@
 """Beginning a single sign-on attempt, and finding it again when the provider sends the browser back.
 
+This also finds the provider for an email address, and checks where the browser may be sent afterwards.
 An attempt is stored, encrypted, as a one-time token in the database, so any worker can finish it.
 """
 

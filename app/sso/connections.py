@@ -11,7 +11,7 @@ from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.models import USER, Membership, Organization, Session, SsoConnection
 from app.organizations.deactivations import forget_sso_subjects
-from app.organizations.invitations import withdraw_provider_invitations
+from app.organizations.invitations import delete_provider_invitations
 from app.organizations.members import audit_member_event, lock_member
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.access import sso_login_url
@@ -70,7 +70,7 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
             _remove_connection(organization)
             connection = SsoConnection(organization_id=organization_id)
         elif not policy["auto_provision"] or policy["default_role"] != connection.default_role:
-            withdraw_provider_invitations(organization_id)
+            delete_provider_invitations(organization_id)
         for name, value in {**policy, **provider._asdict()}.items():
             setattr(connection, name, value)
         db.session.add(connection)
@@ -133,4 +133,4 @@ def _remove_connection(organization: Organization) -> None:
     db.session.execute(delete(Session).filter_by(sso_organization_id=organization.id))
     db.session.execute(update(Membership).filter_by(organization_id=organization.id).values(sso_subject=None))
     forget_sso_subjects(organization.id)
-    withdraw_provider_invitations(organization.id)
+    delete_provider_invitations(organization.id)

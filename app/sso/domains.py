@@ -12,7 +12,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.core.lazy import LazyModule
 from app.core.validation.emails import with_punycode_domain
 from app.models import Domain
-from app.organizations.invitations import withdraw_provider_invitations
+from app.organizations.invitations import delete_provider_invitations
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sso.provider import SSO_SETUP_LIMIT
 
@@ -102,7 +102,7 @@ def _claim(actor: Actor, organization_id: int, name: str) -> Domain:
 
 def _remove(actor: Actor, organization_id: int, name: str) -> None:
     db.session.execute(delete(Domain).filter_by(organization_id=organization_id, name=name))
-    withdraw_provider_invitations(organization_id, name)
+    delete_provider_invitations(organization_id, name)
     audit.record(audit.Action.DOMAIN_REMOVED, actor, organization_id=organization_id, domain=name)
 
 

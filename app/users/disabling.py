@@ -5,7 +5,7 @@ from app.accounts.one_time_tokens import revoke_one_time_tokens
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.db import transaction
-from app.organizations.invitations import withdraw_invitations_from
+from app.organizations.invitations import delete_invitations_from
 from app.sessions.revocation import end_sessions
 
 
@@ -16,7 +16,7 @@ def disable_user(actor: Actor, email: str) -> None:
         user.disabled = True
         end_sessions(user.id)
         revoke_one_time_tokens(user.id)
-        withdraw_invitations_from(user.id)
+        delete_invitations_from(user.id)
         audit.record(audit.Action.USER_DISABLED, actor, target_id=user.id)
 
 

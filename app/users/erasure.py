@@ -16,7 +16,7 @@ from app.models import AuditCleanup, Membership, Organization, User
 from app.organizations.administration import erase_organizations
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.deactivations import remember_deactivated
-from app.organizations.invitations import withdraw_invitations_to
+from app.organizations.invitations import delete_invitations_to
 from app.organizations.own_memberships import organizations_open_to
 from app.organizations.roles import organizations_with_other_members, organizations_with_sole_admin
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches
@@ -62,7 +62,7 @@ def release_email(user: User) -> str | None:
     if not user.email_verified:
         return None
     throttle.clear_account_counters(user.email)
-    withdraw_invitations_to(user.email)
+    delete_invitations_to(user.email)
     return user.email
 
 

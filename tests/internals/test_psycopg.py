@@ -16,7 +16,7 @@ from tests.support.sites import ROOT
 class ImpatientConnection(DeadlineConnection):
     seconds = None
 
-    def statement_deadline(self, *, is_writing):
+    def wait_limit_seconds(self, *, is_writing):
         self.was_writing = is_writing
         return self.seconds
 

@@ -44,7 +44,7 @@ def replace_password(actor: Actor, user: User, password_hash: str) -> None:
     user.password_version += 1
     end_sessions(user.id, keep=actor.session_id)
     purposes_to_keep = {Purpose.VERIFY_EMAIL}
-    if actor.session_id and not user.email_verified and not _may_revoke_reset_links(user):
+    if actor.session_id and not user.email_verified and not _try_count_revoked_links(user):
         purposes_to_keep.add(Purpose.RESET_PASSWORD)
     revoke_one_time_tokens(user.id, *(purpose for purpose in Purpose if purpose not in purposes_to_keep))
     # Known IP addresses are exempt from the account's throttle, and one may be that of a password thief.
@@ -53,11 +53,11 @@ def replace_password(actor: Actor, user: User, password_hash: str) -> None:
     send_notice(actor, user, "password_changed")
 
 
-def _may_revoke_reset_links(user: User) -> bool:
+def _try_count_revoked_links(user: User) -> bool:
     """Count an unverified account's reset links against the few it may revoke, and return whether all fit.
 
     This limits account pre-hijacking. A stranger who registered someone else's email address could otherwise
     keep the account, by changing its password to revoke each reset link that the real owner asks for.
     """
     link_count = count_one_time_tokens(user.id, Purpose.RESET_PASSWORD)
-    return all(REVOKED_RESET_LINKS.allows(user.email) for _ in range(link_count))
+    return all(REVOKED_RESET_LINKS.try_count(user.email) for _ in range(link_count))

@@ -25,6 +25,7 @@ class PasswordCheck:
     The throttle counts a guess in `confirm`. Once the limit is reached, guesses already under way get a 429
     whether right or wrong, so a brute-force attack gains nothing by racing many guesses in parallel. An
     unknown email address gets the same error as a wrong password, which prevents user enumeration.
+    `verify_password` has the defence against timing attacks.
     """
 
     def __init__(self, actor: Actor, email: str, password: str) -> None:

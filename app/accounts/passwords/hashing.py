@@ -41,8 +41,9 @@ def hash_password(password: str) -> str:
 def verify_password(password: str, stored: str | None) -> bool:
     """Return whether the password matches the stored hash. Pass None if there is no account or no password.
 
-    A failure takes as long as making a new hash, even if the stored hash is cheaper or missing. That prevents
-    user enumeration by a timing attack, in which a quick answer shows who has an account.
+    A failure takes at least as long as making a new hash, even if the stored hash is cheaper or missing. That
+    prevents user enumeration by a timing attack, in which a quick answer shows who has an account. An
+    imported hash that is costlier than a new one still gives its account away.
     """
     if stored is None:
         hash_password(password)

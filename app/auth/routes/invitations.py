@@ -5,7 +5,7 @@ from app.auth.blueprint import auth
 from app.auth.contract import body, public, query, reads_token, refuses, requires
 from app.auth.guards import actor, actor_unless_password, organization_id
 from app.auth.replies import data_reply, message_reply, page_reply, sign_in_reply
-from app.auth.routes.signin import ends_sign_in
+from app.auth.routes.signin import declares_sign_in_errors
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.invitations import (
     Acceptance,
@@ -64,7 +64,7 @@ def preview_invitation(token: str) -> dict[str, object]:
 @reads_token
 @body(Acceptance)
 @sign_in_reply()
-@ends_sign_in
+@declares_sign_in_errors
 @refuses(Code.INVALID_TOKEN, Code.INVALID_CREDENTIALS, Code.FORBIDDEN, Code.NOT_FOUND)
 @refuses(Code.ALREADY_MEMBER, Code.EMAIL_TAKEN, Code.TOO_MANY_ORGANIZATIONS, Code.RATE_LIMITED)
 def accept_invitation(**fields: str) -> SignIn:

@@ -8,7 +8,7 @@ from app.auth.blueprint import auth
 from app.auth.contract import accepts_one_time_token, body, public, refuses
 from app.auth.guards import actor
 from app.auth.replies import data_reply, maybe_signed_in, message_reply, sign_in_reply
-from app.auth.routes.signin import ends_sign_in
+from app.auth.routes.signin import declares_sign_in_errors
 from app.auth.schemas.account import CurrentPassword
 from app.auth.schemas.mfa import (
     Factors,
@@ -23,10 +23,10 @@ from app.mfa import factors, totp
 from app.sessions.issuing import SignIn
 from app.signin import enrolment, second_factor
 
-refuses_enrolment = refuses(
+declares_enrolment_errors = refuses(
     Code.EMAIL_NOT_VERIFIED, Code.SECOND_FACTOR_REQUIRED, Code.ALREADY_ENROLLED, Code.RATE_LIMITED
 )
-answers_challenge = refuses(
+declares_challenge_errors = refuses(
     Code.TOKEN_INVALID, Code.INVALID_PASSKEY, Code.SESSION_REVOKED, Code.SESSION_EXPIRED, Code.FORBIDDEN
 )
 
@@ -35,8 +35,8 @@ answers_challenge = refuses(
 @public
 @body(SecondFactor)
 @sign_in_reply()
-@ends_sign_in
-@answers_challenge
+@declares_sign_in_errors
+@declares_challenge_errors
 @refuses(Code.INVALID_CODE, Code.RATE_LIMITED)
 def login_mfa(mfa_token: str, code: str = "", credential: dict[str, Any] | None = None) -> SignIn:
     """Finish a sign-in that answered `mfa_required`, with a code or a passkey."""
@@ -57,7 +57,7 @@ def read_factors() -> object:
 @accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(CurrentPassword)
 @data_reply(TotpSecret)
-@refuses_enrolment
+@declares_enrolment_errors
 def begin_totp(current_password: str) -> dict[str, str]:
     """Get a secret for an authenticator app. It counts once it is confirmed, within 15 minutes."""
     return totp.begin_totp(actor(), current_password)
@@ -67,7 +67,7 @@ def begin_totp(current_password: str) -> dict[str, str]:
 @accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(OneTimeCode)
 @sign_in_reply(TotpConfirmedReply)
-@refuses_enrolment
+@declares_enrolment_errors
 def confirm_totp(code: str) -> object:
     """Confirm the app with its first code. With an `enrollment_token`, this also signs you in."""
     enrolled = enrolment.confirm_totp(actor(), code)

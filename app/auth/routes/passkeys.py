@@ -7,8 +7,8 @@ from app.auth.blueprint import auth
 from app.auth.contract import accepts_one_time_token, body, public, query, refuses
 from app.auth.guards import actor
 from app.auth.replies import data_reply, maybe_signed_in, message_reply, page_reply, sign_in_reply
-from app.auth.routes.mfa import answers_challenge, refuses_enrolment
-from app.auth.routes.signin import ends_sign_in
+from app.auth.routes.mfa import declares_challenge_errors, declares_enrolment_errors
+from app.auth.routes.signin import declares_sign_in_errors
 from app.auth.schemas.account import CurrentPassword
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.mfa import (
@@ -40,8 +40,8 @@ def passkey_login_options(mfa_token: str | None = None) -> dict[str, Any]:
 @public
 @body(PasskeyAnswer)
 @sign_in_reply()
-@ends_sign_in
-@answers_challenge
+@declares_sign_in_errors
+@declares_challenge_errors
 @refuses(Code.RATE_LIMITED)
 def login_passkey(credential: dict[str, Any], mfa_token: str | None = None) -> SignIn:
     """Sign in with a passkey alone, which counts as two factors, or answer an `mfa_token` with it."""
@@ -52,7 +52,7 @@ def login_passkey(credential: dict[str, Any], mfa_token: str | None = None) -> S
 @accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(CurrentPassword)
 @data_reply(WebAuthnOptions)
-@refuses_enrolment
+@declares_enrolment_errors
 def begin_passkey(current_password: str) -> dict[str, Any]:
     """Options for `navigator.credentials.create`."""
     return passkeys.begin_passkey(actor(), current_password)
@@ -62,7 +62,7 @@ def begin_passkey(current_password: str) -> dict[str, Any]:
 @accepts_one_time_token(Purpose.MFA_ENROLLMENT)
 @body(NewPasskey)
 @sign_in_reply(PasskeyAddedReply, 201)
-@refuses_enrolment
+@declares_enrolment_errors
 def add_passkey(credential: dict[str, Any], name: str) -> object:
     """Enrol the passkey that the browser has made. With an `enrollment_token`, this also signs you in."""
     passkey, enrolled = enrolment.add_passkey(actor(), credential, name)

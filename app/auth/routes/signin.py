@@ -11,7 +11,7 @@ from app.signin import registration
 from app.signin.login import log_in
 
 
-def ends_sign_in(view: View) -> View:
+def declares_sign_in_errors(view: View) -> View:
     """Declare the errors of `complete_sign_in`, for a route that ends in it."""
     next_steps = refuses(
         Code.ACCOUNT_DISABLED, Code.MFA_REQUIRED, Code.MFA_ENROLLMENT_REQUIRED, Code.NO_ORGANIZATION
@@ -33,7 +33,7 @@ def register(**fields: str) -> SignIn:
 @public
 @body(Login)
 @sign_in_reply()
-@ends_sign_in
+@declares_sign_in_errors
 @refuses(Code.INVALID_CREDENTIALS, Code.RATE_LIMITED)
 def login(email: str, password: str) -> SignIn:
     """Sign in with a password, to the organization last used."""

@@ -1,4 +1,7 @@
-"""How long Doorward waits for the database."""
+"""How long Doorward waits for the database.
+
+These limits are kept by the client, and are unrelated to PostgreSQL's own `statement_timeout` setting.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -14,27 +17,27 @@ WRITE_SECONDS = 15
 # The same for a background job.
 BACKGROUND_SECONDS = 60
 
-_deadline: ContextVar[float | None] = ContextVar("deadline")
+_wait_limit: ContextVar[float | None] = ContextVar("wait_limit")
 
 
-def statement_deadline(*, is_writing: bool) -> float | None:
+def wait_limit_seconds(*, is_writing: bool) -> float | None:
     """Return how many seconds PostgreSQL has to answer a statement, or None for no limit.
 
     Outside a request, the main thread is a command's, which waits for as long as it takes. Any other thread
     is a background job's.
     """
     if has_request_context():
-        return _deadline.get(WRITE_SECONDS if is_writing else READ_SECONDS)
-    return _deadline.get(
+        return _wait_limit.get(WRITE_SECONDS if is_writing else READ_SECONDS)
+    return _wait_limit.get(
         None if threading.current_thread() is threading.main_thread() else BACKGROUND_SECONDS
     )
 
 
 @contextmanager
-def statement_timeout(seconds: float | None) -> Iterator[None]:
-    """Give the block's statements another deadline, or with None no deadline."""
-    token = _deadline.set(seconds)
+def override_wait_limit(seconds: float | None) -> Iterator[None]:
+    """Wait this many seconds for each of the block's statements, or with None for as long as it takes."""
+    token = _wait_limit.set(seconds)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _wait_limit.reset(token)

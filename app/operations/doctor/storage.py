@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 from app.core.db import is_sqlite
 from app.core.db.migrations import DatabaseNotUsable, database_not_usable, is_migrated
 from app.core.db.resealing import count_secrets_by_key
-from app.core.db.timeouts import WRITE_SECONDS, statement_timeout
+from app.core.db.timeouts import WRITE_SECONDS, override_wait_limit
 from app.operations.doctor.accounts import check_email_spellings
 from app.operations.doctor.findings import Finding, Level
 from app.operations.doctor.mail import check_outbox
@@ -22,7 +22,7 @@ def check_storage() -> list[Finding]:
     """Run the database checks. If one fails with an error, report that after the findings so far."""
     findings: list[Finding] = []
     try:
-        with statement_timeout(WRITE_SECONDS):
+        with override_wait_limit(WRITE_SECONDS):
             findings.extend(_check_in_order())
     except DBAPIError as error:
         failure = database_not_usable(error)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from app.sso.ambiguity import single_email, single_subject, unverified_by
+from app.sso.ambiguity import failed_verification_claim, single_email, single_subject
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, ProviderError
 
 _STANDARD_CLAIMS = {
@@ -48,7 +48,7 @@ def identity_from(id_token: Claims, userinfo: Claims, attribute_map: Mapping[str
     first_name, last_name = first_text(names["first_name"]), first_text(names["last_name"])
     if not first_name and not last_name:
         first_name, _, last_name = first_text("name").strip().partition(" ")
-    unverified_claim = unverified_by(
+    unverified_claim = failed_verification_claim(
         _claims_beside_email(sources, names["email"]), attribute_map.get("email")
     )
     return Identity(

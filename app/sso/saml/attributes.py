@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 
 from app.internals.lxml import Element
-from app.sso.ambiguity import single_email, single_subject, unverified_by
+from app.sso.ambiguity import failed_verification_claim, single_email, single_subject
 from app.sso.provider import SUBJECT_MAX_LENGTH, Identity, ProviderError
 from app.sso.saml.documents import find_all, quoted, text_of
 
@@ -75,7 +75,7 @@ def identity_from(assertion: Element, attribute_map: Mapping[str, str]) -> Ident
         raise ProviderError("The assertion has neither a lasting NameID nor an email attribute.")
     if len(subject) > SUBJECT_MAX_LENGTH:
         raise ProviderError(f"The subject is longer than {SUBJECT_MAX_LENGTH} characters.")
-    unverified_attribute = unverified_by(
+    unverified_attribute = failed_verification_claim(
         [*by_name.items(), *by_friendly_name.items()], attribute_map.get("email")
     )
     return Identity(

@@ -92,7 +92,7 @@ def import_people(
             _add_accounts(plan.new_accounts, search_texts, show_progress)
             _add_memberships(organization_id, plan.joining, show_progress)
             remember_deactivated(Membership.organization_id == organization_id)
-            _withdraw_invitations(organization_id, plan.joining)
+            _delete_invitations(organization_id, plan.joining)
             audit.record(
                 audit.Action.USERS_IMPORTED,
                 actor,
@@ -195,7 +195,7 @@ def _add_memberships(organization_id: int, people: Sequence[Person], show_progre
             show_progress(Progress("Adding members", done, done / len(people)))
 
 
-def _withdraw_invitations(organization_id: int, people: Sequence[Person]) -> None:
+def _delete_invitations(organization_id: int, people: Sequence[Person]) -> None:
     """Delete the organization's invitations to these people, who have just become members."""
     invited = set(db.session.scalars(select(Invitation.email).filter_by(organization_id=organization_id)))
     for emails in batches_of([person.email for person in people if person.email in invited]):

@@ -17,7 +17,7 @@ CANCEL_EVERY_SECONDS = 0.05
 class Connection(DeadlineConnection):
     """A connection that knows whether it is pooled or read-only, and that cancels an overdue statement."""
 
-    statement_deadline = staticmethod(timeouts.statement_deadline)
+    wait_limit_seconds = staticmethod(timeouts.wait_limit_seconds)
 
     is_pooled = True
     # What the server said when the connection was opened, or at the start of its latest transaction.

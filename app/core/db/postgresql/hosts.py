@@ -83,7 +83,7 @@ def _open(attempt: dict[str, Any], context: Any) -> Connection:
     try:
         # A pooler accepts connections even while it has no server, so the first statement counts as part of
         # connecting, and gets the same timeout.
-        with timeouts.statement_timeout(connect_timeout(attempt)):
+        with timeouts.override_wait_limit(connect_timeout(attempt)):
             connection.inspect_server()
     except BaseException:
         connection.close()
