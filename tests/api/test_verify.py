@@ -26,15 +26,18 @@ def test_it_names_the_caller_in_one_statement(site, ann):
     }
 
 
-@pytest.fixture(scope="module", params=["o'hara+ops@example.com", "李@bücher.example", "100%25@example.com"])
-def registered(request, shared_server):
-    """An unusual email address, and a client that is signed in with it."""
-    return request.param, shared_server.register(request.param)
+UNUSUAL_EMAILS = ["o'hara+ops@example.com", "李@bücher.example", "100%25@example.com"]
+
+
+@pytest.fixture(scope="module")
+def clients(shared_server):
+    return {email: shared_server.register(email) for email in UNUSUAL_EMAILS}
 
 
 @pytest.mark.parametrize("method", ["GET", "HEAD", "POST", "OPTIONS", "PROPFIND"])
-def test_it_answers_whatever_the_method_the_body_and_the_email_address(registered, method):
-    email, client = registered
+@pytest.mark.parametrize("email", UNUSUAL_EMAILS)
+def test_it_answers_whatever_the_method_the_body_and_the_email_address(clients, email, method):
+    client = clients[email]
     response = client.request(method, "/auth/verify", content=b"\xff" * 100_000)
     assert unquote(response.headers["X-User-Email"]) == email
     assert client.request(method, "/auth/verify", token=None).status_code == 401

@@ -43,6 +43,8 @@ def installation(tmp_path_factory):
             "PORT": free_port(),
             "MAIL_PORT": smtp.port,
             "WORKERS": 1,
+            # All of this folder's tests register here from one IP address, which may do so 30 times an hour.
+            "RATE_LIMITS_ENABLED": "false",
             "BCRYPT_ROUNDS": 4,
             "JWT_ALGORITHM": "ES256",
             "REFRESH_GRACE_SECONDS": 0,

@@ -111,6 +111,7 @@ def test_signing_in_takes_a_challenge_issued_for_signing_in(shared_site, shared_
     other = UNKNOWN_CHALLENGE if kind == "made up" else creation_options(shared_ann)["challenge"]
     credential = shared_laptop.get({**request_options(shared_ann), "challenge": other})
     assert outcome(present(shared_site, credential)) == REFUSED
+    assert outcome(log_in_with_passkey(shared_site.client(), shared_laptop)) == 200
 
 
 @pytest.mark.usefixtures("shared_laptop")
@@ -118,7 +119,7 @@ def test_signing_in_takes_a_challenge_issued_for_signing_in(shared_site, shared_
 def test_enrolling_takes_a_challenge_issued_for_enrolling(shared_site, shared_ann, kind):
     other = UNKNOWN_CHALLENGE if kind == "made up" else request_options(shared_ann)["challenge"]
     credential = Authenticator(shared_site).create({**creation_options(shared_ann), "challenge": other})
-    assert outcome(add(shared_ann, credential)) == BAD_FIELD
+    assert "challenge" in field_errors(add(shared_ann, credential))["credential"]
 
 
 def test_a_challenge_expires_after_five_minutes(site, ann, laptop, wait):
@@ -246,11 +247,13 @@ def test_a_credential_with_a_damaged_part_is_refused(
         credential = Authenticator(shared_site).create(creation_options(shared_ann))
     else:
         credential = shared_laptop.get(request_options(shared_ann))
+    assert set(credential["response"]) - {"transports", "userHandle"} == set(RESPONSE_PARTS[route])
     holder = credential if part in TOP_LEVEL_PARTS else credential["response"]
     del holder[part]
     if damage != "missing":
         holder[part] = JUNK[damage]
     assert_credential_refused(shared_ann, route, credential)
+    assert outcome(log_in_with_passkey(shared_site.client(), shared_laptop)) == 200
 
 
 @pytest.mark.usefixtures("shared_laptop")
@@ -274,7 +277,7 @@ def test_a_passkey_with_an_unusable_public_key_is_not_enrolled(
 ):
     public_key = damage(shared_laptop.public_key())
     credential = Authenticator(shared_site).create(creation_options(shared_ann), public_key=public_key)
-    assert outcome(add(shared_ann, credential)) == BAD_FIELD
+    assert "could not be verified" in field_errors(add(shared_ann, credential))["credential"]
 
 
 @pytest.mark.usefixtures("shared_laptop")
@@ -282,7 +285,9 @@ def test_a_passkey_with_an_unusable_public_key_is_not_enrolled(
 def test_a_passkey_with_an_unusable_credential_id_is_not_enrolled(shared_site, shared_ann, length):
     authenticator = Authenticator(shared_site)
     authenticator.credential_id = bytes(length)
-    assert outcome(add(shared_ann, authenticator.create(creation_options(shared_ann)))) == BAD_FIELD
+    assert list(field_errors(add(shared_ann, authenticator.create(creation_options(shared_ann))))) == [
+        "credential"
+    ]
 
 
 def test_a_passkey_meets_require_mfa_and_enrolling_one_finishes_a_sign_in(site, ann, bob, laptop):

@@ -57,6 +57,7 @@ def test_only_our_own_tokens_pass(make_shared_site, shared_ann, forgery, route):
     forged = FORGERIES[forgery](shared_ann.token, make_shared_site)
     response = shared_ann.request(*route.split(), headers={"Authorization": f"Bearer {forged}"})
     assert outcome(response) == (401, "token_invalid")
+    assert outcome(shared_ann.me()) == 200
 
 
 @on_both_paths
