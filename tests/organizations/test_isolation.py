@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pytest
 
+from app.models import PROFILE_FIELDS
 from tests.support.clients import PASSWORD, Client, data
 from tests.support.oidc import FakeOidc
 from tests.support.routes import ROUTES
@@ -62,7 +63,7 @@ def values_aimed_at_acme(site, ann, oidc):
         "active": False,
         **dict.fromkeys(("password", "current_password", "new_password"), PASSWORD),
         **dict.fromkeys(("name", "organization_name", "first_name", "last_name"), "Mallory"),
-        **dict.fromkeys(("phone", "timezone", "title", "avatar_type", "avatar_value")),
+        **dict.fromkeys((*PROFILE_FIELDS, "avatar_type", "avatar_value")),
     }
 
 
@@ -143,9 +144,11 @@ def test_nothing_leaks_and_nothing_changes(site, acme, intruder, route):
         # A deactivated member is shown the organization's name, in order to leave it.
         is_own_list = intruder is deactivated_admin and route.rule == "/auth/me/organizations"
         shown = [secret for secret in secrets if secret in response.text]
-        assert shown == (["Acme"] if is_own_list else [])
+        assert shown == (["Acme"] if is_own_list else []), "The reply shows Acme's data to this caller."
 
-    assert [row for row in acme.own_rows if row not in rows] == []
+    assert [row for row in acme.own_rows if row not in rows] == [], (
+        "The route changed or deleted Acme's rows."
+    )
 
     # A member may write rows about themselves in Acme, and so may a deactivated one who is leaving it.
     may_write = is_member or (intruder is deactivated_admin and "/me/organizations/" in route.rule)

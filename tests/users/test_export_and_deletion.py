@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 
+from app.auth.schemas.account import PersonalData
 from tests.support.clients import PASSWORD, data, field_errors, in_parallel, outcome
 from tests.support.steps import CONFIRMED, upload_small_picture
 
@@ -101,3 +102,7 @@ def test_the_operators_log_names_the_deleted_account_and_organization_by_id(site
         ("user_deleted", None, {"id": ann.id}),
         ("organization_deleted", None, {"id": ann.organization_id}),
     ]
+
+
+def test_the_export_has_the_keys_of_its_schema(ann):
+    assert data(ann.get("/auth/me/export")).keys() == PersonalData().fields.keys()

@@ -50,7 +50,7 @@ def test_no_migration_has_made_sqlite_reuse_ids(site):
     in_database = {name for (name,) in rows}
     assert in_database == {
         name for name, table in Model.metadata.tables.items() if table.autoincrement_column is not None
-    }
+    }, "Set NEVER_REUSE_IDS on the model, and sqlite_autoincrement=True in its migration."
 
 
 def tables_of(site):
