@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install run test lint faults fuzz snapshots bench oidc-provider
+.PHONY: install run test lint faults fuzz snapshots bench oidc-provider browser-tools
 
 install: .venv/installed
 
@@ -38,6 +38,10 @@ bench: .venv/installed
 # A real OpenID provider, without which the tests that sign in through it are skipped. Needs Node.js.
 oidc-provider:
 	npm ci --prefix tests/support/oidc_provider --ignore-scripts --no-audit --no-fund
+
+# TypeScript and axe-core, without which the type and accessibility checks are skipped. Needs Node.js.
+browser-tools:
+	npm ci --prefix tests/support/browser_tools --ignore-scripts --no-audit --no-fund
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Doorward needs Python 3.11 or later: make PYTHON=python3.11")'
