@@ -10,9 +10,12 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import URL
 
+from app.core.branding import DEFAULT_COLOR, DEFAULT_NAME, Brand
 from app.core.environment import parsers
+from app.core.environment.cookie_domain import cookie_domain
 from app.core.environment.database_url import database_url
 from app.core.environment.loading import load_environment
+from app.core.environment.logo import logo
 from app.core.environment.parsers import SECRET_KEY_MIN_LENGTH as SECRET_KEY_MIN_LENGTH
 from app.core.environment.problems import SettingError as SettingError
 from app.core.environment.variables import Variables, parse_setting
@@ -26,8 +29,12 @@ SECRET_KEY_FILE = "secret_key"
 SETTING_NAMES = (
     "ACCEPT_INVITATION_URL",
     "APP_ENV",
+    "APP_URL",
     "AUDIT_RETENTION_DAYS",
     "BCRYPT_ROUNDS",
+    "BRAND_COLOR",
+    "BRAND_LOGO",
+    "COOKIE_DOMAIN",
     "CORS_ORIGINS",
     "DATABASE_URL",
     "DATA_DIR",
@@ -43,6 +50,7 @@ SETTING_NAMES = (
     "MAIL_USE_SSL",
     "MAIL_USE_TLS",
     "MAX_ORGANIZATIONS_PER_USER",
+    "PAGES_ENABLED",
     "PASSWORD_MIN_LENGTH",
     "PIN_WORKERS",
     "PORT",
@@ -59,6 +67,7 @@ SETTING_NAMES = (
     "SESSION_MAX_SECONDS",
     "SSO_ALLOWED_HOSTS",
     "SSO_REDIRECT_URIS",
+    "TEMPLATES_DIR",
     "TOKEN_TTL_SECONDS",
     "TRUSTED_PROXIES",
     "VERIFY_EMAIL_URL",
@@ -88,11 +97,22 @@ class Settings:
         self.workers = env.integer("WORKERS", min(_usable_cores(), 4), 1, 256)
         self.pin_workers = env.flag("PIN_WORKERS", default=True)
         self.public_url = env.get("PUBLIC_URL", parsers.base_url, _local_url(self.host, self.port))
+        self.public_origin = parse_setting("PUBLIC_URL", self.public_url, parsers.origin_of)
+        public_host = urlsplit(self.public_url).hostname or ""
         self.trusted_proxies = env.items("TRUSTED_PROXIES", parsers.network, "127.0.0.0/8, ::1")
         self.cors_origins = env.items("CORS_ORIGINS", parsers.origin)
         self.reset_password_url = self._link_template(env, "RESET_PASSWORD_URL", "reset-password")
         self.verify_email_url = self._link_template(env, "VERIFY_EMAIL_URL", "verify-email")
         self.accept_invitation_url = self._link_template(env, "ACCEPT_INVITATION_URL", "accept-invitation")
+
+        self.pages_enabled = env.flag("PAGES_ENABLED", default=True)
+        self.app_url = env.get("APP_URL", parsers.page_url, None)
+        self.app_origin = parsers.origin_of(self.app_url) if self.app_url else None
+        self.cookie_domain = env.get("COOKIE_DOMAIN", lambda text: cookie_domain(text, public_host), None)
+        self.templates_dir = env.get("TEMPLATES_DIR", parsers.existing_folder, None)
+        given_name = env.get("SERVICE_NAME", parsers.service_name, None)
+        self.service_name = given_name or DEFAULT_NAME
+        self.brand = _brand(env, self.service_name)
 
         self.mail_server = env.get("MAIL_SERVER", parsers.socket_host, None)
         self.mail_use_ssl = env.flag("MAIL_USE_SSL", default=False)
@@ -106,8 +126,10 @@ class Settings:
         if bool(self.mail_username) != bool(self.mail_password):
             raise SettingError("MAIL_USERNAME and MAIL_PASSWORD must be set together.")
         self.mail_default_sender = env.get(
-            "MAIL_DEFAULT_SENDER", parsers.sender, _default_sender(self.public_url)
+            "MAIL_DEFAULT_SENDER", parsers.sender, (self.service_name, _default_sender_address(public_host))
         )
+        # An operator who has named only the sender does not want Doorward's name in the mail. It may be "".
+        self.mail_service_name = given_name or self.mail_default_sender[0]
 
         self.jwt_algorithm = env.choice("JWT_ALGORITHM", "HS256", "ES256")
         self.token_ttl_seconds = env.integer("TOKEN_TTL_SECONDS", HOUR, 1)
@@ -124,13 +146,10 @@ class Settings:
         self.audit_retention_days = env.integer("AUDIT_RETENTION_DAYS", 365, 1, 36500)
         self.roles = tuple(dict.fromkeys(("admin", "user", *env.items("EXTRA_ROLES", parsers.role))))
 
-        self.service_name = env.get("SERVICE_NAME", parsers.service_name, "Doorward")
-        public = urlsplit(self.public_url)
-        self.webauthn_rp_id = env.get("WEBAUTHN_RP_ID", parsers.url_host, public.hostname or "")
-        own_origin = parse_setting("PUBLIC_URL", f"{public.scheme}://{public.netloc}", parsers.origin)
+        self.webauthn_rp_id = env.get("WEBAUTHN_RP_ID", parsers.url_host, public_host)
         # An origin such as capacitor://localhost is shared by every app made with that framework. So it is
         # left out here, and passkeys work there only if WEBAUTHN_ORIGINS names it.
-        web_origins = (own_origin, *filter(parsers.is_web_origin, self.cors_origins))
+        web_origins = (self.public_origin, *filter(parsers.is_web_origin, self.cors_origins))
         self.webauthn_origins = env.items("WEBAUTHN_ORIGINS", parsers.origin) or web_origins
 
         self.sso_redirect_uris = env.items("SSO_REDIRECT_URIS", parsers.redirect_uri)
@@ -163,10 +182,18 @@ def _local_url(host: str, port: int) -> str:
     return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
 
 
-def _default_sender(public_url: str) -> tuple[str, str]:
-    host = (urlsplit(public_url).hostname or "").removesuffix(".")
+def _brand(env: Variables, name: str) -> Brand:
+    color = env.get("BRAND_COLOR", parsers.color, DEFAULT_COLOR)
+    given_logo = env.get("BRAND_LOGO", logo, None)
+    if isinstance(given_logo, str):
+        return Brand(name, color, logo_url=given_logo, logo_origin=parsers.origin_of(given_logo))
+    return Brand(name, color, logo_file=given_logo)
+
+
+def _default_sender_address(public_host: str) -> str:
+    host = public_host.removesuffix(".")
     is_ip_address = ":" in host or host.replace(".", "").isdigit()
-    return "Doorward", f"no-reply@{'localhost' if is_ip_address else host}"
+    return f"no-reply@{'localhost' if is_ip_address else host}"
 
 
 def _read_or_create_secret_key(path: Path) -> str:

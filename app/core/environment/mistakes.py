@@ -10,12 +10,15 @@ from difflib import SequenceMatcher
 
 from app.core.environment.env_file import Assignment
 from app.core.environment.expansion import references
+from app.core.environment.parsers import HEX_COLOR
 from app.core.environment.problems import SettingError, SettingWarning
 
 # From this similarity on, a name is taken for a typo. One slip in a name of ten letters or more reaches it.
 TYPO_SIMILARITY = 0.9
 # From this one on, a name gets a warning. PGPORT and PORT, or TEST_DATABASE_URL and DATABASE_URL, are below.
 NEAR_SIMILARITY = 0.83
+# Names that are close to a setting's, but so usual in other programs that they are no slip.
+_USUAL_NAMES = {"API_URL"}
 
 _SHELL_SYNTAX = re.compile(r"\$\(.+\)|`.+`|\$[A-Z][A-Z0-9_]+|.*\$\{\w+:[?+=].*\}.*")
 
@@ -31,7 +34,7 @@ def check_names(
             continue
         name = re.sub(r"[.-]", "_", assignment.name.upper())
         closest = max(setting_names, key=lambda setting: _similarity(name, setting))
-        if closest not in unset or _similarity(name, closest) < NEAR_SIMILARITY:
+        if name in _USUAL_NAMES or closest not in unset or _similarity(name, closest) < NEAR_SIMILARITY:
             continue
         problem = SettingWarning(
             f"{assignment.place} does not set {closest}, though its name is close.",
@@ -114,6 +117,10 @@ def _check_comment(assignment: Assignment) -> Iterator[SettingWarning]:
     )
     # If the # is in a URL's password, the part before it would be taken for a host or a port, and printed.
     if re.fullmatch(r"[\w+]+://[^/]*:[^/]*", assignment.value) and re.search(r"@\S*[/:]", assignment.comment):
+        raise problem.as_error()
+    # BRAND_COLOR=#0a7 is a value, but a space before the # makes a comment of it.
+    is_color = re.fullmatch(rf"#{HEX_COLOR}(\s+#.*)?", assignment.comment)
+    if assignment.name == "BRAND_COLOR" and is_color and not assignment.value:
         raise problem.as_error()
     if re.search("_PASSWORD$|SECRET", assignment.name) and re.match(r"#\S", assignment.comment):
         yield problem

@@ -20,6 +20,8 @@ SERVICE_NAME_MAX_LENGTH = 64
 # The longest line of a mail header.
 SENDER_MAX_LENGTH = 998
 
+HEX_COLOR = "(?:[0-9a-fA-F]{3}){1,2}"
+
 WEB_SCHEMES = ("http", "https")
 # Pages under these schemes send the origin "null", or do not exist. CORS must never allow that origin, since
 # any site can send it from a sandboxed frame.
@@ -40,6 +42,22 @@ def base_url(text: str) -> str:
     if re.search(r"[?#@]", text):
         raise InvalidValue("Give a URL with no query, fragment, user name or password.")
     return web_url(text).rstrip("/")
+
+
+def page_url(text: str) -> str:
+    """Return a web URL that is given to browsers, which may have a path, a query and a fragment."""
+    # Browsers read a backslash as a slash, and so may find another host in the URL than Python does.
+    if "\\" in text or "@" in urlsplit(web_url(text)).netloc:
+        raise InvalidValue("Give a URL with no user name, password or backslash.")
+    return text
+
+
+def origin_of(url: str) -> str:
+    """Return the origin of a checked web URL, as a browser writes it."""
+    parts = urlsplit(url)
+    host = parts.hostname or ""
+    port = "" if parts.port in {None, 443 if parts.scheme == "https" else 80} else f":{parts.port}"
+    return f"{parts.scheme}://[{host}]{port}" if ":" in host else f"{parts.scheme}://{host}{port}"
 
 
 def link_template(text: str) -> str:
@@ -133,6 +151,14 @@ def service_name(text: str) -> str:
     return normalise_name(single_line(text, SERVICE_NAME_MAX_LENGTH))
 
 
+def color(text: str) -> str:
+    """Return a colour as `#rrggbb`, in lower case."""
+    digits = text.lower().removeprefix("#")
+    if not re.fullmatch(HEX_COLOR, digits):
+        raise InvalidValue("Give a colour as three or six hexadecimal digits, such as #0a7 or #2456c9.")
+    return "#" + (digits if len(digits) == 6 else "".join(digit * 2 for digit in digits))
+
+
 def role(text: str) -> str:
     if not re.fullmatch(r"[a-z][a-z0-9_-]{0,31}", text):
         raise InvalidValue("A role is up to 32 lower-case letters, digits, - or _, starting with a letter.")
@@ -150,6 +176,19 @@ def secret_key(text: str) -> str:
 def folder(text: str) -> Path:
     if "://" in text:
         raise InvalidValue("Give the path of a folder, not a URL.")
+    return local_path(text)
+
+
+def existing_folder(text: str) -> Path:
+    path = folder(text)
+    try:
+        next(path.iterdir(), None)
+    except OSError as error:
+        raise InvalidValue(f"Give a folder that exists and can be read ({error.strerror}).") from None
+    return path
+
+
+def local_path(text: str) -> Path:
     if re.search(r"[\x00-\x1f]", text):
         raise InvalidValue("It has a control character. Put a path with backslashes in single quotes.")
     try:
