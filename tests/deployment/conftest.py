@@ -63,8 +63,6 @@ def installation(tmp_path_factory):
         locations = example("notes.conf", {"127.0.0.1:5000": backend})
         for site in (nginx, other_origin):
             (site.web_root / "index.html").write_text("<!doctype html><title>Notes</title>")
-            (site.web_root / "session.js").write_text(example("session.js"))
-            (site.web_root / "app.js").write_text(example("app.js", {"https://app.example.com": nginx.url}))
             stack.enter_context(site.start(server.port, locations=locations))
         yield SimpleNamespace(
             server=server,
