@@ -79,7 +79,9 @@ def _check_svg(content: bytes) -> None:
     parser.StartElementHandler = lambda name, _: elements.append(name)
     try:
         parser.Parse(content, True)
-    except (expat.ExpatError, LookupError, ValueError):
+    except (LookupError, ValueError):
+        raise InvalidValue("The file declares an encoding that cannot be read. Save it as UTF-8.") from None
+    except expat.ExpatError:
         if b"<svg" in content.replace(b"\0", b""):
             raise InvalidValue(
                 f"Line {parser.ErrorLineNumber} of the SVG file is not valid XML. Export it again, as UTF-8."

@@ -214,6 +214,21 @@ def test_a_file_that_notepad_named_stops_the_start(start):
         start()
 
 
+@pytest.mark.parametrize("written", ["#0a7", "#0a7  # green", "'#0A7'", '"#00aa77"', "0a7", " 00AA77"])
+def test_a_colour_needs_no_quotes(start, written):
+    assert start(f"BRAND_COLOR={written}\n").settings.brand.color == "#00aa77"
+
+
+@pytest.mark.parametrize("line", ["BRAND_COLOR= #0a7", "BRAND_COLOR = #00aa77  # green"])
+def test_a_colour_that_became_a_comment_stops_the_start(start, line):
+    with pytest.raises(SettingError, match=r"Line 1 of \.env .*BRAND_COLOR.* single quotes"):
+        start(line)
+
+
+def test_another_programs_api_url_is_not_taken_for_app_url(start):
+    assert settings_warnings(start("API_URL=https://api.example.com\n")) == ""
+
+
 def test_a_virtualenv_called_env_is_no_error(start):
     Path(".env").mkdir()
     assert settings_warnings(start()) == ""

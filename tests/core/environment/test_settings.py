@@ -58,6 +58,22 @@ FREE_TEXT = {"MAIL_USERNAME", "MAIL_PASSWORD"}
         ("SERVICE_NAME", "A" * 65, "at most 64"),
         ("SERVICE_NAME", "Acme\tNotes", "Control characters"),
         ("SERVICE_NAME", "\u200b", "blank"),
+        ("PAGES_ENABLED", "some", "true or false"),
+        ("APP_URL", "/home", "https://"),
+        ("APP_URL", "javascript://app.example/%0Aalert(1)", "https://"),
+        ("APP_URL", "https://ann:hunter2@app.example/", "password"),
+        ("APP_URL", "https://app.example/\\other.example", "backslash"),
+        ("BRAND_COLOR", "teal", "hexadecimal"),
+        ("BRAND_COLOR", "#00aa7780", "three or six"),
+        ("BRAND_COLOR", "#0a7;}", "hexadecimal"),
+        ("BRAND_LOGO", "no-such-file.png", "no such file"),
+        ("BRAND_LOGO", "/", "no such file"),
+        ("BRAND_LOGO", "data:image/png;base64,AAAA", "https://"),
+        ("BRAND_LOGO", "https://ann:hunter2@cdn.example/logo.png", "password"),
+        ("BRAND_LOGO", "https://cdn.example;script-src/logo.png", "valid host"),
+        ("BRAND_LOGO", "https://[::1]/logo.png", "only letters"),
+        ("TEMPLATES_DIR", "no-such-folder", "exists"),
+        ("TEMPLATES_DIR", "/dev/null", "exists"),
         ("TRUSTED_PROXIES", "10.0.0.0/40", "ranges"),
         ("CORS_ORIGINS", "*", "Wildcards"),
         ("CORS_ORIGINS", "chrome-extension://*", "Wildcards"),
@@ -139,6 +155,60 @@ def test_names_may_have_any_space_or_joiner(make_site, name):
     begun = bob.post("/auth/mfa/totp", json={"current_password": PASSWORD}).json()["data"]
     assert parse_qs(urlsplit(begun["otpauth_uri"]).query)["issuer"] == [name]
     assert site.mails()[0]["From"].addresses[0].display_name == name
+
+
+@pytest.mark.parametrize(
+    ("url", "origin"),
+    [
+        ("https://App.Example.com:443/api", "https://app.example.com"),
+        ("HTTP://localhost:80", "http://localhost"),
+        ("http://localhost:443/", "http://localhost:443"),
+        ("http://[::1]:3000", "http://[::1]:3000"),
+    ],
+    ids=str,
+)
+def test_origins_are_as_a_browser_writes_them(make_site, url, origin):
+    settings = make_site(PUBLIC_URL=url, APP_URL=f"{url}?to=a@b#/home").settings
+    assert (settings.public_origin, settings.app_origin) == (origin, origin)
+    assert settings.app_url == f"{url}?to=a@b#/home"
+
+
+@pytest.mark.parametrize(
+    ("host", "written", "domain"),
+    [
+        ("auth.example.com:8443", ".Example.COM", "example.com"),
+        ("auth.example.com", "auth.example.com", "auth.example.com"),
+        ("auth.acme.co.uk", "acme.co.uk", "acme.co.uk"),
+        ("auth.acme.duckdns.org", "acme.duckdns.org", "acme.duckdns.org"),
+        ("auth.acme.localhost", "acme.localhost", "acme.localhost"),
+    ],
+    ids=str,
+)
+def test_a_cookie_domain_is_the_host_or_a_parent(make_site, host, written, domain):
+    assert make_site(PUBLIC_URL=f"https://{host}", COOKIE_DOMAIN=written).settings.cookie_domain == domain
+
+
+@pytest.mark.parametrize(
+    ("host", "domain", "reason"),
+    [
+        ("auth.example.com", "other.com", "parent"),
+        ("auth.example.com", "ample.com", "parent"),
+        ("example.com", "auth.example.com", "parent"),
+        ("auth.example.com", "*.example.com", "wildcard"),
+        ("auth.example.com", "https://example.com", "no scheme"),
+        ("auth.example.com", "com", "shared suffix"),
+        ("auth.acme.co.uk", "co.uk", "shared suffix"),
+        ("acme.duckdns.org", "duckdns.org", "shared suffix"),
+        ("acme.s3.amazonaws.com", "amazonaws.com", "shared suffix"),
+        ("localhost", "localhost", "shared suffix"),
+        ("127.0.0.1", "0.0.1", "IP address"),
+        ("[::1]", "[::1]", "IP address"),
+    ],
+    ids=str,
+)
+def test_a_cookie_domain_that_browsers_would_refuse_stops_the_start(make_site, host, domain, reason):
+    with pytest.raises(SettingError, match=f"COOKIE_DOMAIN .*{reason}"):
+        make_site(PUBLIC_URL=f"https://{host}", COOKIE_DOMAIN=domain)
 
 
 def test_production_needs_a_public_url_and_a_mail_server(make_site):
