@@ -1,28 +1,21 @@
-"""Rendering a mail's content from its file in `templates/`, and laying it out as plain text or HTML."""
+"""Rendering a mail's content from its template, and laying it out as plain text or HTML."""
 
 import json
-import tomllib
+import logging
 from dataclasses import asdict, dataclass, field
-from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template, select_autoescape
+from jinja2 import Template
 
 from app.core.secrets import new_id, seal, unseal
 from app.core.settings import settings
+from app.mail import remedies
+from app.mail.branding import mail_brand
+from app.mail.errors import MailNotSent
+from app.mail.template_files import TEMPLATES, describe_fault, find_mail_file, jinja, read_mail_file
 
-TEMPLATES = Path(__file__).with_name("templates")
-
-# The strings in a mail's TOML file are plain text, so they are rendered without escaping. The result is
-# escaped once, when it goes into layout.html, which prevents HTML injection (XSS) through a name.
-_jinja = Environment(
-    loader=FileSystemLoader(TEMPLATES),
-    autoescape=select_autoescape(default_for_string=False),
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,11 +34,10 @@ class MailContent:
     id: str = field(default_factory=new_id)
 
     def as_text(self) -> str:
-        return self._render_layout("layout.txt")
+        return self._lay_out("layout.txt")
 
     def as_html(self) -> str:
-        sender, _ = settings().mail_default_sender
-        return self._render_layout("layout.html", sender=sender)
+        return self._lay_out("layout.html")
 
     def sealed(self) -> str:
         """Return the content encrypted for the outbox, so that a copy of the database yields no link."""
@@ -56,35 +48,49 @@ class MailContent:
         """Decrypt the result of `sealed()`. Raises `InvalidToken` if its key is no longer configured."""
         return cls(**json.loads(unseal(sealed)))
 
-    def _render_layout(self, layout: str, **context: object) -> str:
+    def render_layout(self, layout: str) -> str:
+        """Render one layout, and raise whatever it raises."""
+        sender, _ = settings().mail_default_sender
         # `letter` is a second name for `mail`, which layouts that adopters have edited may use.
-        return _jinja.get_template(layout).render(mail=self, letter=self, **context)
+        return jinja().get_template(layout).render(mail=self, letter=self, sender=sender, brand=mail_brand())
+
+    def _lay_out(self, layout: str) -> str:
+        try:
+            return self.render_layout(layout)
+        except Exception as error:  # noqa: BLE001
+            # An operator's layout can raise anything. The mail then waits in the outbox for the correction.
+            reason = f"The template {layout} cannot be used. {describe_fault(error)}"
+            raise MailNotSent(reason, remedies.LAYOUT) from None
 
 
 def render_mail(template: str, **context: object) -> MailContent:
-    """Fill in `templates/<template>.toml`. A paragraph that comes out empty is left out."""
+    """Fill in `<template>.toml`. A paragraph that comes out empty is left out."""
+    path, built_in = find_mail_file(template), TEMPLATES / f"{template}.toml"
+    try:
+        return _fill_in(path, context)
+    except Exception as error:
+        if path == built_in or not built_in.is_file():
+            raise
+        # A slip in the operator's wording must not fail the action. A password reset that failed only for
+        # real accounts would also allow account enumeration.
+        log.error("%s cannot be used (%s), so the built-in mail is sent.", path, describe_fault(error))
+        return _fill_in(built_in, context)
 
-    def fill(source: str) -> str:
+
+def _fill_in(path: Path, context: dict[str, object]) -> MailContent:
+    variables = {"brand": mail_brand(), "service_name": settings().service_name, **context}
+
+    def fill(part: Template) -> str:
         # Line breaks are removed, so that a value such as a name cannot add a header (header injection) or
         # pose as a paragraph that Doorward wrote.
-        return " ".join(_compile(source).render(context).splitlines()).strip()
+        return " ".join(part.render(variables).splitlines()).strip()
 
-    parts = _load_template(template)
-    button = fill(parts.get("button", ""))
+    parts = read_mail_file(path)
+    button = fill(parts["button"])
     return MailContent(
         subject=fill(parts["subject"]),
         paragraphs=[paragraph for paragraph in map(fill, parts["paragraphs"]) if paragraph],
         button=button,
-        link=fill("{{ link }}") if button else "",
-        footnote=fill(parts.get("footnote", "")),
+        link=fill(parts["link"]) if button else "",
+        footnote=fill(parts["footnote"]),
     )
-
-
-@cache
-def _load_template(template: str) -> dict[str, Any]:
-    return tomllib.loads((TEMPLATES / f"{template}.toml").read_text(encoding="utf-8"))
-
-
-@cache
-def _compile(source: str) -> Template:
-    return _jinja.from_string(source)

@@ -41,7 +41,7 @@ def sender_address() -> str:
 
 
 def compose(recipient: str, content: MailContent, written_at: datetime) -> tuple[Envelope, EncodedMessage]:
-    """Encode a mail. Raises `InvalidValue` for a bad recipient, and `MailNotSent` for a bad sender."""
+    """Encode a mail. Raises `InvalidValue` for a bad recipient, or else `MailNotSent`."""
     sender_name, _ = settings().mail_default_sender
     sender = sender_address()
     recipient = with_punycode_domain(recipient)
@@ -92,5 +92,5 @@ def _display_name(name: str) -> str:
 
 def _transfer_encoding(body: str) -> str:
     """Choose 7bit where SMTP allows it, so that a link can be copied out of the raw message unchanged."""
-    fits = body.isascii() and max(map(len, body.splitlines())) <= SMTP_LINE_MAX_LENGTH
+    fits = body.isascii() and max(map(len, body.splitlines()), default=0) <= SMTP_LINE_MAX_LENGTH
     return "7bit" if fits else "quoted-printable"

@@ -13,7 +13,7 @@ def queue_mail(
     invitation_id: int | None = None,
     **context: object,
 ) -> None:
-    """Render `templates/<template>.toml` with `context`, and queue the mail for delivery.
+    """Render `<template>.toml` with `context`, and queue the mail for delivery.
 
     The caller must be inside the action's `transaction()`, so that the mail goes out if and only if the
     action commits. The queued mail is deleted along with the user or the invitation whose id is given.

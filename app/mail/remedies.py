@@ -29,4 +29,5 @@ BLOCKLIST = "This machine's IP address or the sending account is blocked. Have i
 DOMAIN_RECORDS = "Check SPF, DKIM and DMARC for the domain of MAIL_DEFAULT_SENDER, and reverse DNS."
 ASK_PROVIDER = "Look the reply up in the mail server's log or your provider's documentation."
 NO_REPLY = "Check the mail server's load and log, and the network between it and this machine."
+LAYOUT = "Correct that file, or remove it from TEMPLATES_DIR."
 DATA_DIR = "Check that DATA_DIR is writable and that its disk has room."

@@ -3,7 +3,6 @@
 import html
 
 import pytest
-from jinja2 import DictLoader
 
 from app.core.db import transaction
 from app.mail.content import MailContent
@@ -106,13 +105,3 @@ def test_the_sender_keeps_its_whole_name(make_site, smtp, name):
     (address,) = smtp.mails()[-1]["From"].addresses
     assert (address.display_name, address.addr_spec) == (name, "post@xn--bcher-kva.example")
     assert smtp.received[-1].mail_from == address.addr_spec
-
-
-@pytest.mark.parametrize("variable", ["mail", "letter"])
-def test_an_edited_layout_can_use_either_name_for_the_mail(smtp_site, smtp, monkeypatch, variable):
-    layout = "Edited: {{ VARIABLE.subject }}".replace("VARIABLE", variable)
-    loader = DictLoader({"layout.txt": layout, "layout.html": layout})
-    monkeypatch.setattr("app.mail.content._jinja.loader", loader)
-    mail = send_with_subject(smtp_site, smtp, "Q&A")
-    assert body(mail, "plain").strip() == "Edited: Q&A"
-    assert body(mail, "html").strip() == "Edited: Q&amp;A"

@@ -1,6 +1,7 @@
 """The `flask doctor` command."""
 
 import json
+import shutil
 
 import pytest
 from flask_migrate import upgrade
@@ -9,6 +10,7 @@ from tests.mail.steps import queue
 from tests.operations.steps import NEW_KEY, OLD_KEY
 from tests.support.databases import POSTGRESQL_URL
 from tests.support.programs import free_port
+from tests.support.sites import ROOT
 from tests.support.smtp import MailServer
 
 
@@ -145,3 +147,56 @@ def test_overdue_and_failed_mail_are_warnings(site, wait):
     assert "Is the server running?" in doctor_problems(site)["outbox"]
     site.sql("UPDATE outbox SET status = 'failed'")
     assert doctor_problems(site)["outbox"].startswith("warning: 0 queued, 1 failed.")
+
+
+@pytest.mark.parametrize(
+    ("public_url", "logo", "is_reported"),
+    [
+        ("https://auth.example.com", "http://cdn.example/logo.png", True),
+        ("https://auth.example.com", "https://cdn.example/logo.png", False),
+        ("http://auth.example.com", "http://cdn.example/logo.png", False),
+    ],
+    ids=["mixed", "both-https", "both-http"],
+)
+def test_an_http_logo_on_https_pages_gets_a_warning(make_site, public_url, logo, is_reported):
+    problems = doctor_problems(make_site(PUBLIC_URL=public_url, BRAND_LOGO=logo))
+    assert ("BRAND_LOGO" in problems["settings"]) == is_reported
+
+
+@pytest.fixture
+def templates(tmp_path):
+    (tmp_path / "templates").mkdir()
+    return tmp_path / "templates"
+
+
+BROKEN_TEMPLATES = {
+    "page": ("sign_in.html", b"<p>\n{% if %}", "Line 2"),
+    "utf-16": ("base.html", "<p>".encode("utf-16"), "not in UTF-8"),
+    "layout-variable": ("layout.txt", b"{% if mail.link %}{{ url }}{% endif %}", "'url' is undefined"),
+    "layout-include": ("layout.html", b"{% include 'footer.html' %}", "footer.html"),
+    "toml": ("welcome.toml", b'subject = "Hello\n', "line 1"),
+    "jinja-in-toml": ("welcome.toml", b'subject = "{{ a"\nparagraphs = []', "end of print statement"),
+    "no-subject": ("welcome.toml", b"paragraphs = []", "needs subject"),
+    "paragraphs-as-text": ("welcome.toml", b'subject = "Hello"\nparagraphs = "Hello"', "list of strings"),
+}
+
+
+@pytest.mark.parametrize(("name", "content", "reason"), BROKEN_TEMPLATES.values(), ids=BROKEN_TEMPLATES)
+def test_a_broken_template_is_a_fault(make_site, templates, name, content, reason):
+    (templates / name).write_bytes(content)
+    (line,) = doctor_problems(make_site(TEMPLATES_DIR=templates))["templates"].splitlines()
+    assert line.startswith(f"fault: {templates / name} cannot be used.")
+    assert reason in line
+
+
+def test_copies_of_the_built_in_templates_pass(make_site, templates):
+    for path in ROOT.glob("app/*/templates/*.*"):
+        shutil.copy(path, templates)
+    (templates / "._layout.html").write_bytes(b"\xff")
+    report = make_site(TEMPLATES_DIR=templates).run("doctor")
+    assert "invitation.toml, " in report
+
+
+def test_templates_that_are_only_in_a_subfolder_get_a_warning(make_site, templates):
+    shutil.copytree(ROOT / "app/mail/templates", templates / "mail")
+    assert "not in subfolders" in doctor_problems(make_site(TEMPLATES_DIR=templates))["templates"]

@@ -5,6 +5,7 @@ from app.operations.doctor.findings import Finding
 from app.operations.doctor.mail import check_mail_server
 from app.operations.doctor.storage import check_storage
 from app.operations.doctor.system import check_open_files
+from app.operations.doctor.templates import check_templates
 
 
 def diagnose() -> list[Finding]:
@@ -12,6 +13,7 @@ def diagnose() -> list[Finding]:
     return [
         *check_settings(),
         *check_file_modes(),
+        *check_templates(),
         *check_open_files(),
         *check_storage(),
         check_mail_server(),

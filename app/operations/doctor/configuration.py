@@ -71,6 +71,11 @@ def _general_warnings() -> Iterator[tuple[str, str]]:
     is_encrypted = current.mail_use_tls or current.mail_use_ssl
     if current.mail_server and not is_encrypted and not _is_local(current.mail_server):
         yield "Mail and its links travel unencrypted.", "Set MAIL_USE_TLS=true or MAIL_USE_SSL=true."
+    if current.public_origin.startswith("https:") and (current.brand.logo_origin or "").startswith("http:"):
+        yield (
+            "BRAND_LOGO is an http URL, which browsers may refuse to show on https pages.",
+            "Give its https URL, or the path of the file.",
+        )
     if not current.is_production and not _is_local(urlsplit(current.public_url).hostname or ""):
         yield "PUBLIC_URL is not local, but APP_ENV is development.", "Set APP_ENV=production."
 
