@@ -37,6 +37,7 @@ class Purpose(StrEnum):
     SETUP = auto()
     SSO_ATTEMPT = auto()
     SSO_CODE = auto()
+    SSO_HANDOVER = auto()
     CONFIRM_TOTP = auto()
     CREATE_PASSKEY = auto()
     USE_PASSKEY = auto()
@@ -55,6 +56,7 @@ LIFETIMES = {
     Purpose.SSO_ATTEMPT: timedelta(minutes=10),
     Purpose.SAML_IDENTITY: timedelta(minutes=1),
     Purpose.SSO_CODE: timedelta(minutes=1),
+    Purpose.SSO_HANDOVER: timedelta(minutes=10),
     Purpose.MFA_CHALLENGE: timedelta(minutes=5),
     Purpose.MFA_ENROLLMENT: timedelta(minutes=30),
     Purpose.CONFIRM_TOTP: timedelta(minutes=15),

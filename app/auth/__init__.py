@@ -16,7 +16,6 @@ from app.auth.routes import (  # noqa: F401  (they add their routes)
     members,
     mfa,
     organizations,
-    pages,
     passkeys,
     passwords,
     profile,
@@ -38,4 +37,3 @@ def init_api(app: Flask) -> None:
     init_cors(app)
     init_error_rendering(app)
     app.register_blueprint(auth)
-    app.register_blueprint(docs.home)

@@ -2,4 +2,4 @@
 
 from flask import Blueprint
 
-auth = Blueprint("auth", __name__, url_prefix="/auth", template_folder="templates")
+auth = Blueprint("auth", __name__, url_prefix="/auth")

@@ -26,6 +26,12 @@ class Contract:
     """What a route's decorators have declared."""
 
     is_public: bool = False
+    # The route is in a `PageBlueprint`: it takes the browser cookie, and is not in the OpenAPI document.
+    is_page: bool = False
+    # A page's route that a script or a proxy calls. The errors of any other page are shown as a page.
+    answers_json: bool = False
+    # Its group in the OpenAPI document, if that is not the name of its module.
+    tag: str | None = None
     # A browser navigates to the route, which answers with a redirect or a page instead of JSON.
     is_navigated: bool = False
     is_open_to_sso: bool = False
@@ -39,6 +45,8 @@ class Contract:
     refuses_bad_query: bool = True
     body: Schema | None = None
     body_type: str = "application/json"
+    # The route reads its own body, and ignores one that is missing or is not a JSON object.
+    is_body_optional: bool = False
     status: int = 200
     reply: Schema | None = None
     reply_headers: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """Setting and reading cookies.
 
-Each is HttpOnly against XSS and SameSite against CSRF, and its path limits it to the routes that need it.
+Each is HttpOnly against XSS and SameSite against CSRF. The browser cookie goes to every path, for the proxy's
+check. The others are limited to the routes that need them.
 """
 
 from urllib.parse import urlsplit
@@ -10,6 +11,37 @@ from flask import Response, request
 from app.core.settings import settings
 
 REFRESH_COOKIE_NAME = "doorward_refresh"
+BROWSER_COOKIE_NAME = "doorward_session"
+
+
+def browser_cookie_name() -> str:
+    """Return the name, with the `__Host-` prefix where possible: no subdomain can then plant the cookie."""
+    current = settings()
+    is_host_only = current.public_url.startswith("https:") and not current.cookie_domain
+    return f"__Host-{BROWSER_COOKIE_NAME}" if is_host_only else BROWSER_COOKIE_NAME
+
+
+def browser_cookie() -> str | None:
+    # After a change of COOKIE_DOMAIN, a browser can have two with this name. It sends the newest last.
+    values = request.cookies.getlist(browser_cookie_name())
+    return values[-1] if values else None
+
+
+def set_browser_cookie(response: Response, value: str) -> Response:
+    """Set the browser cookie, or clear it with an empty value.
+
+    It is SameSite=Lax, so that a link from another site arrives signed in. `pages/csrf.py` does the rest.
+    """
+    response.set_cookie(
+        browser_cookie_name(),
+        value,
+        max_age=settings().session_max_seconds if value else 0,
+        domain=settings().cookie_domain,
+        secure=_is_secure(),
+        httponly=True,
+        samesite="Lax",
+    )
+    return response
 
 
 def refresh_cookie() -> str | None:
@@ -35,15 +67,18 @@ def clear_refresh_cookie(response: Response) -> Response:
 def set_cookie(
     response: Response, name: str, value: str, max_age: int, *, path: str, samesite: str = "Strict"
 ) -> None:
-    public_url = urlsplit(settings().public_url)
     # The API answers under several prefixes, and a cookie has only one path, so each prefix gets a copy.
-    for prefix in dict.fromkeys(("", "/api", public_url.path)):
+    for prefix in dict.fromkeys(("", "/api", urlsplit(settings().public_url).path)):
         response.set_cookie(
             name,
             value,
             max_age=max_age,
             path=prefix + path,
-            secure=public_url.scheme == "https" or request.is_secure,
+            secure=_is_secure(),
             httponly=True,
             samesite=samesite,
         )
+
+
+def _is_secure() -> bool:
+    return settings().public_url.startswith("https:") or request.is_secure

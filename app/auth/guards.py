@@ -28,6 +28,8 @@ TOKEN_REFUSALS = (
 )
 # The key in the WSGI environ under which the access log finds the caller's id.
 USER_ID_KEY = "doorward.user_id"
+# The key under which the proxy middleware says whether the direct peer is one of TRUSTED_PROXIES.
+IS_PROXIED_KEY = "doorward.is_proxied"
 
 
 def guard_request() -> None:
@@ -43,7 +45,8 @@ def guard_request() -> None:
     if current.environ.get("CONTENT_LENGTH") and (current.content_length or 0) > contract.max_body_bytes:
         raise Refusal(Code.PAYLOAD_TOO_LARGE, f"The body may be at most {contract.max_body_bytes:,} bytes.")
 
-    if contract.is_public:
+    # A page takes the browser cookie and no token. Its blueprint has the rest of its guard.
+    if contract.is_public or contract.is_page:
         return
     token = bearer_token()
     if token is None:
@@ -60,7 +63,7 @@ def bearer_token() -> str | None:
 
 
 def caller() -> Caller:
-    """Return the holder of the access token. Only for routes that require one."""
+    """Return the holder of the access token, or on a page of the browser cookie. Not for public routes."""
     current: Caller = g.caller
     return current
 
@@ -84,16 +87,7 @@ def actor() -> Actor:
             one_time_token_digest=g.one_time_token.token_digest,
             passed_second_factor=g.one_time_token.details.get("passed_second_factor", False),
         )
-    if "caller" not in g:
-        return visitor
-    context = caller().context
-    return visitor._replace(
-        user_id=context.user_id,
-        organization_id=context.organization_id if context.is_visible else None,
-        session_id=context.session_id,
-        passed_second_factor=context.passed_second_factor,
-        sso_organization_id=context.sso_organization_id,
-    )
+    return caller().context.as_actor(visitor) if "caller" in g else visitor
 
 
 def actor_unless_password(password: str | None) -> Actor:
@@ -116,7 +110,12 @@ def _identify(token: str, contract: Contract) -> int | None:
             raise Refusal(Code.TOKEN_INVALID) from None
         return one_time_token.user_id
 
-    holder = g.caller = _authenticate(token, contract)
+    return admit(_authenticate(token, contract), contract)
+
+
+def admit(holder: Caller, contract: Contract) -> int:
+    """Hold a live session to the route's contract, make it the request's caller, and return its user id."""
+    g.caller = holder
     if holder.context.sso_organization_id and not contract.is_open_to_sso:
         raise Refusal(Code.SSO_SESSION_CONFINED)
     if contract.permission:

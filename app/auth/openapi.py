@@ -32,6 +32,8 @@ def build_document() -> dict[str, Any]:
     )
     spec.components.security_scheme("token", {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"})
     for rule in current_app.url_map.iter_rules():
+        if contract_of(current_app.view_functions[rule.endpoint]).is_page:
+            continue
         methods = sorted((rule.methods or set()) - {"HEAD", "OPTIONS"})
         operations = {method.lower(): _operation(rule, method) for method in methods}
         spec.path(_PATH_PARAMETER.sub(r"{\2}", rule.rule), operations=operations)
@@ -44,8 +46,10 @@ def refusals_of(contract: Contract, *, writes: bool = False) -> dict[int, list[C
     # Most changes are audited, and an account's audited actions are rate-limited.
     if writes and not contract.is_public:
         implied += [Code.RATE_LIMITED]
+    if contract.body and not contract.is_body_optional:
+        implied += [Code.BAD_REQUEST, Code.UNSUPPORTED_MEDIA_TYPE]
     if contract.body:
-        implied += [Code.BAD_REQUEST, Code.UNSUPPORTED_MEDIA_TYPE, Code.VALIDATION_FAILED]
+        implied += [Code.VALIDATION_FAILED]
     if contract.query and contract.refuses_bad_query:
         implied += [Code.VALIDATION_FAILED]
     if contract.permission:
@@ -72,7 +76,7 @@ def _operation(rule: Rule, method: str) -> dict[str, Any]:
         "operationId": view.__name__,
         "summary": summary,
         "description": description,
-        "tags": [view.__module__.rpartition(".")[2]],
+        "tags": [contract.tag or view.__module__.rpartition(".")[2]],
         "security": _security(contract),
         "parameters": [
             {"name": name, "in": "path", "schema": {"type": "integer" if kind == "id" else "string"}}
@@ -89,7 +93,7 @@ def _operation(rule: Rule, method: str) -> dict[str, Any]:
         operation["parameters"].append({"in": "query", "schema": contract.query})
     if contract.body:
         operation["requestBody"] = {
-            "required": True,
+            "required": not contract.is_body_optional,
             "content": {contract.body_type: {"schema": contract.body}},
         }
     return operation

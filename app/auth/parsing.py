@@ -10,6 +10,7 @@ from marshmallow import Schema, ValidationError
 from app.core.errors import Code, Refusal
 
 JSON_MAX_BYTES = 64 * 1024
+FORM = "application/x-www-form-urlencoded"
 
 
 def read_json() -> dict[str, Any]:

@@ -12,6 +12,9 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from app.core.settings import settings
 
+# The purpose of the key that seals secrets in the database.
+STORED = "stored secrets"
+
 
 def new_token() -> str:
     return secrets.token_urlsafe(32)
@@ -35,27 +38,27 @@ def derive_keys(purpose: str) -> list[bytes]:
     return [_derive(secret, purpose) for secret in (current.secret_key, *current.secret_key_fallbacks)]
 
 
-def seal(text: str) -> str:
+def seal(text: str, purpose: str = STORED) -> str:
     """Encrypt a secret that must be read back later."""
-    return _ciphers()[0].encrypt(text.encode()).decode()
+    return _ciphers(purpose)[0].encrypt(text.encode()).decode()
 
 
-def unseal(sealed: str) -> str:
+def unseal(sealed: str, purpose: str = STORED) -> str:
     """Decrypt a sealed secret. Raise `cryptography.fernet.InvalidToken` if no configured key sealed it."""
-    return MultiFernet(_ciphers()).decrypt(sealed).decode()
+    return MultiFernet(_ciphers(purpose)).decrypt(sealed).decode()
 
 
 def sealing_key_index(sealed: str) -> int | None:
     """Return 0 if SECRET_KEY sealed the secret, 1 or more for a fallback, and None if none of them did."""
-    for index, cipher in enumerate(_ciphers()):
+    for index, cipher in enumerate(_ciphers(STORED)):
         with suppress(InvalidToken):
             cipher.decrypt(sealed)
             return index
     return None
 
 
-def _ciphers() -> list[Fernet]:
-    return [Fernet(base64.urlsafe_b64encode(key)) for key in derive_keys("stored secrets")]
+def _ciphers(purpose: str) -> list[Fernet]:
+    return [Fernet(base64.urlsafe_b64encode(key)) for key in derive_keys(purpose)]
 
 
 @lru_cache(maxsize=64)

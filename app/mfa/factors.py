@@ -13,14 +13,20 @@ from app.accounts.factors import (
     require_second_factor_if_enrolled,
 )
 from app.accounts.notices import send_notice
-from app.accounts.one_time_tokens import SIGN_IN_STEPS, Purpose, revoke_one_time_tokens
+from app.accounts.one_time_tokens import (
+    SIGN_IN_STEPS,
+    Purpose,
+    one_time_token_of_actor,
+    revoke_one_time_tokens,
+)
 from app.accounts.passwords.check import transaction_with_password
 from app.accounts.users import lock_user_by_email
 from app.core.actor import Actor
 from app.core.db import db, transaction
-from app.core.errors import Code, Refusal
+from app.core.errors import Code, Refusal, field_error
 from app.mfa.recovery_codes import delete_codes, issue_codes
 from app.models import Passkey, Session, TotpFactor, User
+from app.sessions.locks import lock_own_account
 from app.sessions.revocation import end_sessions
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY
 
@@ -34,6 +40,31 @@ def require_may_enrol(actor: Actor, user: User) -> None:
     # Enrolling a factor counts as passing one. Someone with only the password could otherwise bypass the
     # account's factor by enrolling their own.
     require_second_factor_if_enrolled(actor)
+
+
+@contextmanager
+def transaction_to_enrol(actor: Actor, current_password: str | None) -> Iterator[User]:
+    """Open the transaction that begins an enrolment, and yield the locked user if they may enrol.
+
+    The password may be None only in the middle of a sign-in that began with it.
+    """
+    if current_password is not None:
+        with transaction_with_password(actor, current_password) as user:
+            require_may_enrol(actor, user)
+            yield user
+        return
+    with transaction():
+        user = lock_own_account(actor)
+        if not gave_password(actor):
+            raise field_error("current_password", "Enter your password.")
+        require_may_enrol(actor, user)
+        yield user
+
+
+def gave_password(actor: Actor) -> bool:
+    """Whether the actor's enrolment token was issued for the account's password, and not for a session."""
+    token = one_time_token_of_actor(actor)
+    return bool(token and token.details.get("gave_password"))
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from sqlalchemy.exc import IntegrityError
 
 from app import audit
 from app.accounts.one_time_tokens import Purpose, consume_one_time_token, issue_one_time_token
-from app.accounts.passwords.check import transaction_with_password
 from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
@@ -17,7 +16,7 @@ from app.core.errors import Code, InvalidValue, RecordedRefusal, Refusal, field_
 from app.core.secrets import new_id
 from app.mfa import ceremonies
 from app.mfa.ceremonies import Credential
-from app.mfa.factors import add_factor, remove_factor, require_may_enrol, transaction_with_both_factors
+from app.mfa.factors import add_factor, remove_factor, transaction_to_enrol, transaction_with_both_factors
 from app.models import OneTimeToken, Passkey, User
 from app.throttle import PASSKEY_CHALLENGES
 
@@ -28,10 +27,9 @@ def list_passkeys(actor: Actor, paging: Paging) -> Page:
     return paginate(_select_passkeys(actor.user_id), paging)
 
 
-def begin_passkey(actor: Actor, current_password: str) -> dict[str, Any]:
+def begin_passkey(actor: Actor, current_password: str | None) -> dict[str, Any]:
     """Begin enrolling a passkey: check the password, issue a challenge and return the browser's options."""
-    with transaction_with_password(actor, current_password) as user:
-        require_may_enrol(actor, user)
+    with transaction_to_enrol(actor, current_password) as user:
         existing = _require_room_for_another(user)
         user_handle = existing[0].user_handle if existing else new_id()
         challenge = issue_one_time_token(Purpose.CREATE_PASSKEY, user.id, user_handle=user_handle)

@@ -14,14 +14,13 @@ from app.accounts.one_time_tokens import (
     issue_one_time_token,
     revoke_one_time_tokens,
 )
-from app.accounts.passwords.check import transaction_with_password
 from app.core.actor import Actor
 from app.core.db import db
 from app.core.errors import Code, RecordedRefusal, Refusal, field_error
 from app.core.lazy import LazyModule
 from app.core.secrets import seal, unseal
 from app.core.settings import settings
-from app.mfa.factors import add_factor, remove_factor, require_may_enrol, transaction_with_both_factors
+from app.mfa.factors import add_factor, remove_factor, transaction_to_enrol, transaction_with_both_factors
 from app.models import TotpFactor, User
 from app.throttle import WRONG_CODES
 
@@ -33,20 +32,24 @@ segno = LazyModule("segno")
 log = logging.getLogger(__name__)
 
 
-def begin_totp(actor: Actor, current_password: str) -> dict[str, str]:
+def begin_totp(actor: Actor, current_password: str | None) -> dict[str, str]:
     """Begin enrolling an authenticator app, and return its new secret as text, as a URI and as a QR code.
 
     Until `confirm_totp`, the secret is kept encrypted in a one-time token. So an unconfirmed secret expires,
     and a change of password revokes it.
     """
     secret = pyotp.random_base32()
-    with transaction_with_password(actor, current_password) as user:
-        require_may_enrol(actor, user)
+    with transaction_to_enrol(actor, current_password) as user:
         if db.session.get(TotpFactor, user.id):
             raise Refusal(Code.ALREADY_ENROLLED)
         revoke_one_time_tokens(user.id, Purpose.CONFIRM_TOTP)
         issue_one_time_token(Purpose.CONFIRM_TOTP, user.id, sealed_secret=seal(secret))
-    uri = pyotp.TOTP(secret).provisioning_uri(user.email, issuer_name=settings().service_name)
+    return describe_secret(secret, user.email)
+
+
+def describe_secret(secret: str, email: str) -> dict[str, str]:
+    """Return a secret in the forms that an authenticator app takes."""
+    uri = pyotp.TOTP(secret).provisioning_uri(email, issuer_name=settings().service_name)
     picture = segno.make_qr(uri).svg_inline(scale=4, light="#fff")
     # segno leaves the namespace out of inline SVG. Add it, so that this also works as the source of an <img>.
     qr_svg = picture.replace("<svg", '<svg xmlns="http://www.w3.org/2000/svg"', 1)

@@ -22,7 +22,10 @@ class Session(Model):
     # Set if the session began at this organization's identity provider. It is then confined to it.
     sso_organization_id: Mapped[OrganizationId | None] = mapped_column(index=True)
     passed_second_factor: Mapped[bool] = mapped_column(server_default=false())
+    # The digest of the refresh cookie.
     cookie_digest: Mapped[str] = mapped_column(String(64), unique=True)
+    # The digest of the browser cookie, if a browser holds the session.
+    browser_digest: Mapped[str | None] = mapped_column(String(64), unique=True, index=True)
     last_organization_id: Mapped[int | None] = mapped_column(BigId)
     ip: Mapped[str | None] = mapped_column(String(45))
     user_agent: Mapped[str] = mapped_column(String(USER_AGENT_MAX_LENGTH))

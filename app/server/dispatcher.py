@@ -9,6 +9,7 @@ from app.accounts.passwords.hashing_pool import HASHING_LIMIT
 from app.core.db import WouldBlock, is_sqlite, non_blocking
 from app.core.db.prepared import reserve_connection
 from app.internals.waitress import Connection, ThreadPool
+from app.server.middleware.proxy import is_proxy_check
 from app.sso.provider import SSO_SETUP_LIMIT, SSO_SIGN_IN_LIMIT
 
 TOKEN_CHECK_THREADS = 4
@@ -76,4 +77,4 @@ def _is_token_check(connection: Connection) -> bool:
         return False
     method, path = request
     path = path.removeprefix("/api").removesuffix("/")
-    return path == "/auth/verify" or (method, path) == ("GET", "/auth/me")
+    return is_proxy_check(path) or (method, path) == ("GET", "/auth/me")

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Iterator
 
-from sqlalchemy import ColumnElement, and_, delete, inspect, select, tuple_
+from sqlalchemy import ColumnElement, and_, delete, inspect, or_, select, tuple_
 
+from app.accounts.one_time_tokens import Purpose
 from app.core import clock
 from app.core.db import Model, db, transaction
 from app.core.settings import settings
@@ -19,7 +20,7 @@ from app.models import (
     ThrottleCounter,
 )
 from app.sessions.revocation import is_expired
-from config import DAY
+from config import DAY, HOUR
 
 BATCH_SIZE = 200
 PAUSE_SECONDS = 0.05
@@ -38,8 +39,13 @@ def prune() -> None:
 
 def _expiry_conditions() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
     """Yield each model with the condition under which its rows may be deleted."""
-    for model in (Invitation, KnownIp, ThrottleCounter, OneTimeToken):
+    for model in (Invitation, KnownIp, ThrottleCounter):
         yield model, model.expires_at <= clock.now()
+    # An expired SSO attempt is kept for an hour, since it says where its browser was going.
+    is_useless = or_(
+        OneTimeToken.purpose != Purpose.SSO_ATTEMPT, OneTimeToken.expires_at <= clock.seconds_ago(HOUR)
+    )
+    yield OneTimeToken, and_(OneTimeToken.expires_at <= clock.now(), is_useless)
     yield Session, is_expired()
     # A key retired for longer than any session can last has signed no token that is still usable.
     yield SigningKey, SigningKey.retired_at < clock.seconds_ago(settings().session_max_seconds)

@@ -3,11 +3,13 @@
 from datetime import datetime
 from typing import Annotated, Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Select, and_, bindparam, select, true
+from sqlalchemy import ColumnElement, Select, and_, bindparam, func, select, true
 
+from app.core.actor import Actor
 from app.core.db.prepared import PreparedRead
 from app.core.errors import Code, Refusal
 from app.models import PROFILE_FIELDS, Membership, Organization, Session, TokenFamily, User
+from app.models.columns import BigId
 
 
 class AuthContext(NamedTuple):
@@ -53,28 +55,50 @@ class AuthContext(NamedTuple):
         """Whether the membership is active and, for an SSO session, is in that session's own organization."""
         return bool(self.active) and self.sso_organization_id in {None, self.organization_id}
 
+    def as_actor(self, visitor: Actor) -> Actor:
+        """Return the actor who holds this session, at the visitor's IP address and user agent."""
+        return visitor.as_anonymous()._replace(
+            user_id=self.user_id,
+            organization_id=self.organization_id if self.is_visible else None,
+            session_id=self.session_id,
+            passed_second_factor=self.passed_second_factor,
+            sso_organization_id=self.sso_organization_id,
+        )
+
 
 _PROFILE_COLUMNS = [getattr(User, name) for name in PROFILE_FIELDS]
 _OTHER_COLUMNS = [AuthContext.__annotations__[name].__metadata__[0] for name in AuthContext._fields[1:]]
 
 
-def _query(membership_filter: ColumnElement[bool]) -> Select[*tuple[object, ...]]:
-    return (
-        select(*_PROFILE_COLUMNS, *_OTHER_COLUMNS)
-        .select_from(User)
-        .outerjoin(Session, and_(Session.id == bindparam("session_id"), Session.user_id == User.id))
-        .outerjoin(Membership, and_(Membership.user_id == User.id, membership_filter))
+_Query = Select[*tuple[object, ...]]
+
+_COLUMNS = select(*_PROFILE_COLUMNS, *_OTHER_COLUMNS).select_from(User)
+_BY_IDS = _COLUMNS.outerjoin(
+    Session, and_(Session.id == bindparam("session_id"), Session.user_id == User.id)
+).where(User.id == bindparam("user_id"))
+_BY_COOKIE = _COLUMNS.join(Session, Session.user_id == User.id).where(
+    Session.browser_digest == bindparam("browser_digest")
+)
+
+
+def _with_memberships(user_and_session: _Query, membership_filter: ColumnElement[bool]) -> PreparedRead:
+    return PreparedRead(
+        user_and_session.outerjoin(Membership, and_(Membership.user_id == User.id, membership_filter))
         .outerjoin(Organization, Organization.id == Membership.organization_id)
         .outerjoin(
             TokenFamily,
             and_(TokenFamily.session_id == Session.id, TokenFamily.organization_id == Organization.id),
         )
-        .where(User.id == bindparam("user_id"))
     )
 
 
-_IN_ONE_ORGANIZATION = PreparedRead(_query(Membership.organization_id == bindparam("organization_id")))
-_IN_ALL_ORGANIZATIONS = PreparedRead(_query(true()))
+_IN_ONE_ORGANIZATION = _with_memberships(_BY_IDS, Membership.organization_id == bindparam("organization_id"))
+_IN_ALL_ORGANIZATIONS = _with_memberships(_BY_IDS, true())
+_IN_BROWSER = _with_memberships(
+    _BY_COOKIE,
+    Membership.organization_id
+    == func.coalesce(bindparam("organization_id", type_=BigId), Session.last_organization_id),
+)
 
 
 def load_contexts(
@@ -89,6 +113,19 @@ def load_contexts(
     rows: list[Any] = query.rows(values)
     if not rows:
         raise Refusal(Code.SESSION_REVOKED)
+    return _as_contexts(rows)
+
+
+def load_browser_context(browser_digest: str, organization_id: int | None) -> AuthContext | None:
+    """Return the context of the session that has this browser cookie, in one statement, or None.
+
+    With no `organization_id`, it is in the session's current organization.
+    """
+    rows = _IN_BROWSER.rows({"browser_digest": browser_digest, "organization_id": organization_id})
+    return _as_contexts(rows)[0] if rows else None
+
+
+def _as_contexts(rows: list[Any]) -> list[AuthContext]:
     profile = dict(zip(PROFILE_FIELDS, rows[0], strict=False))
     contexts = [AuthContext._make((profile, *row[len(profile) :])) for row in rows]
     return sorted(contexts, key=lambda context: context.organization_id)

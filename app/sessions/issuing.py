@@ -4,11 +4,18 @@ from dataclasses import dataclass
 
 from sqlalchemy import update
 
+from app import audit
 from app.core import clock
+from app.core.actor import Actor
 from app.core.db import db
 from app.models import Membership, Session, TokenFamily, User
 from app.sessions.context import AuthContext
+from app.sessions.limits import limit_token_families
 from app.sessions.tokens import encode_token
+
+# Some clients switch at every page load, which would flood the audit log. So a session's switches to one
+# organization are recorded only once in this time.
+AUDIT_INTERVAL_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,21 @@ def issue_access_token(context: AuthContext) -> str:
         .values(last_login_at=clock.now())
     )
     return encode_token(context, get_or_create_family(context).generation)
+
+
+def record_entry(actor: Actor, context: AuthContext) -> None:
+    """Audit that an existing session enters an organization. The caller must hold the user's row lock."""
+    family = get_or_create_family(context)
+    audited_at = family.switch_audited_at
+    if audited_at is None or audited_at < clock.seconds_ago(AUDIT_INTERVAL_SECONDS):
+        family.switch_audited_at = clock.now()
+        audit.record(
+            audit.Action.ORGANIZATION_ENTERED,
+            actor,
+            target_id=actor.user_id,
+            organization_id=context.organization_id,
+        )
+    limit_token_families(context.user_id, keep=context.session_id)
 
 
 def get_or_create_family(context: AuthContext) -> TokenFamily:

@@ -24,13 +24,21 @@ log = logging.getLogger(__name__)
 
 def record_use(claims: Claims, context: AuthContext) -> None:
     """Record that a valid token has been used: at once if that matters, and otherwise in the next batch."""
+    # Reuse detection relies on a token's first use being stored.
+    if claims.generation > (context.used_generation or 0):
+        _write_now(context.session_id, first_used=claims)
+    else:
+        record_session_use(context)
+
+
+def record_session_use(context: AuthContext) -> None:
+    """Record that a live session has been used, by a token or by the browser cookie."""
     lag = (clock.now() - context.last_used_at).total_seconds()
-    # Reuse detection relies on a token's first use being stored. And if `last_used_at` fell far behind, an
-    # active session could expire as idle.
-    if claims.generation > (context.used_generation or 0) or lag > settings().session_idle_seconds / 20:
-        _write_now(claims)
+    # If `last_used_at` fell far behind, an active session could expire as idle.
+    if lag > settings().session_idle_seconds / 20:
+        _write_now(context.session_id)
     elif lag > PRECISION_SECONDS:
-        _pending_session_ids().add(claims.session_id)
+        _pending_session_ids().add(context.session_id)
 
 
 def flush_pending_uses() -> bool:
@@ -51,20 +59,19 @@ def _pending_session_ids() -> set[str]:
     return session_ids
 
 
-def _write_now(claims: Claims) -> None:
-    family = update(TokenFamily).filter_by(
-        session_id=claims.session_id, organization_id=claims.organization_id
-    )
+def _write_now(session_id: str, *, first_used: Claims | None = None) -> None:
     try:
         with transaction():
-            _set_last_used([claims.session_id])
-            db.session.execute(
-                family.where(TokenFamily.used_generation < claims.generation).values(
-                    used_generation=claims.generation
+            _set_last_used([session_id])
+            if first_used:
+                db.session.execute(
+                    update(TokenFamily)
+                    .filter_by(session_id=session_id, organization_id=first_used.organization_id)
+                    .where(TokenFamily.used_generation < first_used.generation)
+                    .values(used_generation=first_used.generation)
                 )
-            )
     except UNAVAILABLE_ERRORS as error:
-        # The token is valid, so a full disk or a read-only database must not fail the request.
+        # The session is live, so a full disk or a read-only database must not fail the request.
         log.warning("Could not note a session's use: %s", describe_database_error(error))
 
 

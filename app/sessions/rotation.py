@@ -18,7 +18,7 @@ from app.core.settings import settings
 from app.models import Session, TokenFamily
 from app.sessions.access import choose_organization, require_entry
 from app.sessions.context import AuthContext, load_contexts
-from app.sessions.issuing import SignIn, get_or_create_family
+from app.sessions.issuing import SignIn, get_or_create_family, record_entry
 from app.sessions.locks import lock_user
 from app.sessions.revocation import end_session
 from app.sessions.tokens import encode_token, verify_token
@@ -65,8 +65,12 @@ def refresh_with_token(actor: Actor, token: str, cookie: str | None) -> SignIn:
         return SignIn(encode_token(context, family.generation), context)
 
 
-def refresh_with_cookie(cookie: str) -> SignIn:
-    """Exchange the refresh cookie for a token, in the session's last organization if it may enter that."""
+def refresh_with_cookie(actor: Actor, cookie: str, organization_id: int | None) -> SignIn:
+    """Exchange the refresh cookie for a token in the given organization, or raise the reason why not.
+
+    With none given, it is for the session's current organization, or else for any that it may enter. The
+    current one stays as it is, so that reloading one tab does not move the others.
+    """
     session = _session_with_cookie(cookie)
     if session is None:
         raise Refusal(Code.SESSION_REVOKED)
@@ -74,7 +78,10 @@ def refresh_with_cookie(cookie: str) -> SignIn:
         lock_user(session.user_id)
         contexts = load_contexts(session.user_id, session.id)
         chosen = choose_organization(contexts, session.last_organization_id)
-        context = require_entry(contexts, chosen.organization_id)
+        context = require_entry(contexts, organization_id or chosen.organization_id)
+        # The session has no token family there yet, so this is a switch, and is audited as one.
+        if organization_id and context.generation is None:
+            record_entry(context.as_actor(actor), context)
         family = _use_family(context)
         _rotate(family)
         return SignIn(encode_token(context, family.generation), context)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from app.accounts.factors import Factors
 from app.accounts.one_time_tokens import Purpose, issue_one_time_token
 from app.core.errors import Code, RecordedRefusal, Refusal
+from app.sessions.access import sso_login_url
 
 
 class PendingSignIn(NamedTuple):
@@ -34,13 +35,21 @@ def second_factor_refusal(user_id: int, factors: Factors, pending: PendingSignIn
     if factors.enabled:
         token = issue_one_time_token(Purpose.MFA_CHALLENGE, user_id, unfinished=pending._asdict())
         return RecordedRefusal(Code.MFA_REQUIRED, extra={"mfa_token": token, "methods": factors.methods})
-    token = issue_one_time_token(Purpose.MFA_ENROLLMENT, user_id, unfinished=pending._asdict())
+    token = issue_one_time_token(
+        Purpose.MFA_ENROLLMENT,
+        user_id,
+        unfinished=pending._asdict(),
+        gave_password=pending.session_id is None and not pending.by_bearer_token,
+    )
     return RecordedRefusal(Code.MFA_ENROLLMENT_REQUIRED, extra={"enrollment_token": token})
 
 
-def sso_required_refusal(refusal: Refusal) -> RecordedRefusal:
-    """Turn the 401 `sso_required` from `entry_refusal` into a 403 with the same `login_url`."""
-    return RecordedRefusal(Code.SSO_REQUIRED, status=403, extra=refusal.extra)
+class SsoRequired(RecordedRefusal):
+    """The 403 that sends a sign-in or a switch to the organization's identity provider."""
+
+    def __init__(self, organization_id: int) -> None:
+        super().__init__(Code.SSO_REQUIRED, status=403, extra={"login_url": sso_login_url(organization_id)})
+        self.organization_id = organization_id
 
 
 def add_setup_token(refusal: Refusal, user_id: int, *, passed_second_factor: bool) -> None:

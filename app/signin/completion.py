@@ -16,7 +16,7 @@ from app.sessions.access import choose_organization, entry_refusal
 from app.sessions.context import load_contexts
 from app.sessions.issuing import SignIn, issue_access_token
 from app.sessions.limits import limit_sessions
-from app.signin.challenges import PendingSignIn, add_setup_token, second_factor_refusal, sso_required_refusal
+from app.signin.challenges import PendingSignIn, SsoRequired, add_setup_token, second_factor_refusal
 from app.throttle import remember_ip
 
 
@@ -98,8 +98,8 @@ def _next_step_refusal(
     refusal: Refusal, user: User, factors: Factors, pending: PendingSignIn
 ) -> RecordedRefusal:
     """Return the error for a user who is authenticated, but whom no organization lets in."""
-    if refusal.code is Code.SSO_REQUIRED:
-        return sso_required_refusal(refusal)
+    if refusal.code is Code.SSO_REQUIRED and pending.organization_id:
+        return SsoRequired(pending.organization_id)
     if refusal.code is Code.MFA_REQUIRED:
         return second_factor_refusal(user.id, factors, pending)
     return RecordedRefusal(Code.NO_ORGANIZATION)

@@ -19,7 +19,7 @@ from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.signin.ownership import OwnershipCheck
 from app.users.erasure import release_email
 
-_PURPOSES = (Purpose.VERIFY_EMAIL, Purpose.CHANGE_EMAIL)
+LINK_PURPOSES = (Purpose.VERIFY_EMAIL, Purpose.CHANGE_EMAIL)
 
 
 def verify_email(actor: Actor, token: str, password: str | None) -> None:
@@ -27,11 +27,11 @@ def verify_email(actor: Actor, token: str, password: str | None) -> None:
 
     The link is not enough alone: the actor must also give the account's password, or be signed in to it.
     """
-    check = OwnershipCheck(actor, one_time_token_owner(token, *_PURPOSES), password)
+    check = OwnershipCheck(actor, one_time_token_owner(token, *LINK_PURPOSES), password)
     cleanup = None
     with transaction():
         user = check.confirm()
-        link = consume_one_time_token(token, *_PURPOSES)
+        link = consume_one_time_token(token, *LINK_PURPOSES)
         owner = actor if actor.user_id == user.id else actor.as_anonymous()._replace(user_id=user.id)
         if link.purpose == Purpose.CHANGE_EMAIL:
             audit.record(audit.Action.EMAIL_CHANGED, owner, target_id=user.id)

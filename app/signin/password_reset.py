@@ -21,7 +21,7 @@ from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_ip
 # Otherwise a timing attack would show which email addresses have an account (user enumeration).
 MIN_REQUEST_SECONDS = 0.1
 
-_PURPOSES = (Purpose.RESET_PASSWORD, Purpose.FIRST_PASSWORD)
+LINK_PURPOSES = (Purpose.RESET_PASSWORD, Purpose.FIRST_PASSWORD)
 
 
 def request_password_reset(actor: Actor, email: str) -> None:
@@ -52,13 +52,13 @@ def reset_password(actor: Actor, token: str, password: str) -> None:
 
     Using the link also verifies the email address. It does not sign the user in.
     """
-    owner = one_time_token_owner(token, *_PURPOSES)
+    owner = one_time_token_owner(token, *LINK_PURPOSES)
     password_hash = hash_new_password(password, email=owner.email)
     with transaction():
         user = lock_user(owner.id)
         if user is None:
             raise Refusal(Code.INVALID_TOKEN)
-        consume_one_time_token(token, *_PURPOSES)
+        consume_one_time_token(token, *LINK_PURPOSES)
         if not user.email_verified:
             # Account pre-hijacking: an attacker may have registered this email address, and invited an
             # accomplice in order to keep a way into the organization after the real owner's reset.

@@ -16,7 +16,7 @@ from app.core.db import db, transaction
 from app.core.errors import Code, Refusal, field_error
 from app.core.secrets import digest, new_token, seal, unseal
 from app.core.settings import settings
-from app.models import Organization, SsoConnection
+from app.models import OneTimeToken, Organization, SsoConnection
 from app.sessions.access import sso_login_url
 from app.sso import oidc, saml
 from app.sso.configuration import OIDC, provider_without_secret
@@ -26,13 +26,17 @@ from app.throttle import SSO_ATTEMPTS
 
 
 class Destination(NamedTuple):
-    """The application's `redirect_uri` and its own `state`, for when the sign-in ends.
+    """Where a sign-in ends: at the application's `redirect_uri`, with its own `state`, or on the pages.
 
-    With no `redirect_uri`, a built-in page shows the outcome.
+    It is stored as a list, so a new field must come last and have a default.
     """
 
     redirect_uri: str | None = None
     state: str | None = None
+    # Where the pages lead afterwards. With neither this nor `redirect_uri`, a page shows the session's token.
+    return_to: str | None = None
+    # Whether the person pressed a button on one of the pages. Any site can make a link that begins a sign-in.
+    is_deliberate: bool = False
 
 
 class Attempt(NamedTuple):
@@ -136,14 +140,27 @@ def begin(
 def read_attempt(state: str) -> Attempt:
     """Return the attempt that has this `state`, without using it up, or raise SSO_ATTEMPT_EXPIRED."""
     try:
-        stored = json.loads(unseal(read_one_time_token(state, Purpose.SSO_ATTEMPT).details["sealed"]))
+        return _unsealed(read_one_time_token(state, Purpose.SSO_ATTEMPT))
     except (Refusal, InvalidToken):
         raise Refusal(Code.SSO_ATTEMPT_EXPIRED) from None
-    fields = {field: stored[key] for field, key in _STORED_KEYS.items()}
-    return Attempt(**{**fields, "destination": Destination(*fields["destination"])})
+
+
+def return_to_of(state: str) -> str | None:
+    """Return where an attempt was to lead, even one that has expired, so that a new one can lead there."""
+    token = db.session.get(OneTimeToken, digest(state))
+    with suppress(InvalidToken):
+        if token and token.purpose == Purpose.SSO_ATTEMPT:
+            return _unsealed(token).destination.return_to
+    return None
 
 
 def is_pending(state: str) -> bool:
     with suppress(Refusal):
         return bool(read_attempt(state))
     return False
+
+
+def _unsealed(token: OneTimeToken) -> Attempt:
+    stored = json.loads(unseal(token.details["sealed"]))
+    fields = {field: stored[key] for field, key in _STORED_KEYS.items()}
+    return Attempt(**{**fields, "destination": Destination(*fields["destination"])})

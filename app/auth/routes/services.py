@@ -34,14 +34,7 @@ def verify() -> Response:
     context = caller().context
     if request.query_string:
         _check_requirements(context)
-    identity = {
-        "X-User-Id": str(context.user_id),
-        "X-User-Email": quote(context.email, safe=_UNENCODED),
-        "X-User-Email-Verified": "true" if context.email_verified else "false",
-        "X-Organization-Id": str(context.organization_id),
-        "X-User-Role": context.role,
-    }
-    return Response(b'{"success":true}\n', headers=identity, content_type="application/json")
+    return identity_response(context)
 
 
 @auth.get("/.well-known/jwks.json")
@@ -52,6 +45,25 @@ def public_keys() -> Response:
     response = json_response({"keys": published_keys()})
     response.headers["Cache-Control"] = "public, max-age=60"
     return response
+
+
+def identity_response(context: AuthContext) -> Response:
+    """Return the 200 that tells a proxy who the caller is."""
+    identity = {
+        "X-User-Id": str(context.user_id),
+        "X-User-Email": quote(context.email, safe=_UNENCODED),
+        "X-User-Email-Verified": "true" if context.email_verified else "false",
+        "X-Organization-Id": str(context.organization_id),
+        "X-User-Role": context.role,
+    }
+    return Response(b'{"success":true}\n', headers=identity, content_type="application/json")
+
+
+def meets_rule(context: AuthContext, organization_id: int | None, roles: str | None) -> bool:
+    """Whether the caller is in this organization, with one of these comma-separated roles. None means any."""
+    return organization_id in (None, context.organization_id) and (
+        roles is None or context.role in roles.split(",")
+    )
 
 
 def _check_requirements(context: AuthContext) -> None:
@@ -65,8 +77,5 @@ def _check_requirements(context: AuthContext) -> None:
         required = load_fields(_REQUIREMENTS, given)
     except Refusal as malformed:
         raise Refusal(Code.FORBIDDEN, "A parameter is not valid.", errors=malformed.errors) from None
-    is_other_organization = (
-        required.get("organization_id", context.organization_id) != context.organization_id
-    )
-    if is_other_organization or context.role not in required.get("role", context.role).split(","):
+    if not meets_rule(context, required.get("organization_id"), required.get("role")):
         raise Refusal(Code.FORBIDDEN)

@@ -1,10 +1,13 @@
-"""Routes for refreshing a token, switching organization and signing out."""
+"""Routes for refreshing a token, switching organization, getting the browser cookie and signing out."""
+
+from typing import Any
 
 from flask import after_this_request
 
 from app.auth.blueprint import auth
 from app.auth.contract import (
     body,
+    declare,
     needs_only_membership,
     needs_only_session,
     open_to_sso,
@@ -12,30 +15,38 @@ from app.auth.contract import (
     reads_token,
     refuses,
 )
-from app.auth.cookies import clear_refresh_cookie, refresh_cookie
+from app.auth.cookies import browser_cookie, clear_refresh_cookie, refresh_cookie, set_browser_cookie
 from app.auth.guards import actor, bearer_token
+from app.auth.parsing import load_fields, read_json
 from app.auth.replies import message_reply, sign_in_reply
-from app.auth.schemas.signin import OrganizationChoice
+from app.auth.schemas.signin import OrganizationChoice, RefreshChoice
 from app.core.errors import Code, Refusal
+from app.sessions.browser import issue_browser_cookie
 from app.sessions.issuing import SignIn
 from app.sessions.revocation import log_out
 from app.sessions.rotation import refresh_with_cookie, refresh_with_token
 from app.signin.switching import switch_organization
+
+_REFRESH_CHOICE = RefreshChoice()
 
 
 @auth.post("/refresh")
 @public
 @open_to_sso
 @reads_token
+@declare(body=_REFRESH_CHOICE, is_body_optional=True)
 @sign_in_reply()
-@refuses(Code.TOKEN_REUSED)
+@refuses(Code.TOKEN_REUSED, Code.RATE_LIMITED)
 def refresh() -> SignIn:
-    """Trade a token, even a recently expired one, or the refresh cookie for a new token."""
+    """Trade a token, even a recently expired one, or the refresh cookie for a new token.
+
+    With the cookie alone, `organization_id` asks for a token in that organization and no other.
+    """
     token, cookie = bearer_token(), refresh_cookie()
     if token is not None:
         return refresh_with_token(actor(), token, cookie)
     if cookie is not None:
-        return refresh_with_cookie(cookie)
+        return refresh_with_cookie(actor(), cookie, _refresh_choice().get("organization_id"))
     raise Refusal(Code.TOKEN_MISSING)
 
 
@@ -50,6 +61,18 @@ def switch_org(organization_id: int) -> SignIn:
     return switch_organization(actor(), organization_id)
 
 
+@auth.post("/browser-session")
+@open_to_sso
+@message_reply("This browser is signed in.")
+def browser_session() -> None:
+    """Set the browser cookie for this session. It opens the pages and `/forward`, and never this API.
+
+    If the browser's cookie was for another session, that session ends.
+    """
+    cookie = issue_browser_cookie(actor(), browser_cookie())
+    after_this_request(lambda response: set_browser_cookie(response, cookie))
+
+
 @auth.post("/logout")
 @needs_only_session
 @open_to_sso
@@ -58,3 +81,12 @@ def logout() -> None:
     """End this session, with all its tokens and its cookie."""
     log_out(actor())
     after_this_request(clear_refresh_cookie)
+
+
+def _refresh_choice() -> dict[str, Any]:
+    try:
+        values = read_json()
+    except Refusal:
+        # Clients send all sorts of bodies to this route, which needs none.
+        return {}
+    return load_fields(_REFRESH_CHOICE, values)

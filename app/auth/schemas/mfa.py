@@ -18,7 +18,7 @@ def _normalise_code(typed: str) -> str:
     return re.sub(r"\d", lambda digit: str(int(digit[0])), bare)
 
 
-def _credential(**options: Any) -> Object:
+def passkey_credential(**options: Any) -> Object:
     return Object(
         32, metadata={"description": "What the browser's `PublicKeyCredential.toJSON()` gives."}, **options
     )
@@ -40,7 +40,7 @@ class _TakesCredential(Input):
 
 
 class PasskeyAnswer(_TakesCredential, PasskeyRequest):
-    credential = _credential(required=True)
+    credential = passkey_credential(required=True)
 
 
 class SecondFactor(_TakesCredential):
@@ -48,7 +48,7 @@ class SecondFactor(_TakesCredential):
     code = Text(
         64, _normalise_code, metadata={"description": "From the authenticator app, or a recovery code."}
     )
-    credential = _credential()
+    credential = passkey_credential()
 
     @validates_schema
     def _require_one(self, values: dict[str, Any], **_: object) -> None:
@@ -57,7 +57,7 @@ class SecondFactor(_TakesCredential):
 
 
 class NewPasskey(_TakesCredential):
-    credential = _credential(required=True)
+    credential = passkey_credential(required=True)
     name = name(load_default="Passkey")
 
 

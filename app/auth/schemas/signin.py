@@ -24,6 +24,10 @@ class OrganizationChoice(Input):
     organization_id = Number(required=True)
 
 
+class RefreshChoice(Input):
+    organization_id = Number(allow_none=True)
+
+
 class SignInReply(Reply):
     token = fields.String(required=True)
     user = fields.Nested(User, required=True)

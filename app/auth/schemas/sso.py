@@ -88,6 +88,8 @@ class SsoLogin(Input):
     organization_id = Number()
     redirect_uri = Text(URL_MAX_LENGTH)
     state = Text(1024)
+    # A value that is not allowed is no error: the application's own URL takes its place.
+    return_to = fields.String()
 
     @validates_schema
     def _require_email_or_organization(self, values: dict[str, Any], **_: object) -> None:

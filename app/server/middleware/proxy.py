@@ -1,7 +1,7 @@
 """WSGI middleware for running behind a reverse proxy.
 
-It takes the `/api` prefix off, turns any request for `/auth/verify` into a GET or HEAD with no body, and
-finds the client's IP address and scheme from the X-Forwarded headers of trusted proxies.
+It takes the `/api` prefix off, turns any request for `/auth/verify` or `/forward` into a GET or HEAD with no
+body, and finds the client's IP address and scheme from the X-Forwarded headers of trusted proxies.
 """
 
 import re
@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from app.auth.guards import IS_PROXIED_KEY
 
 IpAddress = IPv4Address | IPv6Address
 
@@ -28,7 +30,7 @@ class ProxyMiddleware:
             environ["SCRIPT_NAME"] = environ.get("SCRIPT_NAME", "") + "/api"
             environ["PATH_INFO"] = environ["PATH_INFO"].removeprefix("/api")
         # In a forward-auth subrequest, some proxies pass on the method and body of the original request.
-        if environ.get("PATH_INFO") in {"/auth/verify", "/auth/verify/"}:
+        if is_proxy_check(environ.get("PATH_INFO", "")):
             environ["CONTENT_LENGTH"] = "0"
             if environ["REQUEST_METHOD"] != "HEAD":
                 environ["REQUEST_METHOD"] = "GET"
@@ -38,6 +40,7 @@ class ProxyMiddleware:
         forwarded_for = environ.get("HTTP_X_FORWARDED_FOR", "")[-1024:]
         peer_ip = environ.get("REMOTE_ADDR", "")
         environ["REMOTE_ADDR"], is_proxied = self._resolve_cached(peer_ip, forwarded_for)
+        environ[IS_PROXIED_KEY] = is_proxied
         if is_proxied and environ.get("HTTP_X_FORWARDED_PROTO") == "https":
             environ["wsgi.url_scheme"] = "https"
         return self._application(environ, start_response)
@@ -63,6 +66,11 @@ class ProxyMiddleware:
 
     def _is_trusted(self, ip: IpAddress) -> bool:
         return any(ip in network for network in self._proxies)
+
+
+def is_proxy_check(path: str) -> bool:
+    """Whether the path is one at which a proxy asks about a request that it guards."""
+    return path in {"/auth/verify", "/auth/verify/", "/forward"} or path.startswith("/forward/")
 
 
 def _parse_ip(text: str) -> IpAddress | None:

@@ -1,0 +1,35 @@
+"""Everything that a browser shows: server-rendered pages over the API's use cases, and `/forward`."""
+
+from pathlib import Path
+
+from flask import Flask
+from jinja2 import FileSystemLoader
+
+from app.core.settings import settings
+from app.pages import blueprints
+from app.pages.routes import (  # noqa: F401  (they add their routes)
+    account,
+    assets,
+    docs,
+    enrolment,
+    forward,
+    invitation,
+    links,
+    organizations,
+    second_factor,
+    sign_in,
+    sign_out,
+    sign_up,
+    sso,
+)
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+
+def init_pages(app: Flask) -> None:
+    app.jinja_loader = FileSystemLoader([*filter(None, [settings().templates_dir]), TEMPLATES])
+    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
+    app.register_blueprint(blueprints.documented)
+    app.register_blueprint(blueprints.essential)
+    if settings().pages_enabled:
+        app.register_blueprint(blueprints.pages)

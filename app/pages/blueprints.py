@@ -1,0 +1,32 @@
+"""The blueprints to which the modules in `routes/` add their routes. Each rule is a whole path."""
+
+from typing import Any
+
+from flask import Blueprint
+
+from app.auth.contract import contract_of
+from app.pages.guard import guard_page
+from app.pages.rendering import show_errors_as_pages
+
+
+class PageBlueprint(Blueprint):
+    """Routes for people. Each has the CSRF check, and needs the browser cookie unless it is `@public`."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, __name__)
+        self.before_request(guard_page)
+        self.after_request(show_errors_as_pages)
+
+    def add_url_rule(
+        self, rule: str, endpoint: Any = None, view_func: Any = None, *args: Any, **options: Any
+    ) -> None:
+        contract_of(view_func).is_page = True
+        super().add_url_rule(rule, endpoint, view_func, *args, **options)
+
+
+# The pages that PAGES_ENABLED turns off.
+pages = PageBlueprint("pages")
+# What is always on: the pages that mailed links and SSO lead to, `/forward` and the browser client.
+essential = PageBlueprint("essential_pages")
+# Routes under the API's guard that are in the OpenAPI document: where mailed links and providers arrive.
+documented = Blueprint("documented_pages", __name__)

@@ -1,0 +1,70 @@
+"""The pages' guard: the CSRF check, and the browser's session or the step of a sign-in that it is at."""
+
+from flask import Response, current_app, g, request
+
+from app.accounts.one_time_tokens import Purpose, read_one_time_token
+from app.auth.contract import Decorator, contract_of, declare
+from app.auth.cookies import browser_cookie
+from app.auth.guards import USER_ID_KEY, admit
+from app.core.errors import Code, Refusal
+from app.core.settings import settings
+from app.pages import csrf, urls
+from app.pages.cookies import read_pending
+from app.pages.rendering import Redirect
+from app.sessions.access import entry_refusal
+from app.sessions.browser import authenticate_browser
+from app.sessions.context import AuthContext
+from app.sessions.token_check import Caller
+
+
+def step(purpose: Purpose) -> Decorator:
+    """Declare a page that takes, in place of a session, a pending sign-in with this kind of token."""
+    return declare(one_time_token_purposes=(purpose,))
+
+
+def guard_page() -> Response | None:
+    """Enforce the page's contract. Whoever lacks what it needs is sent to sign in."""
+    contract = contract_of(current_app.view_functions[request.endpoint or ""])
+    if request.method not in csrf.SAFE_METHODS:
+        own_origins = csrf.origins_of(request.host, is_https=request.is_secure)
+        csrf.require_same_origin(request.environ, settings().public_origin, *own_origins)
+    if contract.is_public or request.method == "OPTIONS":
+        return None
+    if contract.one_time_token_purposes:
+        return _resume_step(contract.one_time_token_purposes)
+    context = browser_session()
+    if context is None:
+        # A page that is a step of signing in has a destination. Any other is the destination.
+        is_step = request.path.startswith("/auth/sign-in/")
+        own_url = urls.page_url(request.path.removeprefix("/auth/"))
+        return Redirect(urls.step_url("sign-in") if is_step else urls.page_url("sign-in", return_to=own_url))
+    request.environ[USER_ID_KEY] = admit(Caller(context, [context]), contract)
+    return None
+
+
+def browser_session(organization_id: int | None = None) -> AuthContext | None:
+    """Return the browser's session in the organization, or else in its current one. None is signed out.
+
+    A session that the organization has revoked may have been stolen, so it counts as signed out.
+    """
+    context = authenticate_browser(browser_cookie(), organization_id)
+    refusal = context and entry_refusal(context)
+    return None if refusal and refusal.code is Code.SESSION_REVOKED else context
+
+
+def sign_in_again(**parameters: object) -> Response:
+    """Send the browser back to the start of a sign-in that cannot be finished."""
+    if not settings().pages_enabled:
+        return Redirect(urls.page_url("pages/done", outcome="unfinished"))
+    return Redirect(urls.step_url("sign-in", **parameters))
+
+
+def _resume_step(purposes: tuple[Purpose, ...]) -> Response | None:
+    pending = read_pending()
+    try:
+        g.one_time_token = read_one_time_token(pending.token, *purposes)
+    except Refusal:
+        # The token has expired, or another tab has used it. Then the sign-in page sends this tab onward.
+        return sign_in_again(email=pending.email, notice="expired" if pending.token else None)
+    request.environ[USER_ID_KEY] = g.one_time_token.user_id
+    return None

@@ -1,0 +1,112 @@
+"""The pages on which a member enrols the second factor that their organization requires, while signing in."""
+
+from typing import Any
+
+from flask import Response, request
+
+from app.accounts.email_links import resend_verification
+from app.accounts.one_time_tokens import Purpose
+from app.accounts.users import load_own_account
+from app.auth.contract import public
+from app.auth.guards import actor
+from app.auth.json_responses import json_response
+from app.auth.parsing import load_fields
+from app.auth.schemas.base import Input
+from app.auth.schemas.mfa import OneTimeCode
+from app.mfa import passkeys, totp
+from app.mfa.factors import gave_password
+from app.pages import urls
+from app.pages.blueprints import essential
+from app.pages.cookies import Pending, read_pending, set_pending, start_session
+from app.pages.forms import form
+from app.pages.guard import step
+from app.pages.rendering import Redirect, answers_json, render_page
+from app.pages.schemas import EnrolmentStart, PasskeyForm
+from app.signin import enrolment
+from app.signin.enrolment import Enrolment
+
+
+def enrolment_form() -> Response:
+    user, secret = load_own_account(actor()), read_pending().totp_secret
+    if not user.email_verified:
+        return render_page("enrol_unverified", email=user.email, is_sent="sent" in request.args)
+    app = secret and totp.describe_secret(secret, user.email)
+    return render_page("enrol", email=user.email, app=app, needs_password=not gave_password(actor()))
+
+
+@essential.get("/auth/sign-in/enrol")
+@step(Purpose.MFA_ENROLLMENT)
+def enrolment_page() -> Response:
+    """Show the QR code at once if that takes no further input."""
+    if not read_pending().totp_secret and gave_password(actor()) and load_own_account(actor()).email_verified:
+        return _begin_app(None)
+    return enrolment_form()
+
+
+@essential.post("/auth/sign-in/enrol/resend")
+@step(Purpose.MFA_ENROLLMENT)
+@form(Input, shown_by=enrolment_form)
+def resend_link() -> Response:
+    resend_verification(actor())
+    return Redirect(urls.step_url("sign-in/enrol", sent=1))
+
+
+@essential.post("/auth/sign-in/enrol/app")
+@step(Purpose.MFA_ENROLLMENT)
+@form(EnrolmentStart, shown_by=enrolment_form)
+def begin_app(current_password: str | None) -> Response:
+    return _begin_app(current_password or None)
+
+
+@essential.post("/auth/sign-in/enrol")
+@step(Purpose.MFA_ENROLLMENT)
+@form(OneTimeCode, shown_by=enrolment_form)
+def confirm_app(code: str) -> Response:
+    return _after(enrolment.confirm_totp(actor(), code))
+
+
+@essential.post("/auth/sign-in/enrol/passkey/options")
+@step(Purpose.MFA_ENROLLMENT)
+@answers_json
+def enrolment_options() -> Response:
+    password = load_fields(EnrolmentStart(), request.form.to_dict())["current_password"]
+    return json_response({"success": True, "data": passkeys.begin_passkey(actor(), password or None)})
+
+
+@essential.post("/auth/sign-in/enrol/passkey")
+@step(Purpose.MFA_ENROLLMENT)
+@form(PasskeyForm, shown_by=enrolment_form)
+def enrol_passkey(credential: dict[str, Any]) -> Response:
+    _, enrolled = enrolment.add_passkey(actor(), credential, "Passkey")
+    return _after(enrolled)
+
+
+@essential.get("/auth/sign-in/recovery-codes")
+@public
+def recovery_codes_page() -> Response:
+    """Show the codes in the browser's own cookie. It is public since the sign-in may have failed."""
+    pending = read_pending()
+    if not pending.recovery_codes:
+        return Redirect(urls.destination())
+    return render_page("recovery_codes", email=pending.email, codes=pending.recovery_codes)
+
+
+@essential.post("/auth/sign-in/recovery-codes")
+@public
+def forget_recovery_codes() -> Response:
+    return set_pending(Redirect(urls.destination()), None)
+
+
+def _begin_app(password: str | None) -> Response:
+    # The secret stays in this browser's cookie. If the page read it from the database, someone else who
+    # knows the password could see the secret that the member is enrolling.
+    secret = totp.begin_totp(actor(), password)["secret"]
+    return set_pending(Redirect(urls.step_url("sign-in/enrol")), read_pending()._replace(totp_secret=secret))
+
+
+def _after(enrolled: Enrolment) -> Response:
+    sign_in = enrolled.sign_in
+    response = Redirect(urls.step_url("sign-in/recovery-codes"))
+    if sign_in:
+        start_session(response, sign_in.user, sign_in.cookie)
+    return set_pending(response, Pending(read_pending().email, recovery_codes=enrolled.recovery_codes))

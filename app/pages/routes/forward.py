@@ -1,0 +1,188 @@
+"""`/forward`, where a proxy asks whether to let a request through to any web application.
+
+It is outside `/auth`, which proxies expose to visitors, because its reply echoes the request's cookies.
+"""
+
+from typing import NamedTuple
+from urllib.parse import quote, urlsplit
+from wsgiref.types import WSGIEnvironment
+
+from flask import Response, request
+
+from app.auth.contract import public
+from app.auth.cookies import BROWSER_COOKIE_NAME, REFRESH_COOKIE_NAME, browser_cookie
+from app.auth.errors import render_refusal
+from app.auth.guards import IS_PROXIED_KEY, USER_ID_KEY, bearer_token
+from app.auth.routes.services import identity_response, meets_rule
+from app.core.db import db
+from app.core.errors import Code, Refusal
+from app.core.settings import settings
+from app.models import Organization
+from app.pages import csrf, urls
+from app.pages.blueprints import essential
+from app.pages.rendering import Redirect, answers_json, render_page
+from app.sessions.access import entry_refusal, sso_login_url
+from app.sessions.browser import authenticate_browser
+from app.sessions.context import AuthContext
+from app.sessions.token_check import Check, authenticate_token
+
+_OUR_COOKIES = {BROWSER_COOKIE_NAME, f"__Host-{BROWSER_COOKIE_NAME}", REFRESH_COOKIE_NAME}
+# What a browser may leave unencoded in a URL, except the backslash, which `return_to` must not have.
+_UNENCODED = "!\"$%&'()*+,/:;<=>?@[]^`{|}"
+
+
+class Guarded(NamedTuple):
+    """The request that the proxy is asking about."""
+
+    method: str
+    scheme: str
+    host: str
+    uri: str
+
+    @property
+    def is_https(self) -> bool:
+        # Traefik gives a WebSocket's scheme as ws or wss.
+        return self.scheme in {"https", "wss"}
+
+    @property
+    def url(self) -> str:
+        # WSGI gives a header's bytes as Latin-1.
+        uri = quote(self.uri, safe=_UNENCODED, encoding="latin-1")
+        return f"{'https' if self.is_https else 'http'}://{self.host}{uri}"
+
+
+@essential.get("/forward")
+@essential.get("/forward/organization/<id:organization_id>")
+@essential.get("/forward/organization/<id:organization_id>/role/<roles>")
+@public
+@answers_json
+def forward(organization_id: int | None = None, roles: str | None = None) -> Response:
+    """Say who is making the guarded request, or how they are turned away. The query string is ignored."""
+    environ = request.environ
+    guarded = _read_guarded(environ)
+    if (token := bearer_token()) is not None:
+        holder = authenticate_token(token, Check.ENTRY).context
+        environ[USER_ID_KEY] = holder.user_id
+        if not meets_rule(holder, organization_id, roles):
+            raise Refusal(Code.FORBIDDEN)
+        return _allow(holder, environ)
+
+    cookie = browser_cookie()
+    if cookie and _needs_csrf_check(guarded, environ):
+        csrf.require_same_origin(environ, *csrf.origins_of(guarded.host, is_https=guarded.is_https))
+    context = authenticate_browser(cookie, organization_id)
+    if context is None:
+        return _send_to_sign_in(
+            guarded, _signed_out(organization_id, had_cookie=bool(cookie)), organization_id
+        )
+    environ[USER_ID_KEY] = context.user_id
+    refusal = entry_refusal(context)
+    if refusal and refusal.code is not Code.MEMBERSHIP_INACTIVE:
+        return _send_to_sign_in(guarded, refusal, organization_id)
+    if refusal or not meets_rule(context, organization_id, roles):
+        return _forbid(guarded, context, organization_id)
+    return _allow(context, environ)
+
+
+def _read_guarded(environ: WSGIEnvironment) -> Guarded:
+    # These are 403s, since nginx's `auth_request` would turn a 400 into a 500.
+    if not environ[IS_PROXIED_KEY]:
+        raise Refusal(Code.FORBIDDEN, "Only TRUSTED_PROXIES may call /forward.")
+    guarded = Guarded(
+        environ.get("HTTP_X_FORWARDED_METHOD", ""),
+        environ.get("HTTP_X_FORWARDED_PROTO", ""),
+        environ.get("HTTP_X_FORWARDED_HOST", ""),
+        environ.get("HTTP_X_FORWARDED_URI", ""),
+    )
+    if not all(guarded):
+        raise Refusal(Code.FORBIDDEN, "The proxy must send X-Forwarded-Method, -Proto, -Host and -Uri.")
+    return guarded
+
+
+def _needs_csrf_check(guarded: Guarded, environ: WSGIEnvironment) -> bool:
+    if guarded.method not in csrf.SAFE_METHODS:
+        return True
+    # A WebSocket upgrade is a GET that can change things (cross-site WebSocket hijacking). Proxies drop its
+    # Upgrade header, so it is known by its own headers or by having no Sec-Fetch-Site.
+    return (
+        "HTTP_SEC_WEBSOCKET_VERSION" in environ
+        or environ.get("HTTP_SEC_FETCH_MODE") == "websocket"
+        or environ.get("HTTP_UPGRADE", "").lower() == "websocket"
+        or (guarded.method == "GET" and "HTTP_SEC_FETCH_SITE" not in environ)
+    )
+
+
+def _allow(context: AuthContext, environ: WSGIEnvironment) -> Response:
+    response = identity_response(context)
+    # The header is filtered as text, since parsing it would alter the application's cookies. It is sent even
+    # if empty, because Caddy fills a missing one with a placeholder.
+    pairs = map(str.strip, environ.get("HTTP_COOKIE", "").split(";"))
+    others = [pair for pair in pairs if pair and pair.partition("=")[0].rstrip() not in _OUR_COOKIES]
+    response.headers["Cookie"] = "; ".join(others)
+    return response
+
+
+def _signed_out(organization_id: int | None, *, had_cookie: bool) -> Refusal:
+    organization = db.session.get(Organization, organization_id) if organization_id else None
+    if organization and organization.sso_enforced:
+        return Refusal(Code.SSO_REQUIRED, extra={"login_url": sso_login_url(organization.id)})
+    return Refusal(Code.SESSION_REVOKED) if had_cookie else Refusal(Code.TOKEN_MISSING, "Sign in first.")
+
+
+def _send_to_sign_in(guarded: Guarded, refusal: Refusal, organization_id: int | None) -> Response:
+    """Redirect a navigation to the way in. Any other request gets a 401 with that URL as `login_url`."""
+    current, return_to = settings(), urls.safe_return_to(guarded.url)
+    if refusal.code is Code.SSO_REQUIRED:
+        url = urls.with_query(str(refusal.extra["login_url"]), return_to=return_to or urls.home_url())
+    elif current.pages_enabled:
+        url = urls.with_query(
+            f"{current.public_url}/auth/sign-in",
+            return_to=return_to,
+            organization_id=organization_id,
+            # The sign-in page must then not send a signed-in browser straight back, which would be a loop.
+            cookie=None if _gets_our_cookie(guarded) else "unreachable",
+        )
+    else:
+        raise refusal
+    refusal.extra = {"login_url": url}
+    if not _is_navigation(guarded):
+        raise refusal
+    # nginx takes no redirect from `auth_request`, so it asks for a 401 and makes the redirect itself.
+    if request.headers.get("X-Doorward-Redirect") == "401":
+        response = Redirect(url)
+        response.status_code = 401
+        return response
+    return Redirect(url)
+
+
+def _forbid(guarded: Guarded, context: AuthContext, organization_id: int | None) -> Response:
+    if not _is_navigation(guarded):
+        return render_refusal(Refusal(Code.FORBIDDEN))
+    pages, return_to = f"{settings().public_url}/auth", urls.safe_return_to(guarded.url)
+    page = render_page(
+        "forbidden",
+        from_origin=settings().public_origin,
+        user=context,
+        account_url=f"{pages}/account",
+        switch_account_url=urls.with_query(
+            f"{pages}/sign-in", return_to=return_to, organization_id=organization_id, prompt="login"
+        ),
+        switch_organization_url=organization_id is None
+        and urls.with_query(f"{pages}/sign-in/organization", return_to=return_to),
+    )
+    page.status_code = 403
+    return page
+
+
+def _is_navigation(guarded: Guarded) -> bool:
+    # Browsers send Sec-Fetch-Mode only to https and localhost.
+    mode = request.headers.get("Sec-Fetch-Mode")
+    wants_page = mode == "navigate" if mode else "text/html" in request.headers.get("Accept", "")
+    return guarded.method == "GET" and wants_page
+
+
+def _gets_our_cookie(guarded: Guarded) -> bool:
+    """Whether a browser that has the browser cookie would send it with the guarded request."""
+    public, host = urlsplit(settings().public_url), urlsplit(urls.origin_of(guarded.url) or "").hostname
+    is_covered = host == public.hostname or urls.is_in_cookie_domain(host or "")
+    return is_covered and (guarded.is_https or public.scheme == "http")

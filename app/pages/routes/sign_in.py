@@ -1,0 +1,105 @@
+"""The sign-in page: a password, a passkey, or the way to an organization's identity provider."""
+
+from typing import Any
+
+from flask import Response, request
+
+from app.auth.contract import public
+from app.auth.guards import actor
+from app.auth.json_responses import json_response
+from app.auth.schemas.passwords import Address
+from app.auth.schemas.signin import Login
+from app.core.errors import Code, Refusal, field_error
+from app.pages import sso_responses, urls
+from app.pages.blueprints import pages
+from app.pages.forms import form, suggested_email
+from app.pages.guard import browser_session
+from app.pages.rendering import Redirect, answers_json, render_page
+from app.pages.schemas import PasskeyForm
+from app.pages.steps import go_on
+from app.sessions.access import entry_refusal
+from app.sessions.context import AuthContext
+from app.signin import second_factor
+from app.signin.login import log_in
+from app.signin.switching import switch_organization
+from app.sso.attempts import discover
+
+
+def sign_in_form() -> Response:
+    email = suggested_email()
+    return render_page(
+        "sign_in",
+        email=email,
+        offers_sso=bool(email and discover(email)["sso"]),
+        notice=request.args.get("notice"),
+        signed_in=browser_session(),
+    )
+
+
+@pages.get("/auth/sign-in")
+@public
+def sign_in_page() -> Response:
+    """Show the form, unless the browser's session will do. `prompt=login` always shows it."""
+    context = browser_session(urls.wanted_organization_id())
+    if context is None or request.args.get("prompt") == "login":
+        return sign_in_form()
+    if suggested_email() not in (None, context.email):
+        return sign_in_form()
+    return _lead_on(context)
+
+
+@pages.post("/auth/sign-in")
+@public
+@form(Login, shown_by=sign_in_form)
+def sign_in(email: str, password: str) -> Response:
+    # The password comes first even where SSO is enforced, since the member may be exempt.
+    sso = discover(email)
+    if password:
+        try:
+            return go_on(lambda: log_in(actor(), email, password))
+        except Refusal as refusal:
+            if not (sso["enforced"] and refusal.code is Code.INVALID_CREDENTIALS):
+                raise
+    if sso["enforced"]:
+        return sso_responses.begin_deliberately(email=email)
+    if sso["sso"]:
+        return sign_in_form()
+    raise field_error("password", "Enter your password.")
+
+
+@pages.post("/auth/sign-in/sso")
+@public
+@form(Address, shown_by=sign_in_form)
+def sign_in_with_sso(email: str) -> Response:
+    if not discover(email)["sso"]:
+        raise field_error("email", "This email address does not use single sign-on.")
+    return sso_responses.begin_deliberately(email=email)
+
+
+@pages.post("/auth/sign-in/passkey/options")
+@public
+@answers_json
+def passkey_options() -> Response:
+    return json_response({"success": True, "data": second_factor.passkey_options(actor(), None)})
+
+
+@pages.post("/auth/sign-in/passkey")
+@public
+@form(PasskeyForm, shown_by=sign_in_form)
+def sign_in_with_passkey(credential: dict[str, Any]) -> Response:
+    return go_on(lambda: second_factor.sign_in_with_passkey(actor(), credential, None))
+
+
+def _lead_on(context: AuthContext) -> Response:
+    """Send a browser that is signed in to its destination, or to the step that the organization asks for."""
+    match entry_refusal(context):
+        case None if request.args.get("cookie") == "unreachable":
+            return render_page("unreachable", user=context)
+        case None:
+            return Redirect(urls.destination())
+        case Refusal(code=Code.MFA_REQUIRED):
+            return go_on(lambda: switch_organization(context.as_actor(actor()), context.organization_id))
+        case _ if urls.wanted_organization_id() and not context.is_visible:
+            return sign_in_form()
+        case _:
+            return Redirect(urls.step_url("sign-in/organization"))

@@ -1,0 +1,131 @@
+"""The routes that a browser passes on its way through an organization's OIDC or SAML provider."""
+
+from collections.abc import Callable
+
+from flask import Response, request
+
+from app.auth.contract import declare, public, query
+from app.auth.guards import actor
+from app.auth.parsing import FORM
+from app.auth.schemas.sso import OidcCallbackQuery, SamlAnswer, SamlFinishQuery, SsoLogin
+from app.core.errors import Refusal
+from app.pages import sso_responses
+from app.pages.blueprints import documented, essential
+from app.pages.cookies import start_session
+from app.pages.rendering import Redirect
+from app.pages.sso_responses import browser_route
+from app.pages.urls import destination, wanted_organization_id
+from app.sso import attempts, callback, handover, saml, urls
+from app.sso.attempts import Attempt
+from app.sso.configuration import OIDC, SAML
+
+SAML_MAX_BYTES = 500_000
+
+
+@documented.get("/auth/sso/login")
+@browser_route
+@query(SsoLogin)
+def sso_login(
+    email: str | None = None,
+    organization_id: int | None = None,
+    redirect_uri: str | None = None,
+    state: str | None = None,
+    return_to: str | None = None,
+) -> Response:
+    """Send the browser to the provider.
+
+    It comes back to `redirect_uri` with the `state`, and a `code` or an `error`. With no `redirect_uri`,
+    a built-in page shows the outcome, and offers to sign the browser in and go on to `return_to`.
+    """
+    ending = attempts.destination_for(redirect_uri, state)._replace(return_to=return_to and destination())
+    try:
+        return sso_responses.redirect_to_provider(attempts.begin(actor(), ending, organization_id, email))
+    except Refusal as refusal:
+        return sso_responses.failure_response(ending, refusal)
+
+
+@documented.get("/auth/sso/oidc/<id:organization_id>/callback")
+@browser_route
+@declare(query=OidcCallbackQuery(), refuses_bad_query=False)
+def oidc_callback(organization_id: int) -> Response:
+    """Where an OIDC provider sends the browser back."""
+
+    def finish(attempt: Attempt) -> Response:
+        callback.require_same_browser(attempt, sso_responses.attempt_cookie(attempt))
+        return sso_responses.finish_sign_in(
+            attempt, callback.identify(attempt, OIDC, organization_id, request.args)
+        )
+
+    return _resume_attempt(request.args.get("state", ""), finish)
+
+
+@documented.post("/auth/sso/saml/<id:organization_id>/acs")
+@browser_route
+@declare(body=SamlAnswer(), body_type=FORM, max_body_bytes=SAML_MAX_BYTES)
+def saml_acs(organization_id: int) -> Response:
+    """Where a SAML provider posts its answer. One that we did not ask for only starts a fresh sign-in."""
+    relay_state = request.form.get("RelayState", "")
+    if saml.is_unsolicited(request.form.get("SAMLResponse", "")) and not attempts.is_pending(relay_state):
+        # An IdP-initiated response is bound to no browser or request, so accepting it would allow login CSRF
+        # and replay.
+        return sso_responses.restart_sign_in(
+            organization_id, attempts.destination_for_idp_initiated(relay_state)
+        )
+
+    def finish(attempt: Attempt) -> Response:
+        identity = callback.identify(attempt, SAML, organization_id, request.form)
+        if (cookie := sso_responses.attempt_cookie(attempt)) is None:
+            # Browsers leave the SameSite=Lax cookie out of a cross-site POST. So redirect to a GET, which
+            # will carry it, and check the browser there.
+            token = callback.store_saml_identity(actor(), attempt, identity)
+            return sso_responses.redirect_to(
+                urls.saml_url(organization_id, "finish"), state=attempt.state, answer=token
+            )
+        callback.require_same_browser(attempt, cookie)
+        return sso_responses.finish_sign_in(attempt, identity)
+
+    return _resume_attempt(relay_state, finish)
+
+
+@documented.get("/auth/sso/saml/<id:organization_id>/finish")
+@browser_route
+@declare(query=SamlFinishQuery(), refuses_bad_query=False)
+def saml_finish(organization_id: int) -> Response:
+    """Where the browser shows that it is the one that began a SAML sign-in."""
+
+    def finish(attempt: Attempt) -> Response:
+        identity = callback.consume_saml_identity(attempt, request.args.get("answer", ""))
+        callback.require_same_browser(attempt, sso_responses.attempt_cookie(attempt))
+        return sso_responses.finish_sign_in(attempt, identity)
+
+    return _resume_attempt(request.args.get("state", ""), finish)
+
+
+@essential.post("/auth/sso/continue")
+@public
+def continue_to_organization() -> Response:
+    """Take the session that the outcome page offered. If it is too late for that, sign in again."""
+    try:
+        context, refresh_cookie = handover.take_session(request.form.get("token", ""))
+    except Refusal as refusal:
+        if refusal.status not in {400, 401} or not wanted_organization_id():
+            raise
+        return sso_responses.begin_deliberately(organization_id=wanted_organization_id())
+    return start_session(Redirect(destination()), context, refresh_cookie)
+
+
+def _resume_attempt(state: str, finish: Callable[[Attempt], Response]) -> Response:
+    """Find the attempt that has this `state`, and return what `finish` makes of it.
+
+    A failure is audited, and reported at the attempt's destination.
+    """
+    try:
+        attempt = attempts.read_attempt(state)
+    except Refusal as refusal:
+        ending = attempts.Destination(return_to=attempts.return_to_of(state))
+        return sso_responses.failure_response(ending, refusal)
+    try:
+        with callback.auditing_failures(actor(), attempt):
+            return finish(attempt)
+    except Refusal as refusal:
+        return sso_responses.failure_response(attempt.destination, refusal)

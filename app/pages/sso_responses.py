@@ -1,0 +1,136 @@
+"""Responses for the browser during single sign-on: redirects, the login CSRF cookie and the outcome page."""
+
+from flask import Response, g, request
+
+from app.accounts.one_time_tokens import LIFETIMES, Purpose
+from app.auth.contract import View, declare, refuses
+from app.auth.cookies import browser_cookie, set_cookie
+from app.auth.errors import render_refusal
+from app.auth.guards import actor
+from app.core.errors import Code, Refusal
+from app.core.secrets import digest
+from app.pages import urls
+from app.pages.cookies import start_session
+from app.pages.rendering import Redirect, as_error_page, render_page
+from app.sessions.access import sso_login_url
+from app.sessions.browser import authenticate_browser
+from app.sessions.issuing import SignIn
+from app.sso import attempts, callback, handover
+from app.sso.attempts import Attempt, Destination, ProviderRedirect
+from app.sso.provider import Identity
+
+_ERROR_CODES = (
+    Code.SSO_NOT_CONFIGURED,
+    Code.SSO_ATTEMPT_EXPIRED,
+    Code.SSO_WRONG_BROWSER,
+    Code.SSO_FAILED,
+    Code.ACCESS_DENIED,
+    Code.SSO_DOMAIN_NOT_PROVEN,
+    Code.SSO_EMAIL_NOT_VERIFIED,
+    Code.SSO_NOT_A_MEMBER,
+    Code.SSO_INVITATION_REQUIRED,
+    Code.SSO_IDENTITY_CONFLICT,
+    Code.MEMBERSHIP_INACTIVE,
+    Code.ACCOUNT_DISABLED,
+    Code.INVALID_TOKEN,
+    Code.EMAIL_TAKEN,
+    Code.TOO_MANY_ORGANIZATIONS,
+    Code.NOT_FOUND,
+    Code.RATE_LIMITED,
+)
+
+
+def browser_route(view: View) -> View:
+    """Declare a public route that a browser navigates to, and that can end in any single sign-on error."""
+    declare_contract = declare(is_public=True, is_navigated=True, reply_types=("text/html",))
+    return declare_contract(refuses(*_ERROR_CODES)(view))
+
+
+def begin_deliberately(*, organization_id: int | None = None, email: str | None = None) -> Response:
+    """Begin a sign-in that will set the browser's cookies without asking again.
+
+    The caller must be answering a POST that has passed the CSRF check.
+    """
+    ending = Destination(return_to=urls.destination(), is_deliberate=request.method == "POST")
+    redirect = attempts.begin(actor(), ending, organization_id, email)
+    # A page goes on to the provider, because `form-action` would block a redirect to it.
+    return redirect_to_provider(redirect, render_page("sso_leaving", provider_url=redirect.url))
+
+
+def redirect_to_provider(redirect: ProviderRedirect, page: Response | None = None) -> Response:
+    """Send the browser to the provider, with the cookie that binds it to the attempt (against login CSRF)."""
+    response = page or redirect_to(redirect.url)
+    max_age = int(LIFETIMES[Purpose.SSO_ATTEMPT].total_seconds())
+    _set_attempt_cookie(response, redirect.state, redirect.cookie, max_age)
+    return response
+
+
+def restart_sign_in(organization_id: int, destination: Destination) -> Response:
+    """Send the browser to the organization's login URL, to begin an ordinary sign-in."""
+    return redirect_to(sso_login_url(organization_id), redirect_uri=destination.redirect_uri)
+
+
+def attempt_cookie(attempt: Attempt) -> str | None:
+    return request.cookies.get(_cookie_name(attempt.state))
+
+
+def finish_sign_in(attempt: Attempt, identity: Identity) -> Response:
+    """Send the browser to the application with a one-time code, or else sign it in on the pages.
+
+    The caller must have called `require_same_browser`.
+    """
+    code = callback.issue_code(actor(), attempt, identity)
+    redirect_uri, state = attempt.destination.redirect_uri, attempt.destination.state
+    if redirect_uri:
+        # With no state, as after an IdP-initiated sign-in, the application cannot rule out login CSRF. Give
+        # it the organization's id, so that it can begin a sign-in of its own.
+        restart_organization_id = None if state else attempt.organization_id
+        response = redirect_to(redirect_uri, code=code, state=state, organization_id=restart_organization_id)
+    else:
+        response = _finish_on_pages(attempt.destination, callback.exchange_code(actor(), code))
+    _set_attempt_cookie(response, attempt.state, "", 0)
+    return response
+
+
+def failure_response(destination: Destination, refusal: Refusal) -> Response:
+    """Send the error to the application's `redirect_uri`. With none, give a page or JSON, as Accept asks."""
+    if destination.redirect_uri:
+        error = {"error": str(refusal.code), "error_description": refusal.message}
+        return redirect_to(destination.redirect_uri, **error, state=destination.state)
+    json_error = render_refusal(refusal)
+    if request.accept_mimetypes.best_match(["application/json", "text/html"]) != "text/html":
+        return json_error
+    g.return_to = destination.return_to
+    return as_error_page(render_page("sso_failed", refusal=refusal), json_error)
+
+
+def redirect_to(url: str, **parameters: object) -> Response:
+    """Redirect to the URL, adding the parameters that are not None to its query.
+
+    The caller must have validated the URL, or this is an open redirect.
+    """
+    return Redirect(urls.with_query(url, **parameters))
+
+
+def _finish_on_pages(destination: Destination, sign_in: SignIn) -> Response:
+    g.return_to, g.organization_id = destination.return_to, sign_in.user.organization_id
+    if destination.is_deliberate:
+        return start_session(Redirect(urls.destination()), sign_in.user, sign_in.cookie)
+    # Any link can lead here, so no cookie is set until the person agrees. See `app/sso/handover.py`.
+    return render_page(
+        "sso_continue",
+        is_repeatable=False,
+        user=sign_in.user,
+        token=handover.offer_session(sign_in.user),
+        access_token=None if destination.return_to else sign_in.token,
+        signed_in=authenticate_browser(browser_cookie()),
+    )
+
+
+def _set_attempt_cookie(response: Response, state: str, value: str, max_age: int) -> None:
+    set_cookie(response, _cookie_name(state), value, max_age, path="/auth/sso", samesite="Lax")
+
+
+def _cookie_name(state: str) -> str:
+    """Return a cookie name that is unique to the attempt, so that two tabs can sign in at once."""
+    return f"doorward_sso_{digest(state)[:12]}"

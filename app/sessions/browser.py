@@ -1,0 +1,75 @@
+"""The browser cookie: an opaque name for an ordinary session, which opens the pages and `/forward`."""
+
+from contextlib import suppress
+
+from sqlalchemy import select, update
+
+from app.core.actor import Actor
+from app.core.db import db, transaction
+from app.core.errors import Code, Refusal
+from app.core.secrets import digest, new_token
+from app.models import Session
+from app.sessions.access import require_live_session
+from app.sessions.context import AuthContext, load_browser_context, load_contexts
+from app.sessions.last_used import record_session_use
+from app.sessions.locks import lock_own_account
+from app.sessions.revocation import log_out
+
+
+def authenticate_browser(cookie: str | None, organization_id: int | None = None) -> AuthContext | None:
+    """Return the cookie's live session in the organization, or else in its current one. None is signed out.
+
+    The caller must check `entry_refusal` before letting the session into that organization.
+    """
+    context = load_browser_context(digest(cookie), organization_id) if cookie else None
+    if context is None or not _is_live(context):
+        return None
+    record_session_use(context)
+    return context
+
+
+def issue_browser_cookie(actor: Actor, held_cookie: str | None) -> str:
+    """Return a browser cookie for the actor's session, and end any other session that the browser held.
+
+    A session has one browser cookie, so this replaces one that another browser has.
+    """
+    held = authenticate_browser(held_cookie)
+    if held_cookie and held and held.session_id == actor.session_id:
+        return held_cookie
+    cookie = new_token()
+    with transaction():
+        lock_own_account(actor)
+        db.session.execute(
+            update(Session).filter_by(id=actor.session_id).values(browser_digest=digest(cookie))
+        )
+    # This has its own transaction, since locking two users in one could deadlock.
+    if held:
+        end_browser_session(actor, held)
+    return cookie
+
+
+def end_browser_session(visitor: Actor, context: AuthContext) -> None:
+    """Sign the browser's session out. It is no error if another tab has just done so."""
+    try:
+        log_out(context.as_actor(visitor))
+    except Refusal as refusal:
+        if refusal.code is not Code.SESSION_REVOKED:
+            raise
+
+
+def refresh_cookie_holder(refresh_cookie: str | None) -> AuthContext | None:
+    """Return the live session that has this refresh cookie, without rotating its tokens."""
+    named = select(Session.user_id, Session.id).filter_by(cookie_digest=digest(refresh_cookie or ""))
+    if session := db.session.execute(named).first():
+        with suppress(Refusal):
+            context = load_contexts(*session)[0]
+            return context if _is_live(context) else None
+    return None
+
+
+def _is_live(context: AuthContext) -> bool:
+    try:
+        require_live_session(context)
+    except Refusal:
+        return False
+    return True
