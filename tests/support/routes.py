@@ -37,4 +37,7 @@ def _read_routes():
 
 
 # Read at import, so that tests can be parametrized over them, with `ids=str`.
-ROUTES = _read_routes()
+_ALL_ROUTES = _read_routes()
+ROUTES = [route for route in _ALL_ROUTES if not route.contract.is_page]
+# These take the browser cookie in place of a token, and are not in the OpenAPI document.
+PAGE_ROUTES = [route for route in _ALL_ROUTES if route.contract.is_page]

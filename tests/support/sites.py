@@ -129,6 +129,8 @@ class Site:
         except HTTPException:
             return
         contract = contract_of(self.app.view_functions[endpoint])
+        if contract.is_page:
+            return
         documented = refusals_of(contract, writes=response.request.method != "GET").get(
             response.status_code, []
         )
