@@ -28,7 +28,7 @@ export interface Client {
   fetch(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
   /** Move this tab, and no other that is open. It stays where it is unless the result is `signed_in`. */
   switchOrganization(id: number): Promise<SignInResult>;
-  /** End the session, and sign out this origin's other tabs. If it rejects, the tab is still signed in. */
+  /** End the session, and sign out this origin's other tabs. If it rejects, the session may live on. */
   signOut(): Promise<void>;
 
   /** The URL of the hosted sign-in page. */
