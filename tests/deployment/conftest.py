@@ -13,8 +13,9 @@ from dotenv import dotenv_values
 pytest.register_assert_rewrite("tests.deployment.parts")
 
 from tests.deployment.parts import example, example_app, newcomer, serving, start_careless_nginx  # noqa: E402
-from tests.support.nginx import DEPLOY, Nginx, substitute  # noqa: E402
+from tests.support.nginx import Nginx  # noqa: E402
 from tests.support.programs import free_port  # noqa: E402
+from tests.support.proxies import DEPLOY, substitute  # noqa: E402
 from tests.support.sites import Server  # noqa: E402
 from tests.support.smtp import MailServer  # noqa: E402
 
@@ -22,7 +23,7 @@ from tests.support.smtp import MailServer  # noqa: E402
 @pytest.fixture(scope="package")
 def installation(tmp_path_factory):
     folder = tmp_path_factory.mktemp("deployed")
-    nginx, other_origin = Nginx(folder / "nginx"), Nginx(folder / "other")
+    nginx = Nginx(folder / "nginx")
     paths = {
         "/etc/doorward": folder / "etc",
         "/var/lib/doorward": folder / "data",
@@ -47,8 +48,6 @@ def installation(tmp_path_factory):
             "RATE_LIMITS_ENABLED": "false",
             "BCRYPT_ROUNDS": 4,
             "JWT_ALGORITHM": "ES256",
-            "REFRESH_GRACE_SECONDS": 0,
-            "CORS_ORIGINS": f"{other_origin.url},https://127.0.0.1:{other_origin.port}",
         }
         settings += "".join(f"{name}={value}\n" for name, value in test_settings.items())
         (folder / "etc" / ".env").write_text(settings)
@@ -61,13 +60,11 @@ def installation(tmp_path_factory):
 
         backend = stack.enter_context(serving(example_app("behind_nginx.py")))
         locations = example("notes.conf", {"127.0.0.1:5000": backend})
-        for site in (nginx, other_origin):
-            (site.web_root / "index.html").write_text("<!doctype html><title>Notes</title>")
-            stack.enter_context(site.start(server.port, locations=locations))
+        (nginx.web_root / "index.html").write_text("<!doctype html><title>Notes</title>")
+        stack.enter_context(nginx.start(server.port, locations=locations))
         yield SimpleNamespace(
             server=server,
             nginx=nginx,
-            other_origin=other_origin,
             smtp=smtp,
             paths=paths,
             first_admin=newcomer(nginx),

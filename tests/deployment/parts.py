@@ -1,5 +1,6 @@
-"""Helpers that load and serve the examples in docs/integration.md, register users and check errors."""
+"""Helpers that load and serve the examples in the docs, register users and check errors."""
 
+import itertools
 import re
 import secrets
 
@@ -8,9 +9,11 @@ from werkzeug.serving import WSGIRequestHandler
 from app.auth.errors import envelope
 from app.core.errors import Refusal
 from tests.support.loopback import serving_application
-from tests.support.nginx import Nginx, substitute
+from tests.support.nginx import Nginx
+from tests.support.proxies import substitute
 from tests.support.sites import ROOT
 
+IDENTITY = ("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role")
 # Each of these nginx settings would let a refused request through, if the shipped files did not override it.
 CARELESS_SETTINGS = """
 underscores_in_headers on;
@@ -29,9 +32,14 @@ FURTHER_RULES = {
 }
 
 
+def spellings(name):
+    for separators in itertools.product("-_", repeat=name.count("-")):
+        yield name.replace("-", "{}").format(*separators)
+
+
 def example(name, replacements=None):
     """Return the code block whose first line is a comment with this file name."""
-    page = (ROOT / "docs" / "integration.md").read_text()
+    page = "".join((ROOT / "docs" / file).read_text() for file in ("integration.md", "guarding.md"))
     (code,) = re.findall(rf"^```\w+\n((?:#|//) {re.escape(name)}\n.*?)^```", page, re.DOTALL | re.MULTILINE)
     if not replacements:
         return code

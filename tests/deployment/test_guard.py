@@ -1,21 +1,19 @@
 """The auth_request snippets, inside an nginx whose other settings are as careless as can be."""
 
-import itertools
-
 import pytest
 from werkzeug import Request, Response
 
 from app.core.errors import Code
-from tests.deployment.parts import assert_refusal, newcomer, serving, start_careless_nginx
+from tests.deployment.parts import (
+    IDENTITY,
+    assert_refusal,
+    newcomer,
+    serving,
+    spellings,
+    start_careless_nginx,
+)
 from tests.support.clients import outcome
 from tests.support.programs import free_port
-
-IDENTITY = ("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role")
-
-
-def spellings(name):
-    for separators in itertools.product("-_", repeat=name.count("-")):
-        yield name.replace("-", "{}").format(*separators)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from app.core.errors import Code
 from tests.accounts.avatars.pictures import encode, quarters
 from tests.deployment.parts import assert_refusal, newcomer
 from tests.support.clients import data, outcome
+from tests.support.nginx import Nginx
 from tests.support.programs import eventually, free_port
 
 MEBIBYTE = 1024 * 1024
@@ -61,6 +62,12 @@ def test_a_client_cannot_choose_its_ip_address(nginx):
     [
         ("/metrics", 404),
         ("/api/metrics", 404),
+        ("/forward", 404),
+        ("/forward/organization/1", 404),
+        ("/api/forward", 404),
+        ("/auth/forward", 404),
+        ("/auth/%2e%2e/forward", 403),
+        ("/_doorward/browser", 404),
         ("/healthz", 404),
         ("/readyz", 404),
         ("/auth/metrics", 404),
@@ -72,6 +79,24 @@ def test_a_client_cannot_choose_its_ip_address(nginx):
 def test_only_the_api_is_exposed(installation, nginx, path, status):
     assert "doorward_database_up" in installation.server.client().get("/metrics").text
     assert nginx.client(prefix="").get(path).status_code == status
+
+
+@pytest.mark.parametrize("path", ["/", "/notes/7?tab=history", "/v1.2/notes/", "/apiary"])
+def test_a_single_page_apps_routes_get_its_index(nginx, path):
+    assert "<title>Notes</title>" in nginx.client(prefix="").get(path).text
+
+
+@pytest.mark.parametrize(
+    "path", ["/assets/main.js", "/favicon.ico", "/api", "/api/nothing", "/.well-known/a"]
+)
+def test_a_missing_file_or_api_route_does_not_get_the_index(nginx, path):
+    assert nginx.client(prefix="").get(path).status_code == 404
+
+
+def test_a_site_with_no_front_end_has_no_routes(installation, tmp_path):
+    with Nginx(tmp_path).start(installation.server.port) as nginx:
+        assert nginx.client(prefix="").get("/notes/7").status_code == 404
+        assert outcome(nginx.client().me()) == (401, "token_missing")
 
 
 def test_plain_http_is_redirected_to_https(nginx):

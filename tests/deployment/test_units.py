@@ -9,8 +9,8 @@ from zipfile import ZipFile
 
 from app.server.listener import DRAIN_SECONDS
 from config import DAY
-from tests.support.nginx import DEPLOY, substitute
 from tests.support.programs import require_program
+from tests.support.proxies import DEPLOY, substitute
 from tests.support.sites import process_environment
 
 UNITS = DEPLOY / "systemd"

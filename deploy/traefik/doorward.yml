@@ -1,0 +1,70 @@
+# /etc/traefik/doorward.yml: Doorward, and a web application that it guards. See docs/guarding.md.
+# Change app.example.com to your own name, and 127.0.0.1:5000 to your application's address.
+
+tls:
+  certificates:
+    - certFile: /etc/letsencrypt/live/app.example.com/fullchain.pem
+      keyFile: /etc/letsencrypt/live/app.example.com/privkey.pem
+
+http:
+  # Of the rules that match a request, the longest wins.
+  routers:
+    # /forward, /metrics and the probes are outside these paths, and so stay private.
+    doorward:
+      rule: Host(`app.example.com`) && (PathPrefix(`/auth/`) || PathPrefix(`/api/auth/`) || Path(`/.well-known/change-password`))
+      service: doorward
+    # Java servers read /public/..;/staff/ as /staff/, and Traefik does not. Browsers never send such a path.
+    dot-segment:
+      rule: Host(`app.example.com`) && PathRegexp(`(?i)/\.\.(;|%3b)`)
+      priority: 10000
+      middlewares: [nobody]
+      service: application
+    public:
+      rule: Host(`app.example.com`) && PathPrefix(`/public/`)
+      middlewares: [unguarded]
+      service: application
+    staff:
+      rule: Host(`app.example.com`) && PathPrefix(`/staff/`)
+      middlewares: [staff]
+      service: application
+    application:
+      rule: Host(`app.example.com`)
+      middlewares: [signed-in]
+      service: application
+
+  middlewares:
+    signed-in:
+      forwardAuth: &guard
+        address: http://127.0.0.1:8000/forward
+        trustForwardHeader: false
+        maxResponseBodySize: 1048576
+        # Each replaces the visitor's own. Cookie comes back without the browser cookie, with which a
+        # backend could act as the visitor everywhere.
+        authResponseHeaders: [X-User-Id, X-User-Email, X-User-Email-Verified, X-Organization-Id, X-User-Role, Cookie]
+    staff:
+      forwardAuth:
+        <<: *guard
+        address: http://127.0.0.1:8000/forward/organization/1/role/admin
+    # Traefik cannot take out one cookie by itself, so a route with no guard gets none.
+    unguarded:
+      headers:
+        customRequestHeaders:
+          Cookie: ""
+          X-User-Id: ""
+          X-User-Email: ""
+          X-User-Email-Verified: ""
+          X-Organization-Id: ""
+          X-User-Role: ""
+    nobody:
+      ipAllowList:
+        sourceRange: [255.255.255.255/32]
+
+  services:
+    doorward:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:8000
+    application:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:5000

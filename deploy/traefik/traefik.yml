@@ -1,0 +1,28 @@
+# /etc/traefik/traefik.yml: what Traefik reads as it starts. The routes are in doorward.yml. See docs/guarding.md.
+
+global:
+  checkNewVersion: false
+  sendAnonymousUsage: false
+
+entryPoints:
+  web:
+    address: ":80"
+    http:
+      redirections:
+        entryPoint:
+          to: websecure
+  # With no forwardedHeaders here, Traefik replaces whatever X-Forwarded-* headers a visitor sends.
+  websecure:
+    address: ":443"
+    http:
+      tls: {}
+      # Many backends read X_User_Id as X-User-Id.
+      aliasHeadersStrategy: delete
+      # Traefik would guard /staff%2Freport by the rule for /, and many backends read it as /staff/report.
+      encodedCharacters:
+        allowEncodedSlash: false
+        allowEncodedBackSlash: false
+
+providers:
+  file:
+    filename: /etc/traefik/doorward.yml
