@@ -16,13 +16,14 @@ from pathlib import Path
 import psycopg
 
 from benchmarks import chart
-from benchmarks.parts import burst, footprint, growth, logins, peers, scale, storm, workers
+from benchmarks.parts import burst, cookies, footprint, growth, logins, peers, scale, storm, workers
 from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, print_progress
 from benchmarks.processes import CORES
 from benchmarks.report import Row, describe_machine, print_row, write_json
 
 PARTS = {
     "peers": peers.measure,
+    "cookies": cookies.measure,
     "storm": storm.measure,
     "logins": logins.measure,
     "burst": burst.measure,

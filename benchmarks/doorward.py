@@ -12,8 +12,10 @@ from sqlalchemy import func, select, update
 
 from app.accounts.passwords.hashing import hash_password
 from app.core import clock
+from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.models import Session, TokenFamily, User
+from app.sessions.browser import issue_browser_cookie
 from app.sessions.context import load_contexts
 from app.sessions.issuing import get_or_create_family
 from app.sessions.tokens import encode_token
@@ -56,6 +58,15 @@ class Installation:
                 (context,) = load_contexts(user, session.id, organization_id or session.last_organization_id)
                 tokens.append((user, encode_token(context, get_or_create_family(context).generation)))
         return tokens
+
+    def browser_cookies(self) -> Credentials:
+        """Return each caller's id with a browser cookie for their seeded session."""
+        with application(self.environ):
+            seeded = select(Session.user_id, Session.id).where(Session.user_id.in_(self.callers))
+            return [
+                (user, issue_browser_cookie(Actor(user_id=user, session_id=session), None))
+                for user, session in db.session.execute(seeded).all()
+            ]
 
     def rotations(self) -> int:
         """Count how often the callers' tokens have been replaced by a refresh."""

@@ -106,6 +106,7 @@ def _add_sessions(connection: Connection) -> None:
         user_id=User.id,
         method="password",
         cookie_digest=_random_hex() + _random_hex(),
+        browser_digest=_random_hex() + _random_hex(),
         last_organization_id=User.last_organization_id,
         ip=_IP,
         user_agent=_BROWSER,

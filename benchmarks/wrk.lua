@@ -22,7 +22,11 @@ local function request_with(credential)
   if kind == "login" then
     return wrk.format("POST", nil, { ["Content-Type"] = "application/json" }, credential)
   end
-  return wrk.format(kind == "refresh" and "POST" or "GET", nil, { [header_name] = token_prefix .. credential })
+  local headers = { [header_name] = token_prefix .. credential }
+  for name, value in pairs(wrk.headers) do
+    headers[name] = value
+  end
+  return wrk.format(kind == "refresh" and "POST" or "GET", nil, headers)
 end
 
 local function is_right(headers, body)

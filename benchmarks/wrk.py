@@ -39,6 +39,8 @@ class Load:
     core: int | None = None
     token_prefix: str = "Authorization: Bearer "
     connections: int = 16
+    # Further header lines for every request.
+    headers: tuple[str, ...] = ()
 
     def run(self, seconds: int) -> Outcome:
         """Run wrk once. Raises `BenchmarkError` if any reply was wrong."""
@@ -48,6 +50,7 @@ class Load:
             file.writelines(f"{user} {credential}\n" for user, credential in shuffled)
             file.flush()
             command = ["wrk", "--threads=1", f"--connections={self.connections}", f"--duration={seconds}"]
+            command += [f"--header={line}" for line in self.headers]
             command += ["--timeout=60", f"--script={SCRIPT}", f"http://{HOST}:{self.port}{self.path}"]
             command += ["--", self.kind, file.name, self.token_prefix]
             output = run(on_core(self.core, command), timeout=seconds + 30)
@@ -83,9 +86,14 @@ class Load:
         wrk cannot pair a reply with its request, so a sample is sent from here, one at a time.
         """
         header, _, prefix = self.token_prefix.partition(": ")
+        others = dict(line.split(": ", 1) for line in self.headers)
         for user, token in [*random.sample(self.credentials, 50), (0, "forged")]:
             with closing(HTTPConnection(HOST, self.port, timeout=10)) as connection:
-                connection.request("GET", self.path, headers={header: prefix + token})
-                named = re.findall(rb"user(\d+)@example", connection.getresponse().read())
+                connection.request("GET", self.path, headers={**others, header: prefix + token})
+                reply = connection.getresponse()
+                text = (
+                    reply.getheader("X-User-Email", "") if self.kind == "headers" else reply.read().decode()
+                )
+                named = re.findall(r"user(\d+)@example", text)
             if {*map(int, named)} != ({user} if user else set()):
                 raise BenchmarkError(f"{self.path} named {named} for the token of user {user}.")
