@@ -10,6 +10,7 @@ from app.core.branding import Logo
 from app.core.environment import parsers
 from app.core.errors import InvalidValue
 from app.core.lazy import LazyModule
+from app.internals.json import detect_encoding
 
 Image = LazyModule("PIL.Image")
 
@@ -91,3 +92,8 @@ def _check_svg(content: bytes) -> None:
         raise InvalidValue('Browsers show an SVG file only if <svg> has xmlns="http://www.w3.org/2000/svg".')
     if elements[:1] != [_SVG_ROOT]:
         raise InvalidValue("The file is not a PNG, JPEG, GIF, WebP or SVG image.")
+    try:
+        content.decode(detect_encoding(content))
+    except UnicodeDecodeError:
+        # Chromium shows no image for such a file, even if it declares its encoding.
+        raise InvalidValue("The SVG file is in a legacy code page. Save it as UTF-8.") from None

@@ -15,7 +15,7 @@ ACCEPTED = {
     "svg": (SVG.encode(), "image/svg+xml"),
     "svg-with-bom": (SVG.encode("utf-8-sig"), "image/svg+xml"),
     "svg-in-utf-16": (SVG.encode("utf-16"), "image/svg+xml"),
-    "svg-with-prologue": ((PROLOGUE + SVG).encode("latin-1"), "image/svg+xml"),
+    "svg-with-prologue": ((PROLOGUE + SVG).encode("ascii", "xmlcharrefreplace"), "image/svg+xml"),
     "largest": (SVG.encode().ljust(1024**2), "image/svg+xml"),
 }
 REFUSED = {
@@ -28,6 +28,7 @@ REFUSED = {
     "cut-webp": (picture("WEBP")[:-50], "damaged"),
     "cut-svg": (SVG[:-3].encode(), "Line 1 .* not valid XML"),
     "svg-in-a-code-page": (SVG.encode("cp1252"), "UTF-8"),
+    "svg-in-a-declared-code-page": ((PROLOGUE + SVG).encode("latin-1"), "legacy code page"),
     "svg-in-gbk": ((PROLOGUE.replace("ISO-8859-1", "GBK") + SVG).encode("gbk"), "declares an encoding"),
     "svg-without-namespace": (b"<svg/>", "xmlns"),
     "too-wide": (picture(size=(4097, 1)), "4096 pixels"),
