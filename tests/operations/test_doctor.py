@@ -171,6 +171,7 @@ def templates(tmp_path):
 
 BROKEN_TEMPLATES = {
     "page": ("sign_in.html", b"<p>\n{% if %}", "Line 2"),
+    "unknown-filter": ("sign_in.html", b"{{ email | shout }}", "No filter named"),
     "utf-16": ("base.html", "<p>".encode("utf-16"), "not in UTF-8"),
     "layout-variable": ("layout.txt", b"{% if mail.link %}{{ url }}{% endif %}", "'url' is undefined"),
     "layout-include": ("layout.html", b"{% include 'footer.html' %}", "footer.html"),

@@ -40,7 +40,7 @@ def _fault_in(path: Path) -> str | None:
         if path.suffix == ".toml":
             read_mail_file(path)
             return None
-        current_app.jinja_env.parse(path.read_text(encoding=ENCODING), path.name)
+        current_app.jinja_env.compile(path.read_text(encoding=ENCODING), path.name)
         if path.name in LAYOUTS:
             for mail in _SAMPLE_MAILS:
                 mail.render_layout(path.name)
