@@ -43,8 +43,13 @@ def deploy(make_server, tmp_path):
             server = make_server(
                 PUBLIC_URL=f"{nginx.url}/api", SSO_ALLOWED_HOSTS="127.0.0.1, localhost", **settings
             )
+            sso = Sso(server.start())
+            acme = str(sso.organization_id)
             backend = stack.enter_context(echoing_backend())
-            changes = {"127.0.0.1:5000": backend, "/_doorward/browser;": "/_doorward/browser/organization/1;"}
+            changes = {
+                "127.0.0.1:5000": backend,
+                "/_doorward/browser;": f"/_doorward/browser/organization/{acme};",
+            }
             locations = example("application.conf", changes)
             wiki = example(
                 "wiki.conf",
@@ -52,11 +57,12 @@ def deploy(make_server, tmp_path):
                     "/etc/letsencrypt/live/wiki.example.com": nginx.folder,
                     "wiki.example.com": "wiki.example.localhost",
                     "127.0.0.1:5001": backend,
+                    "/organization/1;": f"/organization/{acme};",
                 },
             )
             http = wiki if "COOKIE_DOMAIN" in settings else ""
-            stack.enter_context(nginx.start(server.start().port, locations=locations, http=http))
-            return SimpleNamespace(url=nginx.url, server=server, sso=Sso(server))
+            stack.enter_context(nginx.start(server.port, locations=locations, http=http))
+            return SimpleNamespace(url=nginx.url, server=server, sso=sso, acme=acme)
 
         yield make
 
@@ -67,18 +73,18 @@ def sign_in(page, email):
     page.press("[name=password]", "Enter")
 
 
-def expect_application(page, url, email):
+def expect_application(site, page, url, email):
     """The visitor is back at the URL, and the application knows who they are but has none of our cookies."""
     expect(page).to_have_url(url)
     seen = json.loads(page.inner_text("pre"))
     headers = dict(seen["headers"])
     assert url.endswith(seen["target"])
-    assert [headers[name] for name in IDENTITY[1:]] == [email, "true", "1", "user"]
+    assert [headers[name] for name in IDENTITY[1:]] == [email, "true", site.acme, "user"]
     assert "doorward" not in headers.get("Cookie", "")
 
 
 def expect_refusal_after_removal(site, page, email):
-    site.server.run("orgs", "remove-member", 1, email)
+    site.server.run("orgs", "remove-member", site.acme, email)
     assert page.reload().status == 403
     expect(page.get_by_role("link", name="Switch account")).to_be_visible()
     # The page is at the application's URL, and must still find Doorward's style.
@@ -88,10 +94,10 @@ def expect_refusal_after_removal(site, page, email):
 @pytest.mark.parametrize("target", [TARGET, "/notes?q=" + "a" * 5800], ids=["query", "long"])
 def test_by_password(deploy, page, target):
     site = deploy()
-    site.server.member(1)
+    site.server.member(site.acme)
     page.goto(site.url + target)
     sign_in(page, "bob@example.com")
-    expect_application(page, site.url + target, "bob@example.com")
+    expect_application(site, page, site.url + target, "bob@example.com")
     assert page.evaluate(FIRST_MESSAGE) == "bob@example.com"
     assert page.evaluate("fetch('/notes', { method: 'POST' }).then((reply) => reply.status)") == 200
     expect_refusal_after_removal(site, page, "bob@example.com")
@@ -99,7 +105,7 @@ def test_by_password(deploy, page, target):
 
 def test_by_passkey(deploy, page):
     site = deploy()
-    bob = site.server.member(1)
+    bob = site.server.member(site.acme)
     devtools = page.context.new_cdp_session(page)
     devtools.send("WebAuthn.enable")
     devtools.send("WebAuthn.addVirtualAuthenticator", {"options": BUILT_IN_AUTHENTICATOR})
@@ -108,7 +114,7 @@ def test_by_passkey(deploy, page):
 
     # The virtual authenticator answers the sign-in page's autofill by itself.
     page.goto(site.url + TARGET, wait_until="commit")
-    expect_application(page, site.url + TARGET, "bob@example.com")
+    expect_application(site, page, site.url + TARGET, "bob@example.com")
     expect_refusal_after_removal(site, page, "bob@example.com")
 
 
@@ -128,7 +134,7 @@ def test_by_openid_connect(deploy, page):
         page.fill("[name=password]", "any")
         page.get_by_role("button", name="Sign-in").click()
         page.get_by_role("button", name="Continue").click()
-        expect_application(page, site.url + TARGET, "zoe@example.com")
+        expect_application(site, page, site.url + TARGET, "zoe@example.com")
         expect_refusal_after_removal(site, page, "zoe@example.com")
 
 
@@ -142,7 +148,7 @@ def test_by_saml(deploy, page, tmp_path_factory):
         for name, value in CREDENTIALS.items():
             page.fill(f"[name={name}]", value)
         page.press("[name=password]", "Enter")
-        expect_application(page, site.url + TARGET, "carol@example.com")
+        expect_application(site, page, site.url + TARGET, "carol@example.com")
         expect_refusal_after_removal(site, page, "carol@example.com")
 
 
@@ -150,15 +156,15 @@ def test_one_sign_in_opens_two_hosts_under_the_cookie_domain(deploy, page):
     # Chromium takes every name under localhost for loopback.
     page.route(re.compile(r"^https://\w+\.example\.localhost:"), lambda route: route.continue_())
     site = deploy("app.example.localhost", COOKIE_DOMAIN="example.localhost")
-    site.server.member(1)
+    site.server.member(site.acme)
     wiki = site.url.replace("//app.", "//wiki.")
 
     page.goto(wiki + TARGET)
     assert page.url.startswith(f"{site.url}/api/auth/sign-in?")
     sign_in(page, "bob@example.com")
-    expect_application(page, wiki + TARGET, "bob@example.com")
+    expect_application(site, page, wiki + TARGET, "bob@example.com")
     page.goto(site.url + TARGET)
-    expect_application(page, site.url + TARGET, "bob@example.com")
+    expect_application(site, page, site.url + TARGET, "bob@example.com")
 
     page.goto(wiki + TARGET)
     expect_refusal_after_removal(site, page, "bob@example.com")

@@ -40,11 +40,11 @@ def backend():
 
 @pytest.fixture(scope="module")
 def people(shared_site):
-    """The admin and a plain member of organization 1, and the admin of another organization."""
+    """The admin and a plain member of Acme, and the admin of another organization."""
     admin = shared_site.register()
     return {
         "admin": admin,
-        "member": shared_site.member(1),
+        "member": shared_site.member(admin.organization_id),
         "outsider": shared_site.register("cy@example.com"),
     }
 
@@ -54,14 +54,18 @@ def guard(request, make_shared_server, tmp_path_factory, backend, people):
     """A running proxy and its Doorward, with a browser cookie for each of the `people`."""
     proxy = PROXIES[request.param](tmp_path_factory.mktemp(request.param))
     server = make_shared_server(PUBLIC_URL=f"{proxy.url}/api", RATE_LIMITS_ENABLED=False)
-    with closing(server.start()), start(proxy, server.port, backend):
+    acme = str(people["admin"].organization_id)
+    changes = {"/organization/1/": f"/organization/{acme}/"}
+    with closing(server.start()), start(proxy, server.port, backend, changes):
         cookies = {name: browser_cookie(server.login(one.user["email"])) for name, one in people.items()}
 
         def ask(path, who=None, headers=FETCH, method="GET", **options):
             with proxy.client(prefix="", headers={"Cookie": cookies[who]} if who else {}) as visitor:
                 return visitor.request(method, path, headers=headers, **options)
 
-        yield SimpleNamespace(name=request.param, url=proxy.url, server=server, cookies=cookies, ask=ask)
+        yield SimpleNamespace(
+            name=request.param, url=proxy.url, server=server, acme=acme, cookies=cookies, ask=ask
+        )
 
 
 @pytest.mark.parametrize(
@@ -102,13 +106,19 @@ def test_any_other_signed_out_request_gets_json_with_the_sign_in_url(guard, meth
 
 def test_the_backend_gets_the_request_and_the_true_identity_whatever_the_visitor_claims(guard, people):
     response = guard.ask("/notes?a=%2F", "member", {**FETCH, **CLAIMED}, "POST", content="Hello")
-    assert received(response, *IDENTITY) == [str(people["member"].id), "bob@example.com", "true", "1", "user"]
+    assert received(response, *IDENTITY) == [
+        str(people["member"].id),
+        "bob@example.com",
+        "true",
+        guard.acme,
+        "user",
+    ]
     assert (response.json()["target"], response.json()["body"]) == ("/notes?a=%2F", "Hello")
 
 
 def test_a_visitor_cannot_have_an_identity_header_dropped(guard):
     response = guard.ask("/notes", "member", {"Connection": "keep-alive, X-Organization-Id, x-user-role"})
-    assert received(response, "X-Organization-Id", "X-User-Role") == ["1", "user"]
+    assert received(response, "X-Organization-Id", "X-User-Role") == [guard.acme, "user"]
     assert "role" not in str(received(response, "Connection"))
 
 
@@ -148,9 +158,12 @@ def test_the_backend_gets_its_own_cookies_without_ours(guard, sent, kept):
     assert "Cookie" not in response.headers
 
 
-@pytest.mark.parametrize("path", ["/staff/", "/staff/?organization_id=2&role=user"], ids=["plain", "query"])
+@pytest.mark.parametrize(
+    "path", ["/staff/", "/staff/?organization_id={}&role=user,admin"], ids=["plain", "query"]
+)
 @pytest.mark.parametrize("who", ["member", "outsider"])
-def test_a_rule_names_an_organization_and_its_roles(guard, who, path):
+def test_a_rule_names_an_organization_and_its_roles(guard, people, who, path):
+    path = path.format(people[who].organization_id)
     # The admin goes first, so that the others would be let in if the check or the reply were cached.
     assert received(guard.ask(path, "admin"), "X-User-Role") == ["admin"]
     assert guard.ask(path, who).status_code == 403
@@ -205,10 +218,10 @@ def test_a_bearer_token_decides_alone(guard, people):
 
 
 def test_a_removed_member_is_refused_on_the_next_request(guard):
-    leaver = guard.server.member(1, f"{secrets.token_hex(6)}@example.com")
+    leaver = guard.server.member(guard.acme, f"{secrets.token_hex(6)}@example.com")
     headers = {**FETCH, "Cookie": browser_cookie(leaver)}
     assert guard.ask("/notes", None, headers).status_code == 200
-    guard.server.run("orgs", "remove-member", 1, leaver.user["email"])
+    guard.server.run("orgs", "remove-member", guard.acme, leaver.user["email"])
     assert guard.ask("/notes", None, headers).status_code == 403
 
 
@@ -248,9 +261,11 @@ def test_password_managers_find_the_password_form(guard):
     assert "/auth/" in guard.ask("/.well-known/change-password", "member", NAVIGATION).headers["Location"]
 
 
-@pytest.mark.parametrize("rule", ["/role/admin", "/organization/1/roles/admin", "/organization/1/role/", "s"])
+@pytest.mark.parametrize(
+    "rule", ["/role/admin", "/organization/{}/roles/admin", "/organization/{}/role/", "s"]
+)
 def test_a_mistyped_rule_lets_nobody_in(guard, backend, tmp_path, rule):
-    changes = {"/organization/1/role/admin": rule}
+    changes = {"/organization/1/role/admin": rule.format(guard.acme)}
     with start(PROXIES[guard.name](tmp_path), guard.server.port, backend, changes) as proxy:
         admin = proxy.client(prefix="", headers={"Cookie": guard.cookies["admin"]})
         assert admin.get("/notes").status_code == 200
