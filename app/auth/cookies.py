@@ -9,9 +9,12 @@ from urllib.parse import urlsplit
 from flask import Response, request
 
 from app.core.settings import settings
+from app.sessions.browser import is_for_this_domain
 
 REFRESH_COOKIE_NAME = "doorward_refresh"
 BROWSER_COOKIE_NAME = "doorward_session"
+# The only white space around a cookie. `str.strip` alone would also take the last byte of a UTF-8 "à".
+BLANKS = " \t"
 
 
 def browser_cookie_name() -> str:
@@ -22,9 +25,15 @@ def browser_cookie_name() -> str:
 
 
 def browser_cookie() -> str | None:
-    # After a change of COOKIE_DOMAIN, a browser can have two with this name. It sends the newest last.
-    values = request.cookies.getlist(browser_cookie_name())
-    return values[-1] if values else None
+    """Return the request's browser cookie, unchecked."""
+    # Not `request.cookies`, which is slower, and in which an application's stray quotes can hide this cookie.
+    wanted = browser_cookie_name()
+    # After a change of COOKIE_DOMAIN, a browser can have two with this name.
+    for pair in reversed(request.environ.get("HTTP_COOKIE", "").split(";")):
+        name, _, value = pair.strip(BLANKS).partition("=")
+        if name == wanted and is_for_this_domain(value):
+            return str(value)
+    return None
 
 
 def set_browser_cookie(response: Response, value: str) -> Response:

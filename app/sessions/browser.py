@@ -8,6 +8,7 @@ from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest, new_token
+from app.core.settings import settings
 from app.models import Session
 from app.sessions.access import require_live_session
 from app.sessions.context import AuthContext, load_browser_context, load_contexts
@@ -36,7 +37,7 @@ def issue_browser_cookie(actor: Actor, held_cookie: str | None) -> str:
     held = authenticate_browser(held_cookie)
     if held_cookie and held and held.session_id == actor.session_id:
         return held_cookie
-    cookie = new_token()
+    cookie = ".".join(filter(None, [new_token(), settings().cookie_domain]))
     with transaction():
         lock_own_account(actor)
         db.session.execute(
@@ -46,6 +47,14 @@ def issue_browser_cookie(actor: Actor, held_cookie: str | None) -> str:
     if held:
         end_browser_session(actor, held)
     return cookie
+
+
+def is_for_this_domain(cookie: str) -> bool:
+    """Whether the cookie was issued under the present COOKIE_DOMAIN, which is the end of its value.
+
+    An older one may reach the sign-in page and not the application, and each would redirect to the other.
+    """
+    return cookie.partition(".")[2] == (settings().cookie_domain or "")
 
 
 def end_browser_session(visitor: Actor, context: AuthContext) -> None:
