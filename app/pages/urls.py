@@ -13,7 +13,9 @@ RETURN_TO_MAX_LENGTH = 6000
 
 # Browsers drop control characters from a URL and read a backslash as a slash, so either can hide a host.
 _MISLEADING = re.compile(r"[\x00-\x1f\x7f-\x9f\\\ud800-\udfff]")
-_ABSOLUTE = re.compile(r"(https?://[a-z0-9.:\[\]_-]+)(?:[/?#].*)?", re.IGNORECASE | re.ASCII)
+# Werkzeug cannot send a redirect to a host with an empty or overlong label.
+_HOST = r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|\[[0-9a-f:.]+\]"
+_ABSOLUTE = re.compile(rf"(https?://(?:{_HOST})(?::[0-9]{{1,5}})?)(?:[/?#].*)?", re.IGNORECASE | re.ASCII)
 _PRINTABLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
 
 
