@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 def init_error_rendering(app: Flask) -> None:
     app.register_error_handler(Refusal, render_refusal)
     # Flask logs any other exception, and passes it to this handler as a 500.
-    app.register_error_handler(HTTPException, _render_http_error)
+    app.register_error_handler(HTTPException, render_http_error)
     app.register_error_handler(exc.IntegrityError, _render_race_condition)
     for unavailable in UNAVAILABLE_ERRORS:
         app.register_error_handler(unavailable, _render_database_failure)
@@ -82,7 +82,7 @@ def _render_revoked_token(_header: object, _payload: object) -> Response:
     return render_refusal(blocklist_refusal())
 
 
-def _render_http_error(error: HTTPException) -> Response:
+def render_http_error(error: HTTPException) -> Response:
     response = render_refusal(refusal_for_status(error.code or 500))
     if isinstance(error, MethodNotAllowed):
         response.allow.update(sorted(error.valid_methods or ()))

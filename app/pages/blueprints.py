@@ -5,7 +5,7 @@ from typing import Any
 from flask import Blueprint
 
 from app.auth.contract import contract_of
-from app.pages.guard import guard_page
+from app.pages.guard import answer_wrong_method, guard_page
 from app.pages.rendering import show_errors_as_pages
 
 
@@ -28,5 +28,6 @@ class PageBlueprint(Blueprint):
 pages = PageBlueprint("pages")
 # What is always on: the pages that mailed links and SSO lead to, `/forward` and the browser client.
 essential = PageBlueprint("essential_pages")
+essential.app_errorhandler(405)(answer_wrong_method)
 # Routes under the API's guard that are in the OpenAPI document: where mailed links and providers arrive.
 documented = Blueprint("documented_pages", __name__)

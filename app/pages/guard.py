@@ -1,10 +1,14 @@
 """The pages' guard: the CSRF check, and the browser's session or the step of a sign-in that it is at."""
 
+from urllib.parse import urlencode
+
 from flask import Response, current_app, g, request
+from werkzeug.exceptions import MethodNotAllowed
 
 from app.accounts.one_time_tokens import Purpose, read_one_time_token
 from app.auth.contract import Decorator, contract_of, declare
 from app.auth.cookies import browser_cookie
+from app.auth.errors import render_http_error
 from app.auth.guards import USER_ID_KEY, admit
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
@@ -36,8 +40,12 @@ def guard_page() -> Response | None:
     if context is None:
         # A page that is a step of signing in has a destination. Any other is the destination.
         is_step = request.path.startswith("/auth/sign-in/")
-        own_url = urls.page_url(request.path.removeprefix("/auth/"))
-        return Redirect(urls.step_url("sign-in") if is_step else urls.page_url("sign-in", return_to=own_url))
+        return Redirect(
+            urls.step_url("sign-in") if is_step else urls.page_url("sign-in", return_to=_own_url())
+        )
+    # A deactivated member still has their role, so a role counts only if the session may enter.
+    if contract.permission and entry_refusal(context):
+        raise Refusal(Code.FORBIDDEN)
     request.environ[USER_ID_KEY] = admit(Caller(context, [context]), contract)
     return None
 
@@ -57,6 +65,24 @@ def sign_in_again(**parameters: object) -> Response:
     if not settings().pages_enabled:
         return Redirect(urls.page_url("pages/done", outcome="unfinished"))
     return Redirect(urls.step_url("sign-in", **parameters))
+
+
+def answer_wrong_method(error: MethodNotAllowed) -> Response:
+    """Lead on from a GET of a URL that only takes a page's form. Any other 405 is the API's.
+
+    A tab stays at such a URL if its form was refused, and may then be bookmarked or restored.
+    """
+    if request.method == "GET" and "POST" in (error.valid_methods or ()):
+        endpoint, _ = current_app.url_map.bind("").match(request.path, "POST")
+        contract = contract_of(current_app.view_functions[endpoint])
+        if contract.is_page and not contract.answers_json:
+            return sign_in_again()
+    return render_http_error(error)
+
+
+def _own_url() -> str:
+    query = urlencode(list(request.args.items(multi=True)))
+    return urls.page_url(request.path.removeprefix("/auth/")) + (query and f"?{query}")
 
 
 def _resume_step(purposes: tuple[Purpose, ...]) -> Response | None:
