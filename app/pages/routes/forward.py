@@ -3,6 +3,7 @@
 It is outside `/auth`, which proxies expose to visitors, because its reply echoes the request's cookies.
 """
 
+import re
 from typing import NamedTuple
 from urllib.parse import quote, urlsplit
 from wsgiref.types import WSGIEnvironment
@@ -10,7 +11,7 @@ from wsgiref.types import WSGIEnvironment
 from flask import Response, request
 
 from app.auth.contract import public
-from app.auth.cookies import BROWSER_COOKIE_NAME, REFRESH_COOKIE_NAME, browser_cookie
+from app.auth.cookies import BLANKS, browser_cookie
 from app.auth.errors import render_refusal
 from app.auth.guards import IS_PROXIED_KEY, USER_ID_KEY, bearer_token
 from app.auth.routes.services import identity_response, meets_rule
@@ -26,7 +27,8 @@ from app.sessions.browser import authenticate_browser
 from app.sessions.context import AuthContext
 from app.sessions.token_check import Check, authenticate_token
 
-_OUR_COOKIES = {BROWSER_COOKIE_NAME, f"__Host-{BROWSER_COOKIE_NAME}", REFRESH_COOKIE_NAME}
+# An application on another port of this host gets even the cookies that are limited to `/auth`.
+_OUR_COOKIE = re.compile(r"[ \t]*(__Host-)?doorward_(session|refresh|sign_in|sso_[0-9a-f]+)=")
 # What a browser may leave unencoded in a URL, except the backslash, which `return_to` must not have.
 _UNENCODED = "!\"$%&'()*+,/:;<=>?@[]^`{|}"
 
@@ -61,7 +63,7 @@ def forward(organization_id: int | None = None, roles: str | None = None) -> Res
     environ = request.environ
     guarded = _read_guarded(environ)
     if (token := bearer_token()) is not None:
-        holder = authenticate_token(token, Check.ENTRY).context
+        holder = _holder_of(token, guarded, organization_id)
         environ[USER_ID_KEY] = holder.user_id
         if not meets_rule(holder, organization_id, roles):
             raise Refusal(Code.FORBIDDEN)
@@ -99,6 +101,15 @@ def _read_guarded(environ: WSGIEnvironment) -> Guarded:
     return guarded
 
 
+def _holder_of(token: str, guarded: Guarded, organization_id: int | None) -> AuthContext:
+    try:
+        return authenticate_token(token, Check.ENTRY).context
+    except Refusal as refusal:
+        if refusal.status == 401 and settings().pages_enabled:
+            refusal.extra = {"login_url": _login_url(guarded, refusal, organization_id)}
+        raise
+
+
 def _needs_csrf_check(guarded: Guarded, environ: WSGIEnvironment) -> bool:
     if guarded.method not in csrf.SAFE_METHODS:
         return True
@@ -116,9 +127,8 @@ def _allow(context: AuthContext, environ: WSGIEnvironment) -> Response:
     response = identity_response(context)
     # The header is filtered as text, since parsing it would alter the application's cookies. It is sent even
     # if empty, because Caddy fills a missing one with a placeholder.
-    pairs = map(str.strip, environ.get("HTTP_COOKIE", "").split(";"))
-    others = [pair for pair in pairs if pair and pair.partition("=")[0].rstrip() not in _OUR_COOKIES]
-    response.headers["Cookie"] = "; ".join(others)
+    others = [pair for pair in environ.get("HTTP_COOKIE", "").split(";") if not _OUR_COOKIE.match(pair)]
+    response.headers["Cookie"] = ";".join(others).strip(BLANKS)
     return response
 
 
@@ -131,28 +141,32 @@ def _signed_out(organization_id: int | None, *, had_cookie: bool) -> Refusal:
 
 def _send_to_sign_in(guarded: Guarded, refusal: Refusal, organization_id: int | None) -> Response:
     """Redirect a navigation to the way in. Any other request gets a 401 with that URL as `login_url`."""
-    current, return_to = settings(), urls.safe_return_to(guarded.url)
-    if refusal.code is Code.SSO_REQUIRED:
-        url = urls.with_query(str(refusal.extra["login_url"]), return_to=return_to or urls.home_url())
-    elif current.pages_enabled:
-        url = urls.with_query(
-            f"{current.public_url}/auth/sign-in",
-            return_to=return_to,
-            organization_id=organization_id,
-            # The sign-in page must then not send a signed-in browser straight back, which would be a loop.
-            cookie=None if _gets_our_cookie(guarded) else "unreachable",
-        )
-    else:
+    # With the pages off no sign-in sets the browser cookie, not even SSO, so a redirect would loop.
+    if not settings().pages_enabled:
         raise refusal
+    url = _login_url(guarded, refusal, organization_id)
     refusal.extra = {"login_url": url}
-    if not _is_navigation(guarded):
+    # A proxy that guards the sign-in page too would redirect it to itself.
+    if not _is_navigation(guarded) or guarded.url.partition("?")[0] == url.partition("?")[0]:
         raise refusal
+    response = Redirect(url)
     # nginx takes no redirect from `auth_request`, so it asks for a 401 and makes the redirect itself.
     if request.headers.get("X-Doorward-Redirect") == "401":
-        response = Redirect(url)
         response.status_code = 401
-        return response
-    return Redirect(url)
+    return response
+
+
+def _login_url(guarded: Guarded, refusal: Refusal, organization_id: int | None) -> str:
+    return_to, gets_cookie = urls.safe_return_to(guarded.url), _gets_our_cookie(guarded)
+    if refusal.code is Code.SSO_REQUIRED and gets_cookie:
+        return urls.with_query(str(refusal.extra["login_url"]), return_to=return_to or urls.home_url())
+    return urls.with_query(
+        f"{settings().public_url}/auth/sign-in",
+        return_to=return_to,
+        organization_id=organization_id,
+        # The sign-in page must then not send a signed-in browser straight back, which would be a loop.
+        cookie=None if gets_cookie else "unreachable",
+    )
 
 
 def _forbid(guarded: Guarded, context: AuthContext, organization_id: int | None) -> Response:

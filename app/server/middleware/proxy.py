@@ -30,8 +30,11 @@ class ProxyMiddleware:
             environ["SCRIPT_NAME"] = environ.get("SCRIPT_NAME", "") + "/api"
             environ["PATH_INFO"] = environ["PATH_INFO"].removeprefix("/api")
         # In a forward-auth subrequest, some proxies pass on the method and body of the original request.
-        if is_proxy_check(environ.get("PATH_INFO", "")):
+        if is_proxy_check(path := environ.get("PATH_INFO", "")):
             environ["CONTENT_LENGTH"] = "0"
+            # Caddy passes on the visitor's query too, which must have no say in the answer.
+            if path.startswith("/forward"):
+                environ["QUERY_STRING"] = ""
             if environ["REQUEST_METHOD"] != "HEAD":
                 environ["REQUEST_METHOD"] = "GET"
 
