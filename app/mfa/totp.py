@@ -47,6 +47,12 @@ def begin_totp(actor: Actor, current_password: str | None) -> dict[str, str]:
     return describe_secret(secret, user.email)
 
 
+def awaits_confirmation(user_id: int, secret: str) -> bool:
+    """Whether `confirm_totp` would enrol this secret, which it would not once it is expired or replaced."""
+    pending = find_one_time_token(user_id, Purpose.CONFIRM_TOTP)
+    return pending is not None and hmac.compare_digest(unseal(pending.details["sealed_secret"]), secret)
+
+
 def describe_secret(secret: str, email: str) -> dict[str, str]:
     """Return a secret in the forms that an authenticator app takes."""
     uri = pyotp.TOTP(secret).provisioning_uri(email, issuer_name=settings().service_name)

@@ -31,15 +31,24 @@ class Pending(NamedTuple):
     totp_secret: str | None = None
     # New codes, until the person says that they have saved them.
     recovery_codes: list[str] | None = None
+    # The session that the enrolment signed in, if any. The codes are shown only until it ends.
+    session_id: str | None = None
+    # Whether the choice of organization comes after the recovery codes.
+    must_choose: bool = False
 
 
-def start_session(response: Response, context: AuthContext, refresh_cookie: str | None) -> Response:
-    """Give the browser a new session's cookies. One that has only switched has no `refresh_cookie`."""
+def start_session(
+    response: Response, context: AuthContext, refresh_cookie: str | None, pending: Pending | None = None
+) -> Response:
+    """Give the browser a new session's cookies. One that has only switched has no `refresh_cookie`.
+
+    Any earlier pending sign-in gives way to `pending`, so the tabs that were at its steps go on as this user.
+    """
     if refresh_cookie:
         set_refresh_cookie(response, refresh_cookie)
         if settings().pages_enabled:
             set_browser_cookie(response, issue_browser_cookie(context.as_actor(actor()), browser_cookie()))
-    return response
+    return set_pending(response, pending)
 
 
 def read_pending() -> Pending:

@@ -1,7 +1,6 @@
 """The decorator for a route that takes a form, and how an error finds its place on the form."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from typing import NamedTuple
 
@@ -10,13 +9,14 @@ from marshmallow import Schema
 
 from app.auth.contract import Decorator, View, declare
 from app.auth.parsing import FORM, load_fields
-from app.core.errors import Code, InvalidValue, Refusal
-from app.core.validation.emails import EMAIL_MAX_LENGTH, normalise_email
+from app.auth.schemas.passwords import Address
+from app.core.errors import Code, Refusal
 from app.pages.rendering import message_of
 
 # The field beside which an error belongs, for those that name none.
 _FIELD_OF = {Code.INVALID_CREDENTIALS: "password", Code.INVALID_CODE: "code"}
 _HIDDEN_FIELDS = ("credential", "token", "organization_id")
+# These take the place of the API's sentences, which are written for a field that has something in it.
 _IF_EMPTY = {
     "email": "Enter your email address.",
     "first_name": "Enter your first name.",
@@ -40,7 +40,10 @@ class FormError(NamedTuple):
 
 
 def form(schema_class: type[Schema], *, shown_by: Callable[[], Response]) -> Decorator:
-    """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again."""
+    """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again.
+
+    The form's URL then stays in the address bar, so `shown_by` should answer a GET of that URL too.
+    """
     schema = schema_class()
 
     def decorate(view: View) -> View:
@@ -76,6 +79,8 @@ def show_error(refusal: Refusal) -> None:
 def suggested_email() -> str | None:
     """Return the email address in the form or the URL, if it is a valid one."""
     text = request.form.get("email") or request.args.get("email", "")
-    with suppress(InvalidValue):
-        return normalise_email(text) if 0 < len(text) <= EMAIL_MAX_LENGTH else None
-    return None
+    try:
+        email: str = load_fields(Address(), {"email": text})["email"]
+    except Refusal:
+        return None
+    return email

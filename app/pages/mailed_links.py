@@ -4,10 +4,11 @@ A link has its token in the fragment, which browsers do not send. So a GET gives
 token, and the reply to that shows the form, or says that the link is spent. Opening a link does not use it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 
-from flask import Response, request
+from flask import Response, g, request
 
 from app.auth.contract import Decorator, View, declare, public
 from app.auth.guards import actor
@@ -35,6 +36,8 @@ def unless_spent(page: str) -> Decorator:
             except Refusal as refusal:
                 if refusal.code is not Code.INVALID_TOKEN:
                     raise
+            # What was wrong with a form no longer matters.
+            g.pop("form_error", None)
             response = render_page("spent_link", page=page, token=link_token()[:512])
             response.status_code = Code.INVALID_TOKEN.status
             return response
@@ -48,24 +51,33 @@ def link_token() -> str:
     return request.form.get("token", "").strip()
 
 
-def holder_of(email: str) -> Actor | None:
-    """Return the browser's session as an actor, if the API would take its token as this account's."""
-    context = browser_session()
-    if context and context.email == email and not (context.sso_organization_id or entry_refusal(context)):
-        return context.as_actor(actor())
-    return None
+def needs_password(email: str) -> bool:
+    """Whether the form asks for the account's password. One that has been refused keeps the field."""
+    return "password" in request.form or _holder_of(email) is None
 
 
 def visitor_or_holder(email: str, password: str | None) -> Actor:
     """Return who uses a link for this account: a visitor with its password, or else its session."""
-    holder = None if password else holder_of(email)
+    holder = None if password else _holder_of(email)
     if not (password or holder):
         raise field_error("password", "Enter your password.")
     return holder or actor()
 
 
-def as_wrong_password(refusal: Refusal) -> Refusal:
+@contextmanager
+def blaming_the_password() -> Iterator[None]:
     """Reword `invalid_credentials`, whose message also blames the email address, which a link supplies."""
-    if refusal.code is Code.INVALID_CREDENTIALS:
-        return field_error("password", "That is not the account's password.")
-    return refusal
+    try:
+        yield
+    except Refusal as refusal:
+        if refusal.code is not Code.INVALID_CREDENTIALS:
+            raise
+        raise field_error("password", "That is not the account's password.") from None
+
+
+def _holder_of(email: str) -> Actor | None:
+    """Return the browser's session as an actor, if the API would take its token as this account's."""
+    context = browser_session()
+    if context and context.email == email and not (context.sso_organization_id or entry_refusal(context)):
+        return context.as_actor(actor())
+    return None

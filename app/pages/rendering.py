@@ -91,9 +91,7 @@ def message_of(refusal: Refusal) -> str:
     """Return the error's sentence, with how long to wait if that is known."""
     if refusal.status != 429 or not refusal.retry_after:
         return refusal.message
-    minutes = math.ceil(refusal.retry_after / 60)
-    wait = {1: "a minute"}.get(minutes, f"{minutes} minutes")
-    return refusal.message.replace("Try again later.", f"Try again in {wait}.")
+    return refusal.message.replace("Try again later.", f"Try again in {_in_words(refusal.retry_after)}.")
 
 
 def show_errors_as_pages(response: Response) -> Response:
@@ -102,6 +100,8 @@ def show_errors_as_pages(response: Response) -> Response:
         return response
     if contract_of(current_app.view_functions[request.endpoint or ""]).answers_json:
         return response
+    # The error may have come while a refused form was being shown again.
+    g.pop("form_error", None)
     page = render_page("error", message=response.get_json()["message"])
     return as_error_page(page, response)
 
@@ -111,6 +111,13 @@ def as_error_page(page: Response, json_error: Response) -> Response:
     page.status_code = json_error.status_code
     page.headers.extend([(name, value) for name, value in json_error.headers if name not in page.headers])
     return page
+
+
+def _in_words(seconds: int) -> str:
+    minutes = math.ceil(seconds / 60)
+    if minutes > 90:
+        return f"{math.ceil(minutes / 60)} hours"
+    return "a minute" if minutes == 1 else f"{minutes} minutes"
 
 
 def _page_policy(from_origin: str | None) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 from marshmallow import ValidationError, pre_load
 
 from app.auth.schemas.base import Input
-from app.auth.schemas.fields import Password, one_time_token
+from app.auth.schemas.fields import Password
 from app.auth.schemas.mfa import passkey_credential
 
 
@@ -27,7 +27,3 @@ class EnrolmentStart(Input):
     """The password is asked for only if the sign-in did not begin with it."""
 
     current_password = Password(load_default=None)
-
-
-class SsoHandover(Input):
-    token = one_time_token(required=True)

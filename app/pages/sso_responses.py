@@ -11,7 +11,7 @@ from app.core.errors import Code, Refusal
 from app.core.secrets import digest
 from app.pages import urls
 from app.pages.cookies import start_session
-from app.pages.rendering import Redirect, as_error_page, render_page
+from app.pages.rendering import Redirect, as_error_page, render_page, show_errors_as_pages
 from app.sessions.access import sso_login_url
 from app.sessions.browser import authenticate_browser
 from app.sessions.issuing import SignIn
@@ -46,10 +46,11 @@ def browser_route(view: View) -> View:
     return declare_contract(refuses(*_ERROR_CODES)(view))
 
 
-def begin_deliberately(*, organization_id: int | None = None, email: str | None = None) -> Response:
-    """Begin a sign-in that will set the browser's cookies without asking again.
+def leave_for_provider(*, organization_id: int | None = None, email: str | None = None) -> Response:
+    """Begin a sign-in from one of the pages, which ends at the tab's destination.
 
-    The caller must be answering a POST that has passed the CSRF check.
+    Only if this request is a POST will it set the browser's cookies without asking again. The caller must be
+    a page's route, whose guard has then made the CSRF check.
     """
     ending = Destination(return_to=urls.destination(), is_deliberate=request.method == "POST")
     redirect = attempts.begin(actor(), ending, organization_id, email)
@@ -98,10 +99,15 @@ def failure_response(destination: Destination, refusal: Refusal) -> Response:
         error = {"error": str(refusal.code), "error_description": refusal.message}
         return redirect_to(destination.redirect_uri, **error, state=destination.state)
     json_error = render_refusal(refusal)
-    if request.accept_mimetypes.best_match(["application/json", "text/html"]) != "text/html":
+    if not _wants_page():
         return json_error
     g.return_to = destination.return_to
     return as_error_page(render_page("sso_failed", refusal=refusal), json_error)
+
+
+def show_errors_to_browsers(response: Response) -> Response:
+    """Turn an error that no route handled, such as a database outage, into a page if Accept asks for one."""
+    return show_errors_as_pages(response) if _wants_page() else response
 
 
 def redirect_to(url: str, **parameters: object) -> Response:
@@ -110,6 +116,10 @@ def redirect_to(url: str, **parameters: object) -> Response:
     The caller must have validated the URL, or this is an open redirect.
     """
     return Redirect(urls.with_query(url, **parameters))
+
+
+def _wants_page() -> bool:
+    return request.accept_mimetypes.best_match(["application/json", "text/html"]) == "text/html"
 
 
 def _finish_on_pages(destination: Destination, sign_in: SignIn) -> Response:

@@ -1,68 +1,69 @@
 """Where a browser goes after each step of signing in: to the next step, or to its destination."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 from flask import Response
 
 from app.accounts.one_time_tokens import Purpose, one_time_token_owner
-from app.auth.guards import actor
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.pages import sso_responses, urls
-from app.pages.cookies import Pending, set_pending, start_session
+from app.pages.cookies import Pending, read_pending, set_pending, start_session
+from app.pages.guard import sign_in_again
 from app.pages.rendering import Redirect
+from app.sessions.access import entry_refusal
 from app.sessions.context import AuthContext, load_contexts
 from app.sessions.issuing import SignIn
 from app.signin.challenges import SsoRequired
-from app.signin.switching import switch_organization
-
-# For an error that asks for a further step: the key of its token, the token's purpose, and the step's page.
-_STEPS = {
-    Code.MFA_REQUIRED: ("mfa_token", Purpose.MFA_CHALLENGE, "sign-in/second-factor"),
-    Code.MFA_ENROLLMENT_REQUIRED: ("enrollment_token", Purpose.MFA_ENROLLMENT, "sign-in/enrol"),
-    Code.NO_ORGANIZATION: ("setup_token", Purpose.SETUP, "sign-in/no-organization"),
-}
 
 
 def go_on(use_case: Callable[[], SignIn]) -> Response:
-    """Run a use case that signs in or switches, and lead on from its result. Other errors are raised."""
+    """Run a use case that signs in or switches, and lead on from its result.
+
+    An error that asks for a further step leads to that step. Any other is raised.
+    """
     try:
         sign_in = use_case()
     except Refusal as refusal:
         return _to_next_step(refusal)
-    return set_pending(start_session(Redirect(url_after(sign_in)), sign_in.user, sign_in.cookie), None)
+    return start_session(to_choice_or_destination(must_choose(sign_in)), sign_in.user, sign_in.cookie)
 
 
-def url_after(sign_in: SignIn) -> str:
-    """Return the tab's destination, or the choice of organization if a new session has one to make.
-
-    If the tab is going to a certain organization, a new session switches to it instead.
-    """
-    context, wanted_id = sign_in.user, urls.wanted_organization_id()
-    if sign_in.cookie is None or wanted_id == context.organization_id:
-        return urls.destination()
-    if wanted_id:
-        # If the session may not enter it, the guard at the destination says what is missing.
-        with suppress(Refusal):
-            switch_organization(context.as_actor(actor()), wanted_id)
-    elif settings().pages_enabled and len(organizations_of(context)) > 1:
-        return urls.step_url("sign-in/organization")
-    return urls.destination()
+def must_choose(sign_in: SignIn) -> bool:
+    """Whether the session is new and has several organizations, of which the tab's URL names none."""
+    is_open = settings().pages_enabled and sign_in.cookie is not None and not urls.wanted_organization_id()
+    return is_open and len(choices_of(sign_in.user)) > 1
 
 
-def organizations_of(context: AuthContext) -> list[AuthContext]:
-    """Return the organizations that the session can see, by name."""
+def to_choice_or_destination(has_choice: bool) -> Response:
+    return Redirect(urls.step_url("sign-in/organization") if has_choice else urls.destination())
+
+
+def choices_of(context: AuthContext) -> list[tuple[AuthContext, str | None]]:
+    """Return the session's organizations by name, each with the error code that keeps it out, if any."""
     visible = [each for each in load_contexts(context.user_id, context.session_id) if each.is_visible]
-    return sorted(visible, key=lambda each: each.organization_name.casefold())
+    visible.sort(key=lambda each: each.organization_name.casefold())
+    return [(each, str(refusal.code) if (refusal := entry_refusal(each)) else None) for each in visible]
 
 
 def _to_next_step(refusal: Refusal) -> Response:
-    if isinstance(refusal, SsoRequired):
-        return sso_responses.begin_deliberately(organization_id=refusal.organization_id)
-    key, purpose, page = _STEPS.get(refusal.code, ("", None, ""))
-    if purpose is None or key not in refusal.extra:
-        raise refusal
-    token = str(refusal.extra[key])
+    match refusal:
+        case SsoRequired():
+            return sso_responses.leave_for_provider(organization_id=refusal.organization_id)
+        case Refusal(code=Code.MFA_REQUIRED, extra={"mfa_token": str(token)}):
+            return _to_step("sign-in/second-factor", token, Purpose.MFA_CHALLENGE)
+        case Refusal(code=Code.MFA_ENROLLMENT_REQUIRED, extra={"enrollment_token": str(token)}):
+            return _to_step("sign-in/enrol", token, Purpose.MFA_ENROLLMENT)
+        case Refusal(code=Code.NO_ORGANIZATION, extra={"setup_token": str(token)}) if (
+            settings().pages_enabled
+        ):
+            return _to_step("sign-in/no-organization", token, Purpose.SETUP)
+        case Refusal(code=Code.SESSION_REVOKED | Code.SESSION_EXPIRED | Code.TOKEN_INVALID):
+            # The session or the token that this step was for has ended, so trying again here cannot help.
+            return sign_in_again(email=read_pending().email, notice="expired")
+    raise refusal
+
+
+def _to_step(page: str, token: str, purpose: Purpose) -> Response:
     pending = Pending(one_time_token_owner(token, purpose).email, token)
     return set_pending(Redirect(urls.step_url(page)), pending)

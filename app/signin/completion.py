@@ -10,7 +10,7 @@ from app.core.db import db
 from app.core.errors import Code, RecordedRefusal, Refusal
 from app.core.metrics import SIGN_INS
 from app.core.secrets import digest, new_token
-from app.models import Session, User
+from app.models import Membership, Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
 from app.sessions.access import choose_organization, entry_refusal
 from app.sessions.context import load_contexts
@@ -92,6 +92,12 @@ def complete_sign_in(
     )
     SIGN_INS.labels(method, "success").inc()
     return SignIn(issue_access_token(context), context, cookie)
+
+
+def if_active_member(user: User, organization_id: int | None) -> int | None:
+    """Return the id if the user is an active member of that organization, and None if not."""
+    membership = db.session.get(Membership, (organization_id, user.id)) if organization_id else None
+    return organization_id if membership and membership.active else None
 
 
 def _next_step_refusal(

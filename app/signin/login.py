@@ -8,10 +8,12 @@ from app.accounts.passwords.check import PasswordCheck
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.sessions.issuing import SignIn
-from app.signin.completion import complete_sign_in
+from app.signin.completion import complete_sign_in, if_active_member
 
 
-def log_in(actor: Actor, email: str, password: str) -> SignIn:
+def log_in(actor: Actor, email: str, password: str, wanted_organization_id: int | None = None) -> SignIn:
+    """Sign in to the wanted organization if the user is a member of it, or else to the one last used."""
     check = PasswordCheck(actor, resolve_own_email(email), password)
     with transaction():
-        return complete_sign_in(actor, check.confirm(), "password")
+        user = check.confirm()
+        return complete_sign_in(actor, user, "password", if_active_member(user, wanted_organization_id))

@@ -18,7 +18,7 @@ from app.models import OneTimeToken, Session, User
 from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_user
 from app.signin.challenges import PendingSignIn
-from app.signin.completion import complete_sign_in
+from app.signin.completion import complete_sign_in, if_active_member
 from app.signin.switching import complete_switch
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY, check_all
 
@@ -53,10 +53,13 @@ def passkey_options(actor: Actor, mfa_token: str | None) -> dict[str, Any]:
     )
 
 
-def sign_in_with_passkey(actor: Actor, credential: Credential, mfa_token: str | None) -> SignIn:
+def sign_in_with_passkey(
+    actor: Actor, credential: Credential, mfa_token: str | None, wanted_organization_id: int | None = None
+) -> SignIn:
     """Finish a pending sign-in with a passkey or, with no `mfa_token`, sign in with the passkey alone.
 
     A passkey counts as two factors by itself, because the device verifies its user by PIN or biometrics.
+    `wanted_organization_id` is as in `log_in`. A pending sign-in has its organization already.
     """
     with transaction():
         user = None if mfa_token is None else _lock_challenged_user(mfa_token)
@@ -68,7 +71,8 @@ def sign_in_with_passkey(actor: Actor, credential: Credential, mfa_token: str | 
         except InvalidValue as error:
             raise _record_failure(actor, user, "passkey", Code.INVALID_PASSKEY, str(error)) from None
         if mfa_token is None:
-            return resume_sign_in(actor, user, PendingSignIn("passkey", None))
+            pending = PendingSignIn("passkey", if_active_member(user, wanted_organization_id))
+            return resume_sign_in(actor, user, pending)
         return _consume_token_and_resume(actor, user, mfa_token)
 
 

@@ -3,6 +3,7 @@
 from flask import Response, request
 
 from app.accounts.email_links import resend_verification
+from app.accounts.factors import factors_of
 from app.accounts.passwords.change import change_password
 from app.auth.contract import open_to_sso, public
 from app.auth.guards import actor, caller
@@ -12,11 +13,13 @@ from app.core.settings import settings
 from app.pages import urls
 from app.pages.blueprints import pages
 from app.pages.forms import form
+from app.pages.guard import sign_in_again
 from app.pages.rendering import Redirect, render_page
-from app.pages.routes.organizations import choices_of
+from app.pages.steps import choices_of
 
 
 @pages.get("/auth/account")
+@pages.get("/auth/account/verify-email")
 @open_to_sso
 def account_page() -> Response:
     user = caller().context
@@ -32,7 +35,16 @@ def resend_link() -> Response:
 
 @pages.get("/auth/account/password")
 def password_page() -> Response:
-    return render_page("change_password", user=caller().context)
+    user = caller().context
+    # A session from before the account had a second factor may not change the password.
+    if factors_of(user.user_id).enabled and not user.passed_second_factor:
+        return sign_in_again(
+            return_to=urls.page_url("account/password"),
+            email=user.email,
+            prompt="login",
+            notice="second_factor",
+        )
+    return render_page("change_password", user=user)
 
 
 @pages.post("/auth/account/password")

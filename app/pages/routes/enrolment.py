@@ -13,8 +13,11 @@ from app.auth.json_responses import json_response
 from app.auth.parsing import load_fields
 from app.auth.schemas.base import Input
 from app.auth.schemas.mfa import OneTimeCode
+from app.core.db import db
+from app.core.errors import Code, Refusal
 from app.mfa import passkeys, totp
 from app.mfa.factors import gave_password
+from app.models import Session
 from app.pages import urls
 from app.pages.blueprints import essential
 from app.pages.cookies import Pending, read_pending, set_pending, start_session
@@ -22,12 +25,13 @@ from app.pages.forms import form
 from app.pages.guard import step
 from app.pages.rendering import Redirect, answers_json, render_page
 from app.pages.schemas import EnrolmentStart, PasskeyForm
+from app.pages.steps import must_choose, to_choice_or_destination
 from app.signin import enrolment
 from app.signin.enrolment import Enrolment
 
 
 def enrolment_form() -> Response:
-    user, secret = load_own_account(actor()), read_pending().totp_secret
+    user, secret = load_own_account(actor()), _secret_to_confirm()
     if not user.email_verified:
         return render_page("enrol_unverified", email=user.email, is_sent="sent" in request.args)
     app = secret and totp.describe_secret(secret, user.email)
@@ -35,10 +39,13 @@ def enrolment_form() -> Response:
 
 
 @essential.get("/auth/sign-in/enrol")
+@essential.get("/auth/sign-in/enrol/app")
+@essential.get("/auth/sign-in/enrol/passkey")
+@essential.get("/auth/sign-in/enrol/resend")
 @step(Purpose.MFA_ENROLLMENT)
 def enrolment_page() -> Response:
     """Show the QR code at once if that takes no further input."""
-    if not read_pending().totp_secret and gave_password(actor()) and load_own_account(actor()).email_verified:
+    if not _secret_to_confirm() and gave_password(actor()) and load_own_account(actor()).email_verified:
         return _begin_app(None)
     return enrolment_form()
 
@@ -62,7 +69,15 @@ def begin_app(current_password: str | None) -> Response:
 @step(Purpose.MFA_ENROLLMENT)
 @form(OneTimeCode, shown_by=enrolment_form)
 def confirm_app(code: str) -> Response:
-    return _after(enrolment.confirm_totp(actor(), code))
+    try:
+        return _to_recovery_codes(enrolment.confirm_totp(actor(), code))
+    except Refusal as refusal:
+        # With no QR code to show, the page has no field for the error to stand beside.
+        if "code" in refusal.errors and not _secret_to_confirm():
+            raise Refusal(
+                Code.VALIDATION_FAILED, "That QR code no longer works. Set up the app again."
+            ) from None
+        raise
 
 
 @essential.post("/auth/sign-in/enrol/passkey/options")
@@ -78,7 +93,7 @@ def enrolment_options() -> Response:
 @form(PasskeyForm, shown_by=enrolment_form)
 def enrol_passkey(credential: dict[str, Any]) -> Response:
     _, enrolled = enrolment.add_passkey(actor(), credential, "Passkey")
-    return _after(enrolled)
+    return _to_recovery_codes(enrolled)
 
 
 @essential.get("/auth/sign-in/recovery-codes")
@@ -86,7 +101,9 @@ def enrol_passkey(credential: dict[str, Any]) -> Response:
 def recovery_codes_page() -> Response:
     """Show the codes in the browser's own cookie. It is public since the sign-in may have failed."""
     pending = read_pending()
-    if not pending.recovery_codes:
+    # Signing out through the API leaves this cookie behind, for the next person at a shared computer.
+    is_signed_out = pending.session_id and db.session.get(Session, pending.session_id) is None
+    if is_signed_out or not pending.recovery_codes:
         return Redirect(urls.destination())
     return render_page("recovery_codes", email=pending.email, codes=pending.recovery_codes)
 
@@ -94,7 +111,16 @@ def recovery_codes_page() -> Response:
 @essential.post("/auth/sign-in/recovery-codes")
 @public
 def forget_recovery_codes() -> Response:
-    return set_pending(Redirect(urls.destination()), None)
+    pending = read_pending()
+    response = to_choice_or_destination(pending.must_choose)
+    # With no codes, this tab is stale, and the cookie may hold another tab's sign-in.
+    return set_pending(response, None) if pending.recovery_codes else response
+
+
+def _secret_to_confirm() -> str | None:
+    """Return the secret in this browser's cookie, unless it has expired or another has replaced it."""
+    secret = read_pending().totp_secret
+    return secret if secret and totp.awaits_confirmation(load_own_account(actor()).id, secret) else None
 
 
 def _begin_app(password: str | None) -> Response:
@@ -104,9 +130,10 @@ def _begin_app(password: str | None) -> Response:
     return set_pending(Redirect(urls.step_url("sign-in/enrol")), read_pending()._replace(totp_secret=secret))
 
 
-def _after(enrolled: Enrolment) -> Response:
-    sign_in = enrolled.sign_in
+def _to_recovery_codes(enrolled: Enrolment) -> Response:
     response = Redirect(urls.step_url("sign-in/recovery-codes"))
-    if sign_in:
-        start_session(response, sign_in.user, sign_in.cookie)
-    return set_pending(response, Pending(read_pending().email, recovery_codes=enrolled.recovery_codes))
+    pending = Pending(read_pending().email, recovery_codes=enrolled.recovery_codes)
+    if (sign_in := enrolled.sign_in) is None:
+        return set_pending(response, pending)
+    pending = pending._replace(session_id=sign_in.user.session_id, must_choose=must_choose(sign_in))
+    return start_session(response, sign_in.user, sign_in.cookie, pending)

@@ -2,20 +2,21 @@
 
 from flask import Response, g
 
+from app.accounts.users import find_user
 from app.auth.contract import public
 from app.auth.cookies import refresh_cookie
 from app.auth.guards import actor
 from app.auth.json_responses import json_response
 from app.auth.schemas.invitations import Acceptance, InvitationToken
-from app.core.errors import Refusal
+from app.core.errors import Code, Refusal
 from app.organizations.invitations import read_invitation
 from app.pages.blueprints import documented, essential
 from app.pages.forms import form
 from app.pages.guard import browser_session
 from app.pages.mailed_links import (
-    as_wrong_password,
-    holder_of,
+    blaming_the_password,
     link_token,
+    needs_password,
     opens_link,
     unless_spent,
     visitor_or_holder,
@@ -44,7 +45,7 @@ def invitation_form() -> Response:
         page="accept-invitation",
         token=link_token(),
         invitation=preview,
-        needs_password=holder_of(str(preview["email"])) is None,
+        needs_password=needs_password(str(preview["email"])),
         signed_in=browser_session(),
         is_reset_sent=g.get("is_reset_sent", False),
     )
@@ -57,12 +58,15 @@ def join(token: str, password: str | None = None, **names: str) -> Response:
     invited = read_invitation(token)
     # The steps that follow, such as a second factor, then end in this organization with no choice to make.
     g.organization_id = invited.organization_id
-    joiner = actor() if names else visitor_or_holder(invited.email, password)
-    password = password if names else password or None
-    try:
-        return go_on(lambda: invitation.accept_invitation(joiner, token, password, **names))
-    except Refusal as refusal:
-        raise as_wrong_password(refusal) from None
+    has_account = find_user(invited.email) is not None
+    # Only the form for a new account has names. The account may have been deleted since the other opened.
+    if not (has_account or names):
+        raise Refusal(
+            Code.VALIDATION_FAILED, "This email address no longer has an account. Create one to join."
+        )
+    joiner = visitor_or_holder(invited.email, password) if has_account else actor()
+    with blaming_the_password():
+        return go_on(lambda: invitation.accept_invitation(joiner, token, password or None, **names))
 
 
 @essential.post("/auth/pages/forgot")

@@ -12,9 +12,9 @@ from app.pages import urls
 from app.pages.blueprints import documented, essential
 from app.pages.forms import form, suggested_email
 from app.pages.mailed_links import (
-    as_wrong_password,
-    holder_of,
+    blaming_the_password,
     link_token,
+    needs_password,
     opens_link,
     unless_spent,
     visitor_or_holder,
@@ -70,7 +70,7 @@ def verify_form() -> Response:
         token=link_token(),
         email=email,
         is_change=email != owner_email,
-        needs_password=holder_of(owner_email) is None,
+        needs_password=needs_password(owner_email),
     )
 
 
@@ -80,11 +80,12 @@ def verify_form() -> Response:
 def confirm_email(token: str, password: str | None = None) -> Response:
     owner_email, email = _emails_of(token)
     try:
-        email_verification.verify_email(visitor_or_holder(owner_email, password), token, password or None)
+        with blaming_the_password():
+            email_verification.verify_email(visitor_or_holder(owner_email, password), token, password or None)
     except Refusal as refusal:
-        if refusal.code is Code.EMAIL_TAKEN:
-            return _done("email_taken", email)
-        raise as_wrong_password(refusal) from None
+        if refusal.code is not Code.EMAIL_TAKEN:
+            raise
+        return _done("email_taken", email)
     return _done("email_verified", email)
 
 

@@ -13,15 +13,15 @@ from app.pages.cookies import read_pending
 from app.pages.forms import form
 from app.pages.guard import browser_session, sign_in_again, step
 from app.pages.rendering import Redirect, render_page
-from app.pages.steps import go_on, organizations_of
+from app.pages.steps import choices_of, go_on
 from app.sessions.access import entry_refusal
-from app.sessions.context import AuthContext
 from app.sessions.issuing import SignIn
 from app.signin.registration import create_own_organization
 from app.signin.switching import switch_organization
 
 
 @pages.get("/auth/sign-in/organization")
+@pages.get("/auth/sign-in/new-organization")
 @open_to_sso
 def choice_page() -> Response:
     context = caller().context
@@ -64,12 +64,6 @@ def no_organization_page() -> Response:
 @form(OrganizationName, shown_by=no_organization_page)
 def create_while_signing_in(name: str) -> Response:
     return go_on(lambda: _create_and_enter(name))
-
-
-def choices_of(context: AuthContext) -> list[tuple[AuthContext, str | None]]:
-    """Return each of the session's organizations, with the error code of what entering it still takes."""
-    refusals = ((each, entry_refusal(each)) for each in organizations_of(context))
-    return [(each, str(refusal.code) if refusal else None) for each, refusal in refusals]
 
 
 def _create_and_enter(name: str) -> SignIn:

@@ -37,6 +37,8 @@ def sign_in_form() -> Response:
 
 
 @pages.get("/auth/sign-in")
+@pages.get("/auth/sign-in/sso")
+@pages.get("/auth/sign-in/passkey")
 @public
 def sign_in_page() -> Response:
     """Show the form, unless the browser's session will do. `prompt=login` always shows it."""
@@ -56,12 +58,12 @@ def sign_in(email: str, password: str) -> Response:
     sso = discover(email)
     if password:
         try:
-            return go_on(lambda: log_in(actor(), email, password))
+            return go_on(lambda: log_in(actor(), email, password, urls.wanted_organization_id()))
         except Refusal as refusal:
             if not (sso["enforced"] and refusal.code is Code.INVALID_CREDENTIALS):
                 raise
     if sso["enforced"]:
-        return sso_responses.begin_deliberately(email=email)
+        return sso_responses.leave_for_provider(email=email)
     if sso["sso"]:
         return sign_in_form()
     raise field_error("password", "Enter your password.")
@@ -73,7 +75,7 @@ def sign_in(email: str, password: str) -> Response:
 def sign_in_with_sso(email: str) -> Response:
     if not discover(email)["sso"]:
         raise field_error("email", "This email address does not use single sign-on.")
-    return sso_responses.begin_deliberately(email=email)
+    return sso_responses.leave_for_provider(email=email)
 
 
 @pages.post("/auth/sign-in/passkey/options")
@@ -87,19 +89,19 @@ def passkey_options() -> Response:
 @public
 @form(PasskeyForm, shown_by=sign_in_form)
 def sign_in_with_passkey(credential: dict[str, Any]) -> Response:
-    return go_on(lambda: second_factor.sign_in_with_passkey(actor(), credential, None))
+    wanted_id = urls.wanted_organization_id()
+    return go_on(lambda: second_factor.sign_in_with_passkey(actor(), credential, None, wanted_id))
 
 
 def _lead_on(context: AuthContext) -> Response:
     """Send a browser that is signed in to its destination, or to the step that the organization asks for."""
-    match entry_refusal(context):
-        case None if request.args.get("cookie") == "unreachable":
+    refusal, is_wanted = entry_refusal(context), urls.wanted_organization_id() is not None
+    if refusal is None:
+        # `/forward` says if it never gets the cookie. Going back there would be a redirect loop.
+        if request.args.get("cookie") == "unreachable":
             return render_page("unreachable", user=context)
-        case None:
-            return Redirect(urls.destination())
-        case Refusal(code=Code.MFA_REQUIRED):
-            return go_on(lambda: switch_organization(context.as_actor(actor()), context.organization_id))
-        case _ if urls.wanted_organization_id() and not context.is_visible:
-            return sign_in_form()
-        case _:
-            return Redirect(urls.step_url("sign-in/organization"))
+        return Redirect(urls.destination())
+    if refusal.code is Code.MFA_REQUIRED or (refusal.code is Code.SSO_REQUIRED and is_wanted):
+        return go_on(lambda: switch_organization(context.as_actor(actor()), context.organization_id))
+    # Only another account can enter the wanted organization. If any will do, this one may have others.
+    return sign_in_form() if is_wanted else Redirect(urls.step_url("sign-in/organization"))

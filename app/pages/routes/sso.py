@@ -21,6 +21,8 @@ from app.sso.configuration import OIDC, SAML
 
 SAML_MAX_BYTES = 500_000
 
+documented.after_request(sso_responses.show_errors_to_browsers)
+
 
 @documented.get("/auth/sso/login")
 @browser_route
@@ -37,7 +39,9 @@ def sso_login(
     It comes back to `redirect_uri` with the `state`, and a `code` or an `error`. With no `redirect_uri`,
     a built-in page shows the outcome, and offers to sign the browser in and go on to `return_to`.
     """
-    ending = attempts.destination_for(redirect_uri, state)._replace(return_to=return_to and destination())
+    ending = attempts.destination_for(redirect_uri, state)
+    if return_to:
+        ending = ending._replace(return_to=destination())
     try:
         return sso_responses.redirect_to_provider(attempts.begin(actor(), ending, organization_id, email))
     except Refusal as refusal:
@@ -107,10 +111,10 @@ def continue_to_organization() -> Response:
     """Take the session that the outcome page offered. If it is too late for that, sign in again."""
     try:
         context, refresh_cookie = handover.take_session(request.form.get("token", ""))
-    except Refusal as refusal:
-        if refusal.status not in {400, 401} or not wanted_organization_id():
-            raise
-        return sso_responses.begin_deliberately(organization_id=wanted_organization_id())
+    except Refusal:
+        if organization_id := wanted_organization_id():
+            return sso_responses.leave_for_provider(organization_id=organization_id)
+        raise
     return start_session(Redirect(destination()), context, refresh_cookie)
 
 
