@@ -5,7 +5,10 @@ export async function post(url, options = {}) {
   try {
     const response = await fetch(url, { method: "POST", signal: AbortSignal.timeout(30_000), ...options });
     // The sign-in has expired, or another tab has finished it. Loading the page again leads on.
-    if (response.redirected) location.reload();
+    if (response.redirected) {
+      location.reload();
+      return { success: false, message: "" };
+    }
     const reply = await response.json();
     if (typeof reply.success === "boolean") return reply;
   } catch {
@@ -20,6 +23,7 @@ function forgetPost() {
   if (!url) return;
   // Relative URLs must be resolved while the page still has the URL that they were written for.
   for (const form of document.forms) form.setAttribute("action", form.action);
+  for (const link of document.querySelectorAll("a, [rel=icon]")) link.setAttribute("href", link.href);
   history.replaceState(history.state, "", url);
 }
 

@@ -17,6 +17,7 @@ if (opening) {
   } else {
     document.querySelector("[data-opening]").hidden = true;
     for (const part of document.querySelectorAll("[data-missing]")) part.hidden = false;
+    document.title = document.title.replace(/^[^·]+/, `${document.querySelector("h1").innerText} `);
   }
 } else {
   remember(document.body.dataset.token);

@@ -7,7 +7,9 @@ const RENEWAL_MS = 240_000;
 const NO_PASSKEY = "No passkey was used. Try again, or on a device that has yours.";
 
 const form = document.querySelector("[data-passkey]");
+const button = form?.querySelector("button");
 let request = null;
+let requestedAt = 0;
 
 function canWork() {
   const { host } = form.dataset;
@@ -21,10 +23,12 @@ async function usePasskey(mediation) {
   // The browser runs one ceremony at a time, so a pending autofill would block the button.
   request?.abort();
   const { signal } = (request = new AbortController());
+  requestedAt = Date.now();
   const password = document.getElementById("current_password");
   const body = new URLSearchParams(password ? { current_password: password.value } : {});
   const options = await post(form.dataset.options, { body });
   if (signal.aborted) return;
+  if (options.errors?.current_password) password?.focus();
   if (!options.success) return Object.values(options.errors ?? {})[0] ?? options.message;
   try {
     const credential = await (form.dataset.passkey === "create"
@@ -38,8 +42,14 @@ async function usePasskey(mediation) {
 }
 
 async function offerAutofill() {
-  const isWanted = "autofill" in form.dataset && !document.hidden && !button.hasAttribute("aria-disabled");
-  if (isWanted && (await PublicKeyCredential.isConditionalMediationAvailable?.())) usePasskey("conditional");
+  if (!("autofill" in form.dataset && (await PublicKeyCredential.isConditionalMediationAvailable?.()))) return;
+  // Checked after the wait, or autofill could abort a ceremony that the button began meanwhile.
+  if (!document.hidden && !button.hasAttribute("aria-disabled")) usePasskey("conditional");
+}
+
+/** A fresh request is left alone, since a phone hides the page while its password manager answers it. */
+function renewAutofill() {
+  if (Date.now() - requestedAt > RENEWAL_MS) offerAutofill();
 }
 
 async function onButton(event) {
@@ -54,15 +64,17 @@ async function onButton(event) {
   offerAutofill();
 }
 
-const button = form?.querySelector("button");
 if (form && canWork()) {
   form.hidden = false;
   document.querySelector("[data-without-passkeys]")?.remove();
+  if (button.autofocus) button.focus();
   form.addEventListener("submit", onButton);
+  // Back can restore the page as it was left, with the button busy.
+  addEventListener("pageshow", ({ persisted }) => persisted && button.removeAttribute("aria-disabled"));
   // After a refusal, autofill is left off. An authenticator that answers by itself would loop otherwise.
   if (!document.querySelector(".banner.bad")) {
     offerAutofill();
-    setInterval(offerAutofill, RENEWAL_MS);
-    document.addEventListener("visibilitychange", offerAutofill);
+    setInterval(renewAutofill, RENEWAL_MS / 10);
+    document.addEventListener("visibilitychange", renewAutofill);
   }
 }

@@ -9,7 +9,10 @@ const { email } = form.elements;
 
 async function discover() {
   const asked = email.value;
-  if (!/@.+\.../.test(asked)) return;
+  if (!/@.+\.../.test(asked)) {
+    offer.hidden = true;
+    return;
+  }
   const reply = await post(form.dataset.discover, {
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify({ email: asked }),
