@@ -1,16 +1,26 @@
 """Chromium through Playwright, with pages that fail a test on CSP violations and script errors."""
 
 from contextlib import contextmanager
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.programs import require_program
+from tests.support.programs import missing, require_program
 
 # The limit only keeps a broken test from hanging.
 TIMEOUT_MS = 15_000
 
+# Chromium reads only the last --disable-features, so this repeats those of Playwright's that matter here.
+_UNWANTED_FEATURES = (
+    "AimEnabled,DestroyProfileOnBrowserClose,HttpsFirstBalancedModeAutoEnable,HttpsUpgrades,LensOverlay,"
+    "MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PaintHolding,PreconnectToSearch,"
+    "AvoidCorsURLLoaderRestartOnRedirect,AvoidUnnecessaryBeforeUnloadCheckSync,ThirdPartyStoragePartitioning,"
+    # These load the address bar's own pages for every new profile.
+    "InitialWebUI,PreloadTopChromeWebUI,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,WebUIOmniboxPopup"
+)
 _QUIET_FLAGS = (
+    f"--disable-features={_UNWANTED_FEATURES}",
     "--disable-gpu",
     "--disable-quic",
     "--disable-background-networking",
@@ -21,6 +31,12 @@ _REPORT_VIOLATIONS = """
 addEventListener("securitypolicyviolation", (event) =>
   reportError(new Error(`${event.effectiveDirective} blocked ${event.blockedURI}`)));
 """
+_AXE = Path(__file__).with_name("browser_tools") / "node_modules/axe-core/axe.min.js"
+# axe-core would fetch the stylesheets again, which the CSP forbids on a page that another host shows.
+_RUN_AXE = """async (options) => {
+  const { violations } = await axe.run({ preload: false, resultTypes: ["violations"], ...options });
+  return violations.flatMap(({ id, nodes }) => nodes.map((node) => `${id}: ${node.html}`));
+}"""
 
 
 @contextmanager
@@ -33,8 +49,11 @@ def chromium():
 
 
 @contextmanager
-def watched_page(browser, **options):
-    """Open a page in a fresh profile. Fail on a CSP violation, script error or request to another host."""
+def watched_page(browser, *, expected_fault=None, **options):
+    """Open a page in a fresh profile. Fail on a CSP violation, script error or request to another host.
+
+    `expected_fault` is the start of the one such message that the test means to cause.
+    """
     faults = []
 
     def refuse(route):
@@ -49,5 +68,17 @@ def watched_page(browser, **options):
         page = context.new_page()
         yield page
         # Playwright delivers events only during a call to the browser, so make one to collect the last.
-        page.evaluate("new Promise((resolve) => setTimeout(resolve))")
-    assert not faults, faults
+        if options.get("java_script_enabled", True):
+            page.evaluate("new Promise((resolve) => setTimeout(resolve))")
+    assert len(faults) == bool(expected_fault), faults
+    assert all(fault.startswith(expected_fault) for fault in faults), faults
+
+
+def accessibility_faults(page, **options):
+    """Run axe-core with these options, and return each violation as "rule: element"."""
+    if not _AXE.is_file():
+        missing("axe-core is not installed: install Node.js and npm, then run `make browser-tools`")
+    # A script tag would need the page's CSP turned off.
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(_AXE.read_text())
+    return page.evaluate(_RUN_AXE, options)
