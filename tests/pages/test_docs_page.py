@@ -18,7 +18,8 @@ def try_out(page, path, **parameters):
     return operation
 
 
-def test_routes_can_be_tried_with_a_token_behind_a_proxy(ann, page, origin):
+def test_routes_can_be_tried_with_a_token_behind_a_proxy(hosted, page):
+    ann, origin = hosted.admin(), hosted.url
     photo = io.BytesIO()
     Image.new("RGB", (64, 64), "teal").save(photo, "PNG")
     avatar_url = data(ann.post("/auth/avatar", files={"avatar": photo.getvalue()}))["avatar_url"]
@@ -32,7 +33,7 @@ def test_routes_can_be_tried_with_a_token_behind_a_proxy(ann, page, origin):
 
     profile = try_out(page, "/auth/me")
     expect(profile.locator(".request-url pre")).to_have_text(f"{origin}/stripped/api/auth/me")
-    expect(profile.locator(".live-responses-table")).to_contain_text("ann@example.com")
+    expect(profile.locator(".live-responses-table")).to_contain_text(ann.email)
 
     avatar = try_out(page, "/auth/avatars/{key}", key=avatar_url.rpartition("/")[2])
     expect(avatar.locator(".live-responses-table img")).not_to_have_js_property("naturalWidth", 0)

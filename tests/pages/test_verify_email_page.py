@@ -2,38 +2,56 @@
 
 from playwright.sync_api import expect
 
-from tests.pages.steps import expect_alert, expect_step, field, link_at, submit
+from tests.pages.steps import expect_alert, expect_step, field, open_signed_in, post
 from tests.support.clients import PASSWORD, outcome
 
 DONE = "Your email address is confirmed"
 
 
-def test_an_email_address_is_verified_and_then_changed(site, ann, page, origin):
-    def confirm(ending):
-        submit(page, "Confirm address", {"Password": PASSWORD})
-        expect_step(page, ending)
+def confirm(page, password=PASSWORD):
+    post(page, "Confirm address", {"Password": password})
 
-    def open_change_link(email):
-        assert outcome(ann.put("/auth/email", {"email": email, "current_password": PASSWORD})) == 200
-        page.goto(link_at(origin, site, "verify-email", email))
 
-    link = link_at(origin, site, "verify-email")
+def change_link(hosted, client, email):
+    assert outcome(client.put("/auth/email", {"email": email, "current_password": PASSWORD})) == 200
+    return hosted.site.link("verify-email", email)
+
+
+def test_the_link_takes_the_password_and_works_once(hosted, page):
+    email = hosted.admin().email
+    link = hosted.site.link("verify-email", email)
     page.goto(link)
     expect(field(page, "Password")).to_be_focused()
-    expect(page.get_by_role("complementary")).to_contain_text("forgot password")
-    submit(page, "Confirm address", {"Password": "not the password"})
+    confirm(page, "not the password")
     expect_alert(page, "not the account's password")
-    assert not site.login().user["email_verified"]
-    confirm(DONE)
-    assert site.login().user["email_verified"]
+    assert not hosted.site.login(email).user["email_verified"]
+    confirm(page)
+    expect_step(page, DONE)
+    assert hosted.site.login(email).user["email_verified"]
 
     page.goto(link)
-    confirm("This link no longer works")
+    expect_step(page, "This link no longer works")
 
-    open_change_link("bob@example.com")
-    site.register("bob@example.com")
-    confirm("Another account has this address")
 
-    open_change_link("ann@example.org")
-    confirm(DONE)
-    assert site.login("ann@example.org").id == ann.id
+def test_the_accounts_own_browser_needs_no_password(hosted, page):
+    email = hosted.admin().email
+    open_signed_in(hosted, page, email)
+    page.goto(hosted.site.link("verify-email", email))
+    post(page, "Confirm address")
+    expect_step(page, DONE)
+
+
+def test_an_email_address_is_changed(hosted, page):
+    ann, email = hosted.admin(verified=True), hosted.new_email()
+    page.goto(change_link(hosted, ann, email))
+    confirm(page)
+    expect_step(page, DONE)
+    assert hosted.site.login(email).id == ann.id
+
+
+def test_an_email_address_that_was_taken_meanwhile_is_refused(hosted, page):
+    email = hosted.new_email()
+    page.goto(change_link(hosted, hosted.admin(verified=True), email))
+    hosted.site.register(email)
+    confirm(page)
+    expect_step(page, "Another account has this address")

@@ -4,16 +4,14 @@ import base64
 import re
 
 import pytest
-from lxml import html
 from zxcvbn.frequency_lists import FREQUENCY_LISTS
 
 from app.accounts.passwords.policy import hash_new_password
 from app.core.errors import Refusal
+from tests.pages.password_forms import PASSWORD_FORMS
 from tests.support.clients import PASSWORD, field_errors, outcome
 from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.routes import ROUTES
-
-PAGES = ("reset-password", "accept-invitation", "verify-email")
 
 
 def test_the_3000_commonest_passwords_that_are_long_enough_are_refused(site, ann):
@@ -49,10 +47,9 @@ def test_a_password_with_no_letters_is_not_mistaken_for_an_email_with_none(tide_
     tide_ledger.register("_@example.com", password="🔑🌊🐚🦀🌙🪸🐙🐟")
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_password_fields_are_masked_and_open_to_password_managers(shared_site, name):
-    page = html.fromstring(shared_site.client().get(f"/auth/pages/{name}").text)
-    fields = page.xpath("//input[contains(@name, 'password')]")
+@pytest.mark.parametrize("name", PASSWORD_FORMS)
+def test_password_fields_are_masked_and_open_to_password_managers(site, name):
+    fields = PASSWORD_FORMS[name](site).page.xpath("//input[contains(@name, 'password')]")
     assert fields
     for field in fields:
         assert field.get("type") == "password"
