@@ -27,7 +27,9 @@ TEMPLATES = Path(__file__).with_name("templates")
 
 
 def init_pages(app: Flask) -> None:
-    app.jinja_loader = FileSystemLoader([*filter(None, [settings().templates_dir]), TEMPLATES])
+    folders = [*filter(None, [settings().templates_dir]), TEMPLATES]
+    # Some editors begin a file with a byte-order mark, which would end up in the page.
+    app.jinja_loader = FileSystemLoader(folders, encoding="utf-8-sig")
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.register_blueprint(blueprints.documented)
     app.register_blueprint(blueprints.essential)
