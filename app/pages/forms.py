@@ -40,10 +40,7 @@ class FormError(NamedTuple):
 
 
 def form(schema_class: type[Schema], *, shown_by: Callable[[], Response]) -> Decorator:
-    """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again.
-
-    The form's URL then stays in the address bar, so `shown_by` should answer a GET of that URL too.
-    """
+    """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again."""
     schema = schema_class()
 
     def decorate(view: View) -> View:

@@ -19,7 +19,6 @@ from app.pages.steps import choices_of
 
 
 @pages.get("/auth/account")
-@pages.get("/auth/account/verify-email")
 @open_to_sso
 def account_page() -> Response:
     user = caller().context

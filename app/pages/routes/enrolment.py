@@ -39,9 +39,6 @@ def enrolment_form() -> Response:
 
 
 @essential.get("/auth/sign-in/enrol")
-@essential.get("/auth/sign-in/enrol/app")
-@essential.get("/auth/sign-in/enrol/passkey")
-@essential.get("/auth/sign-in/enrol/resend")
 @step(Purpose.MFA_ENROLLMENT)
 def enrolment_page() -> Response:
     """Show the QR code at once if that takes no further input."""

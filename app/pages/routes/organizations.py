@@ -21,7 +21,6 @@ from app.signin.switching import switch_organization
 
 
 @pages.get("/auth/sign-in/organization")
-@pages.get("/auth/sign-in/new-organization")
 @open_to_sso
 def choice_page() -> Response:
     context = caller().context

@@ -21,7 +21,6 @@ from app.signin import second_factor
 
 
 @essential.get("/auth/sign-in/second-factor")
-@essential.get("/auth/sign-in/second-factor/passkey")
 @step(Purpose.MFA_CHALLENGE)
 def second_factor_page() -> Response:
     return render_page("second_factor", email=read_pending().email, factors=factors_of(actor().user_id))

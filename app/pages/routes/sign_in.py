@@ -37,8 +37,6 @@ def sign_in_form() -> Response:
 
 
 @pages.get("/auth/sign-in")
-@pages.get("/auth/sign-in/sso")
-@pages.get("/auth/sign-in/passkey")
 @public
 def sign_in_page() -> Response:
     """Show the form, unless the browser's session will do. `prompt=login` always shows it."""
