@@ -94,6 +94,10 @@ def test_a_websocket_from_a_sibling_is_refused_whatever_the_proxy_passes_on(ask,
     assert ask("GET", {"Origin": "https://blog.example.com", **headers}) == 403
 
 
+def test_a_proxy_may_pass_on_both_headers_of_an_upgrade(ask):
+    assert ask("GET", {"Origin": OURS, "Connection": "Upgrade", "Upgrade": "websocket"}) == 200
+
+
 @pytest.mark.parametrize(("origin", "status"), [(OURS, 200), ("http://id.example.com", 403)])
 def test_the_scheme_wss_counts_as_https(ask, origin, status):
     assert ask("GET", {"Origin": origin, "X-Forwarded-Proto": "wss"}) == status

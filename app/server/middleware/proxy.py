@@ -29,9 +29,11 @@ class ProxyMiddleware:
         if environ.get("PATH_INFO", "").startswith("/api/auth/"):
             environ["SCRIPT_NAME"] = environ.get("SCRIPT_NAME", "") + "/api"
             environ["PATH_INFO"] = environ["PATH_INFO"].removeprefix("/api")
-        # In a forward-auth subrequest, some proxies pass on the method and body of the original request.
+        # In a forward-auth subrequest, some proxies pass on the original method, body and headers.
         if is_proxy_check(path := environ.get("PATH_INFO", "")):
             environ["CONTENT_LENGTH"] = "0"
+            # With `Connection: Upgrade`, Werkzeug would look for a WebSocket route, and answer 400.
+            environ.pop("HTTP_CONNECTION", None)
             # Caddy passes on the visitor's query too, which must have no say in the answer.
             if path.startswith("/forward"):
                 environ["QUERY_STRING"] = ""
