@@ -11,7 +11,7 @@ JSON = {"Content-Type": "application/json"}
 LOGIN = json.dumps({"email": "ann@example.com", "password": PASSWORD}).encode()
 
 
-JSON_ROUTES = [route for route in ROUTES if route.json_fields]
+JSON_ROUTES = [route for route in ROUTES if route.json_fields and not route.contract.is_body_optional]
 UNREADABLE_BODIES = {
     "cut off": b"{",
     "a list": b"[]",

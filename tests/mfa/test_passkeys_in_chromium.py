@@ -61,5 +61,4 @@ def test_a_passkey_is_enrolled_signs_in_alone_and_answers_the_invitation_page(si
     expect_alert(page, "No passkey was used")
     devtools.send("WebAuthn.setUserVerified", {**device, "isUserVerified": True})
     submit(page, "Use a passkey")
-    expect_step(page, "You have joined the organization")
-    assert page.context.cookies()
+    expect(page.get_by_role("button", name="Globex")).to_contain_text("Current")

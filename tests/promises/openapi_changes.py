@@ -19,8 +19,8 @@ def _of_operation(before, after):
         yield "needs a token that it did not"
     yield from _of_schema(_parameters(before), _parameters(after), "parameters", is_input=True)
     yield from _of_content(before.get("requestBody", {}), after.get("requestBody", {}), "body", is_input=True)
-    if "requestBody" in after and "requestBody" not in before:
-        yield "now takes a body"
+    if after.get("requestBody", {}).get("required") and not before.get("requestBody", {}).get("required"):
+        yield "now needs a body"
     for status, reply in before["responses"].items():
         now = after["responses"].get(status, {"description": ""})
         yield from _of_content(reply, now, status, is_input=False)

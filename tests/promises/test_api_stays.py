@@ -27,6 +27,7 @@ def changes_after(edit):
 BREAKS = {
     "GET /auth/me is gone": lambda paths, _: paths["/auth/me"].pop("get"),
     "needs a token": lambda paths, _: paths["/auth/login"]["post"].update(security=[{"token": []}]),
+    "now needs a body": lambda paths, _: paths["/auth/logout"]["post"].update(requestBody={"required": True}),
     "lost the code": lambda paths, _: paths["/auth/login"]["post"]["responses"]["401"].update(description=""),
     "parameters.q is gone": lambda paths, _: paths["/auth/organization/members"]["get"].update(parameters=[]),
     "user.role is gone": lambda _, schemas: schemas["User"]["properties"].pop("role"),

@@ -86,7 +86,7 @@ def test_an_attempt_is_stored_under_the_keys_that_earlier_releases_use(site, sso
         "handle": request["state"],
         "organization_id": sso.organization_id,
         "connection_id": connection_id,
-        "destination": [APP, "app-state"],
+        "destination": [APP, "app-state", None, False],
         "browser": digest(cookie),
         "kept": {"nonce": request["nonce"], "verifier": ANY},
     }

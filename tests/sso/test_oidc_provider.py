@@ -57,6 +57,6 @@ def test_signing_in_with_a_browser_from_another_site(make_server, page):
         page.get_by_role("button", name="Sign-in").click()
         page.get_by_role("button", name="Continue").click()
 
-        expect(page.get_by_role("heading")).to_have_text("You are signed in")
+        expect(page.get_by_role("heading")).to_have_text("Continue to Acme")
         token = page.locator("code").text_content()
         assert data(server.client().me(token=token))["email"] == "zoe@example.com"

@@ -177,6 +177,7 @@ OPEN_TO_SSO_SESSIONS = (
     "/auth/profile",
     "/auth/avatar",
     "/auth/logout",
+    "/auth/browser-session",
     "/auth/verify",
     "/auth/sessions",
     "/auth/organization",
