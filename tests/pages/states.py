@@ -293,9 +293,6 @@ def unreachable(hosted, page):
     page.goto(hosted.page_url("sign-in", cookie="unreachable"))
 
 
-add_url("docs", "docs", "Authorize", "docs")
-
-
 def show(hosted, page, wanted):
     """Bring the page to the state, and check that it got there."""
     wanted.reach(hosted, page)

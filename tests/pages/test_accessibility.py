@@ -46,10 +46,19 @@ def test_a_page_passes_axe_and_fits_a_phone(hosted, phone, rendered, state):
     assert accessibility_faults(phone, runOnly=["color-contrast", "link-in-text-block"]) == []
 
 
+def test_the_api_reference_has_only_the_faults_of_swagger_uis_own_markup(hosted, page):
+    page.set_viewport_size({"width": 375, "height": 667})
+    page.goto(hosted.page_url("docs"))
+    page.locator(".opblock").first.wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    known = ("color-contrast", "heading-order", "nested-interactive", "region")
+    assert accessibility_faults(page, rules={rule: {"enabled": False} for rule in known}) == []
+
+
 def test_every_template_has_a_state():
     sources = {path.stem: path.read_text() for path in TEMPLATES.glob("*.html")}
     layouts = re.findall(r'{% (?:extends|import) "(\w+)\.html"', "".join(sources.values()))
-    assert {state.template for state in STATES} == sources.keys() - set(layouts)
+    assert {state.template for state in STATES} | {"docs"} == sources.keys() - set(layouts)
 
 
 def test_axe_notices_a_field_with_no_label_and_faint_text(hosted, page):
