@@ -68,6 +68,14 @@ def test_a_wrong_code_and_a_reload_keep_the_key_that_was_scanned(hosted, page):
     expect_step(page, "Save your recovery codes")
 
 
+def test_typing_replaces_a_code_that_was_refused(hosted, page):
+    states.second_factor(hosted, page)
+    post(page, "Confirm code", {"Code": "12345"})
+    expect(field(page, "Code")).to_be_focused()
+    page.keyboard.type("67")
+    expect(field(page, "Code")).to_have_value("67")
+
+
 def test_a_member_who_was_signed_in_already_gives_the_password_to_enrol(hosted, page):
     states.enrol_with_password(hosted, page)
     post(page, "Use an authenticator app", {"Password": PASSWORD})

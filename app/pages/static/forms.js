@@ -110,6 +110,8 @@ document.querySelectorAll("[data-holder]").forEach(nameHolder);
 document.querySelectorAll("[data-reveal]").forEach(offerToReveal);
 document.querySelectorAll("[data-copy]").forEach(offerToCopy);
 document.querySelectorAll("[data-with-email]").forEach(carryEmail);
+// A refused code is selected, so that typing replaces it instead of going in front of it.
+document.querySelector(".code[autofocus]")?.select();
 submitOnce();
 forgetPost();
 keepFragment();
