@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from sqlalchemy import delete, update
 
@@ -14,6 +15,7 @@ from app.accounts.factors import (
 )
 from app.accounts.notices import send_notice
 from app.accounts.one_time_tokens import (
+    LIFETIMES,
     SIGN_IN_STEPS,
     Purpose,
     one_time_token_of_actor,
@@ -21,6 +23,7 @@ from app.accounts.one_time_tokens import (
 )
 from app.accounts.passwords.check import transaction_with_password
 from app.accounts.users import lock_user_by_email
+from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal, field_error
@@ -29,6 +32,9 @@ from app.models import Passkey, Session, TotpFactor, User
 from app.sessions.locks import lock_own_account
 from app.sessions.revocation import end_sessions
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY
+
+# After this, someone else may have sat down at a sign-in that was left unfinished.
+PASSWORD_STAYS_FRESH = timedelta(minutes=10)
 
 
 def require_may_enrol(actor: Actor, user: User) -> None:
@@ -62,9 +68,12 @@ def transaction_to_enrol(actor: Actor, current_password: str | None) -> Iterator
 
 
 def gave_password(actor: Actor) -> bool:
-    """Whether the actor's enrolment token was issued for the account's password, and not for a session."""
+    """Whether the actor's enrolment token was issued for the account's password, a short while ago."""
     token = one_time_token_of_actor(actor)
-    return bool(token and token.details.get("gave_password"))
+    if token is None or not token.details.get("gave_password"):
+        return False
+    issued_at = token.expires_at - LIFETIMES[Purpose.MFA_ENROLLMENT]
+    return clock.now() - issued_at < PASSWORD_STAYS_FRESH
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from app.pages.rendering import message_of
 
 # The field beside which an error belongs, for those that name none.
 _FIELD_OF = {Code.INVALID_CREDENTIALS: "password", Code.INVALID_CODE: "code"}
+_PASSWORD_FIELDS = ("password", "current_password", "new_password")
 _HIDDEN_FIELDS = ("credential", "token", "organization_id")
 # These take the place of the API's sentences, which are written for a field that has something in it.
 _IF_EMPTY = {
@@ -62,6 +63,9 @@ def show_error(refusal: Refusal) -> None:
     errors = dict(refusal.errors)
     if refusal.code in _FIELD_OF:
         errors[_FIELD_OF[refusal.code]] = refusal.message
+    # The schemas take an empty password, which only the use case refuses. Say so now, with the other errors.
+    if errors:
+        errors |= {name: "" for name in _PASSWORD_FIELDS if request.form.get(name) == ""}
     by_field = {
         name: sentence if request.form.get(name) else _IF_EMPTY.get(name, sentence)
         for name, sentence in errors.items()

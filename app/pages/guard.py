@@ -18,7 +18,7 @@ from app.pages.rendering import Redirect
 from app.sessions.access import entry_refusal
 from app.sessions.browser import authenticate_browser
 from app.sessions.context import AuthContext
-from app.sessions.token_check import Caller
+from app.sessions.token_check import Caller, Check
 
 
 def step(purpose: Purpose) -> Decorator:
@@ -36,27 +36,25 @@ def guard_page() -> Response | None:
         return None
     if contract.one_time_token_purposes:
         return _resume_step(contract.one_time_token_purposes)
-    context = browser_session()
-    if context is None:
+    context = current_session()
+    # As in the API, the session must be able to enter its organization unless the route says otherwise.
+    if context is None or (contract.check is not Check.ACCOUNT and entry_refusal(context)):
         # A page that is a step of signing in has a destination. Any other is the destination.
         is_step = request.path.startswith("/auth/sign-in/")
         return Redirect(
             urls.step_url("sign-in") if is_step else urls.page_url("sign-in", return_to=_own_url())
         )
-    # A deactivated member still has their role, so a role counts only if the session may enter.
-    if contract.permission and entry_refusal(context):
-        raise Refusal(Code.FORBIDDEN)
     request.environ[USER_ID_KEY] = admit(Caller(context, [context]), contract)
     return None
 
 
-def browser_session(organization_id: int | None = None) -> AuthContext | None:
+def current_session(organization_id: int | None = None) -> AuthContext | None:
     """Return the browser's session in the organization, or else in its current one. None is signed out.
 
     A session that the organization has revoked may have been stolen, so it counts as signed out.
     """
     context = authenticate_browser(browser_cookie(), organization_id)
-    refusal = context and entry_refusal(context)
+    refusal = entry_refusal(context) if context else None
     return None if refusal and refusal.code is Code.SESSION_REVOKED else context
 
 

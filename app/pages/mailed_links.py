@@ -15,7 +15,7 @@ from app.auth.guards import actor
 from app.auth.replies import raw_reply
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal, field_error
-from app.pages.guard import browser_session
+from app.pages.guard import current_session
 from app.pages.rendering import render_page
 from app.sessions.access import entry_refusal
 
@@ -56,7 +56,7 @@ def needs_password(email: str) -> bool:
     return "password" in request.form or _holder_of(email) is None
 
 
-def visitor_or_holder(email: str, password: str | None) -> Actor:
+def actor_for_link(email: str, password: str | None) -> Actor:
     """Return who uses a link for this account: a visitor with its password, or else its session."""
     holder = None if password else _holder_of(email)
     if not (password or holder):
@@ -65,7 +65,7 @@ def visitor_or_holder(email: str, password: str | None) -> Actor:
 
 
 @contextmanager
-def blaming_the_password() -> Iterator[None]:
+def rewording_wrong_password() -> Iterator[None]:
     """Reword `invalid_credentials`, whose message also blames the email address, which a link supplies."""
     try:
         yield
@@ -77,7 +77,7 @@ def blaming_the_password() -> Iterator[None]:
 
 def _holder_of(email: str) -> Actor | None:
     """Return the browser's session as an actor, if the API would take its token as this account's."""
-    context = browser_session()
+    context = current_session()
     if context and context.email == email and not (context.sso_organization_id or entry_refusal(context)):
         return context.as_actor(actor())
     return None

@@ -69,7 +69,7 @@ def render_page(name: str, *, from_origin: str | None = None, **context: object)
             "passkey_host": current.webauthn_rp_id,
             "home_url": urls.home_url(),
             "destination": urls.destination(),
-            "is_repeatable": request.method != "POST",
+            "is_reloadable": request.method != "POST",
             "page_url": urls.page_url,
             "step_url": urls.step_url,
             "errors": error.by_field if error else {},

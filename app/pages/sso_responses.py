@@ -46,13 +46,17 @@ def browser_route(view: View) -> View:
     return declare_contract(refuses(*_ERROR_CODES)(view))
 
 
-def leave_for_provider(*, organization_id: int | None = None, email: str | None = None) -> Response:
+def leave_for_provider(
+    *, organization_id: int | None = None, email: str | None = None, asks_again: bool = False
+) -> Response:
     """Begin a sign-in from one of the pages, which ends at the tab's destination.
 
-    Only if this request is a POST will it set the browser's cookies without asking again. The caller must be
-    a page's route, whose guard has then made the CSRF check.
+    It will set the browser's cookies at once only if this request is a POST, and not with `asks_again`. The
+    caller must be a page's route, whose guard has then made the CSRF check.
     """
-    ending = Destination(return_to=urls.destination(), is_deliberate=request.method == "POST")
+    ending = Destination(
+        return_to=urls.destination(), is_deliberate=request.method == "POST" and not asks_again
+    )
     redirect = attempts.begin(actor(), ending, organization_id, email)
     # A page goes on to the provider, because `form-action` would block a redirect to it.
     return redirect_to_provider(redirect, render_page("sso_leaving", provider_url=redirect.url))
@@ -129,7 +133,7 @@ def _finish_on_pages(destination: Destination, sign_in: SignIn) -> Response:
     # Any link can lead here, so no cookie is set until the person agrees. See `app/sso/handover.py`.
     return render_page(
         "sso_continue",
-        is_repeatable=False,
+        is_reloadable=False,
         user=sign_in.user,
         token=handover.offer_session(sign_in.user),
         access_token=None if destination.return_to else sign_in.token,

@@ -17,7 +17,7 @@ from app.sessions.issuing import SignIn
 from app.signin.challenges import SsoRequired
 
 
-def go_on(use_case: Callable[[], SignIn]) -> Response:
+def continue_sign_in(use_case: Callable[[], SignIn]) -> Response:
     """Run a use case that signs in or switches, and lead on from its result.
 
     An error that asks for a further step leads to that step. Any other is raised.
@@ -31,8 +31,9 @@ def go_on(use_case: Callable[[], SignIn]) -> Response:
 
 def must_choose(sign_in: SignIn) -> bool:
     """Whether the session is new and has several organizations, of which the tab's URL names none."""
-    is_open = settings().pages_enabled and sign_in.cookie is not None and not urls.wanted_organization_id()
-    return is_open and len(choices_of(sign_in.user)) > 1
+    if not settings().pages_enabled or sign_in.cookie is None or urls.wanted_organization_id():
+        return False
+    return len(choices_of(sign_in.user)) > 1
 
 
 def to_choice_or_destination(has_choice: bool) -> Response:
@@ -65,5 +66,7 @@ def _to_next_step(refusal: Refusal) -> Response:
 
 
 def _to_step(page: str, token: str, purpose: Purpose) -> Response:
-    pending = Pending(one_time_token_owner(token, purpose).email, token)
+    email, earlier = one_time_token_owner(token, purpose).email, read_pending()
+    # The same person may have scanned a QR code in another tab already.
+    pending = Pending(email, token, earlier.totp_secret if earlier.email == email else None)
     return set_pending(Redirect(urls.step_url(page)), pending)

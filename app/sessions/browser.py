@@ -5,13 +5,14 @@ from contextlib import suppress
 from sqlalchemy import select, update
 
 from app.core.actor import Actor
-from app.core.db import db, transaction
+from app.core.db import UNAVAILABLE_ERRORS, db, transaction
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest, new_token
 from app.core.settings import settings
 from app.models import Session
-from app.sessions.access import require_live_session
+from app.sessions.access import require_entry, require_live_session
 from app.sessions.context import AuthContext, load_browser_context, load_contexts
+from app.sessions.issuing import record_entry
 from app.sessions.last_used import record_session_use
 from app.sessions.locks import lock_own_account
 from app.sessions.revocation import log_out
@@ -47,6 +48,19 @@ def issue_browser_cookie(actor: Actor, held_cookie: str | None) -> str:
     if held:
         end_browser_session(actor, held)
     return cookie
+
+
+def record_first_entry(visitor: Actor, context: AuthContext) -> None:
+    """Audit that the cookie has let its session into an organization where it has no token family yet.
+
+    The session's current organization stays as it is.
+    """
+    actor = context.as_actor(visitor)
+    # The cookie is valid, so a read-only database must not fail the request. The next one tries again.
+    with suppress(*UNAVAILABLE_ERRORS), transaction():
+        lock_own_account(actor)
+        contexts = load_contexts(context.user_id, context.session_id, context.organization_id)
+        record_entry(actor, require_entry(contexts, context.organization_id))
 
 
 def is_for_this_domain(cookie: str) -> bool:

@@ -1,16 +1,26 @@
 """Resetting a forgotten password: mailing the link, and setting a new password with it."""
 
 import time
+from contextlib import suppress
+
+from cryptography.fernet import InvalidToken
 
 from app import audit
 from app.accounts.email_spellings import resolve_own_email
-from app.accounts.one_time_tokens import Purpose, consume_one_time_token, issue_link, one_time_token_owner
+from app.accounts.one_time_tokens import (
+    Purpose,
+    consume_one_time_token,
+    issue_link,
+    one_time_token_owner,
+    read_one_time_token,
+)
 from app.accounts.passwords.change import replace_password
 from app.accounts.passwords.policy import hash_new_password
 from app.accounts.users import find_user
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.core.errors import Code, Refusal
+from app.core.secrets import seal, unseal
 from app.mail.outbox import queue_mail
 from app.models import User
 from app.organizations.invitations import delete_invitations_from
@@ -24,15 +34,18 @@ MIN_REQUEST_SECONDS = 0.1
 LINK_PURPOSES = (Purpose.RESET_PASSWORD, Purpose.FIRST_PASSWORD)
 
 
-def request_password_reset(actor: Actor, email: str) -> None:
+def request_password_reset(actor: Actor, email: str, *, return_to: str | None = None) -> None:
     """Mail a reset link, if the email address belongs to an account that is not disabled.
 
     To prevent user enumeration, the result, the throttling and the time taken are the same either way.
+    `return_to` is kept with the link, for `return_to_of_link`.
     """
     reply_at = time.monotonic() + MIN_REQUEST_SECONDS
     email = resolve_own_email(email)
     RESET_MAILS.check(actor.ip, email)
     account = find_user(email)
+    # An application's URL may hold a secret of its own.
+    details = {"sealed_return_to": seal(return_to)} if return_to else {}
     with transaction():
         user = lock_user(account.id if account else None)
         RESET_MAILS.count(actor.ip, email)
@@ -41,10 +54,18 @@ def request_password_reset(actor: Actor, email: str) -> None:
                 user.email,
                 "reset_password",
                 user_id=user.id,
-                link=issue_link(Purpose.RESET_PASSWORD, user.id),
+                link=issue_link(Purpose.RESET_PASSWORD, user.id, **details),
             )
             audit.record(audit.Action.PASSWORD_RESET_REQUESTED, actor, target_id=user.id)
     time.sleep(max(0, reply_at - time.monotonic()))
+
+
+def return_to_of_link(token: str) -> str | None:
+    """Return where the person was going when they asked for this link, if that is known."""
+    sealed = read_one_time_token(token, *LINK_PURPOSES).details.get("sealed_return_to")
+    with suppress(InvalidToken):
+        return unseal(sealed) if sealed else None
+    return None
 
 
 def reset_password(actor: Actor, token: str, password: str) -> None:

@@ -12,6 +12,7 @@ from tests.browser_session.steps import (
     enforce_sso,
     go_on,
     navigate,
+    post_sign_in,
     signed_in,
     sso_browser,
     user_let_in,
@@ -122,11 +123,20 @@ def test_a_member_with_no_factor_is_made_to_enrol(site, ann, bob, rule):
     assert user_let_in(go_on(site, tab.post(tab.url), rule).response) == BOB
 
 
-def test_a_signed_out_visitor_goes_to_the_provider_that_the_rules_organization_enforces(site, ann, oidc):
-    enforce_sso(site, ann, oidc)
-    rule = f"/organization/{ann.organization_id}"
+def test_a_signed_out_member_who_is_exempt_from_sso_can_use_their_password(site, ann, bob, oidc, rule):
+    data(enforce_sso(site, ann, oidc).put(f"/auth/organization/members/{bob.id}", {"sso_exempt": True}))
     tab = navigate(site, site.client(), rule)
-    assert user_let_in(with_provider(site, tab, oidc, ANN, rule).response) == ANN
+    assert user_let_in(with_password(site, tab, BOB, rule).response) == BOB
+
+
+def test_the_first_check_in_another_organization_is_audited_there_once(site, ann, globex):
+    browser = site.client()
+    post_sign_in(browser, url=f"/auth/sign-in?organization_id={ann.organization_id}")
+    rule = f"/organization/{globex}"
+    assert [user_let_in(check(site, browser, rule)) for _ in range(2)] == [ANN, ANN]
+    entered = site.sql("SELECT organization_id FROM audit_events WHERE action = 'organization_entered'")
+    assert entered == [(globex,)]
+    assert check(site, browser).headers["X-Organization-Id"] == str(ann.organization_id)
 
 
 def test_a_password_session_goes_to_the_enforced_provider(site, ann, bob, oidc, rule):

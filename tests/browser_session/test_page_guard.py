@@ -49,6 +49,7 @@ PUBLIC = {
     "POST /auth/pages/set-password",
     "POST /auth/pages/verify-email",
     "POST /auth/refresh/holder",
+    "POST /auth/refresh/sign-out",
     "POST /auth/sign-in",
     "POST /auth/sign-in/passkey",
     "POST /auth/sign-in/passkey/options",

@@ -52,6 +52,24 @@ def test_the_example_app_sends_a_visitor_to_sign_in_and_gets_them_back(installat
     expect(page.locator("input[name=password]")).to_be_visible()
 
 
+def test_the_example_app_does_not_bounce_if_it_gets_no_refresh_cookie(installation, page, ann):
+    page.goto(f"https://127.0.0.1:{installation.other.port}/notes.html", wait_until="commit")
+    fill_in_hosted_sign_in(page, ann)
+    expect(page.get_by_text("You are signed in as")).to_be_visible()
+
+
+def test_a_tab_follows_a_choice_made_on_the_account_page(installation, anns_tab, ann, globex):
+    anns_tab.call("startBrowserSession")
+    page = anns_tab.page
+    page.goto(f"{installation.nginx.url}/auth/account")
+    chosen = page.locator(f"button[value='{globex.organization_id}']")
+    chosen.click()
+    expect(chosen).to_contain_text("Current")
+    page.evaluate("location.assign('/')")
+    expect(page).to_have_title("Notes")
+    assert anns_tab.start().load() == identity(ann, globex)
+
+
 def test_a_signed_out_tab_takes_the_organization_of_the_hosted_sign_in(anns_tab, ann, globex):
     anns_tab.call("signOut")
     anns_tab.page.goto(anns_tab.call("signInUrl", {"organizationId": globex.organization_id}))

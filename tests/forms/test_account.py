@@ -1,6 +1,8 @@
 """The account page and the password form."""
 
-from tests.forms.steps import ACCOUNT, NEW_PASSWORD, click, identity, path_of
+import pytest
+
+from tests.forms.steps import ACCOUNT, NEW_PASSWORD, click, identity, path_of, set_member
 from tests.support.clients import PASSWORD, outcome
 from tests.support.factors import enrol_totp
 
@@ -51,3 +53,12 @@ def test_a_session_from_before_a_second_factor_must_pass_it_to_change_the_passwo
     tab.submit("Sign in", password=PASSWORD).submit("Confirm code", code=totp.code())
     assert path_of(tab) == "/auth/account/password"
     assert "changed" in tab.submit("Save password", current_password=PASSWORD, new_password=NEW_PASSWORD).text
+
+
+@pytest.mark.parametrize("path", ["/auth/account/password", "/auth/account/verify-email"])
+def test_a_deactivated_members_session_can_change_nothing(site, tab, ann, bob, path):
+    tab.sign_in("bob@example.com")
+    set_member(ann, bob.id, active=False)
+    before = site.dump()
+    tab.post(path, {"current_password": PASSWORD, "new_password": NEW_PASSWORD})
+    assert (tab.heading, site.dump()) == ("You have no organization", before)

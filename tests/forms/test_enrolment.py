@@ -160,3 +160,24 @@ def test_the_choice_of_organization_comes_after_the_codes(site, tab, ann, globex
     require_mfa(site, ann.organization_id)
     assert path_of(confirm_app(tab.sign_in(url=SIGN_IN)).submit("I have saved")) == CHOICE
     assert tab.submit("Globex").url == DESTINATION
+
+
+def test_using_another_account_abandons_the_enrolment(enrolling):
+    click(enrolling, "Use another account")
+    assert path_of(enrolling.open(ENROLMENT)) == "/auth/sign-in"
+
+
+def test_signing_out_abandons_the_enrolment(enrolling):
+    enrolling.open("/auth/sign-out").submit("Sign out")
+    assert path_of(enrolling.open(ENROLMENT)) == "/auth/sign-in"
+
+
+def test_the_password_is_asked_for_again_after_ten_minutes(enrolling, wait):
+    wait(minutes=11)
+    assert enrolling.post(f"{ENROLMENT}/app").response.status_code == 422
+    assert enrolling.errors == {"current_password": "Enter your password."}
+
+
+def test_signing_in_again_in_another_tab_keeps_the_scanned_key(enrolling, other_tab):
+    other_tab.sign_in("bob@example.com")
+    assert path_of(confirm_app(enrolling)) == RECOVERY_CODES

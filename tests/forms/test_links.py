@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.forms.steps import ACCOUNT, NEW_PASSWORD, click, cookies_of, identity, value_of
+from tests.forms.steps import ACCOUNT, DESTINATION, NEW_PASSWORD, click, cookies_of, going, identity, value_of
 from tests.support.clients import PASSWORD
 from tests.support.steps import CONFIRMED
 from tests.support.visitor import Visitor
@@ -73,3 +73,9 @@ def test_a_new_email_address_that_was_taken_meanwhile_says_so(site, tab, bob):
     tab.open_link(site.link("verify-email", "robert@example.com"))
     site.register("robert@example.com")
     assert "Another account" in tab.submit("Confirm address", password=PASSWORD).heading
+
+
+def test_a_reset_that_the_page_asked_for_keeps_the_destination(site, tab, other_tab, ann):
+    tab.open(going("/auth/forgot")).submit("Send link", email="ann@example.com")
+    other_tab.open_link(site.link("reset-password")).submit("Save password", password=NEW_PASSWORD)
+    assert click(other_tab, "Sign in").submit("Sign in", password=NEW_PASSWORD).url == DESTINATION

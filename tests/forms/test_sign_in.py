@@ -173,3 +173,15 @@ def test_a_sign_out_tab_that_another_has_overtaken_still_leads_on(tab, other_tab
     tab.sign_in().open(going("/auth/sign-out"))
     other_tab.open("/auth/sign-out").submit("Sign out")
     assert tab.submit("Sign out").url == DESTINATION
+
+
+def test_signing_out_ends_a_session_that_only_the_refresh_cookie_holds(ann):
+    Visitor(ann).open("/auth/sign-out").submit("Sign out")
+    assert outcome(ann.me()) == (401, "session_revoked")
+
+
+def test_the_apis_logout_also_ends_the_browsers_session_on_the_pages(tab, ann, bob):
+    copied = {"Cookie": f"doorward_session={tab.sign_in().client.cookies['doorward_session']}"}
+    assert outcome(tab.client.post("/auth/logout", token=bob.token)) == 200
+    assert not cookies_of(tab)
+    assert tab.client.get("/auth/account", headers=copied).is_redirect

@@ -78,3 +78,8 @@ def test_the_forgot_page_and_the_api_share_one_throttle(site, tab):
         site.client().post("/auth/forgot-password", {"email": "zed@example.com"})
     assert tab.open("/auth/forgot").submit("Send link", email="zed@example.com").response.status_code == 429
     assert value_of(tab, "email") == "zed@example.com"
+
+
+def test_an_empty_password_is_reported_with_the_other_errors(tab):
+    errors = tab.open("/auth/sign-up").submit("Create account").errors
+    assert set(errors) == {"first_name", "email", "organization_name", "password"}

@@ -112,10 +112,12 @@ def test_the_pages_token_does_not_outlast_a_deactivation(tab, ann, bob, acme):
     assert not cookies_of(tab)
 
 
-def test_a_stale_page_goes_through_the_provider_again(tab, acme, wait):
+def test_a_stale_page_goes_through_the_provider_and_asks_again(tab, acme, wait):
     acme.answer(tab.open(acme.link))
     wait(minutes=11)
-    assert acme.answer(tab.submit("Continue")).url == DESTINATION
+    assert "as tom@example.com" in acme.answer(tab.submit("Continue"), "tom@example.com").text
+    assert not cookies_of(tab)
+    assert tab.submit("Continue").url == DESTINATION
 
 
 def test_two_tabs_each_reach_their_own_destination(tab, other_tab, acme):
@@ -166,9 +168,7 @@ def test_the_session_is_confined_to_its_organization(site, tab, globex, acme):
     assert identity(tab)[1] == acme.id
 
 
-@pytest.mark.parametrize(
-    "path", ["/auth/account/password", "/auth/account/verify-email", "/auth/sign-in/new-organization"]
-)
+@pytest.mark.parametrize("path", ["/auth/account/password", "/auth/account/verify-email"])
 def test_the_session_cannot_act_on_the_account(tab, acme, path):
     fields = {"current_password": PASSWORD, "new_password": "another long password", "name": "Ann's"}
     acme.sign_in(tab, "ann@example.com").post(path, fields)

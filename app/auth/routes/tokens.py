@@ -21,7 +21,7 @@ from app.auth.parsing import load_fields, read_json
 from app.auth.replies import message_reply, sign_in_reply
 from app.auth.schemas.signin import OrganizationChoice, RefreshChoice
 from app.core.errors import Code, Refusal
-from app.sessions.browser import issue_browser_cookie
+from app.sessions.browser import authenticate_browser, end_browser_session, issue_browser_cookie
 from app.sessions.issuing import SignIn
 from app.sessions.revocation import log_out
 from app.sessions.rotation import refresh_with_cookie, refresh_with_token
@@ -78,8 +78,16 @@ def browser_session() -> None:
 @open_to_sso
 @message_reply("You are signed out.")
 def logout() -> None:
-    """End this session, with all its tokens and its cookie."""
+    """End this session, with all its tokens and its cookie.
+
+    If the request has the browser cookie, that session ends too.
+    """
     log_out(actor())
+    # The pages may have signed this browser in as well, and whoever signs out expects nothing to stay open.
+    if cookie := browser_cookie():
+        if held := authenticate_browser(cookie):
+            end_browser_session(actor(), held)
+        after_this_request(lambda response: set_browser_cookie(response, ""))
     after_this_request(clear_refresh_cookie)
 
 

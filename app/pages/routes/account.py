@@ -5,7 +5,7 @@ from flask import Response, request
 from app.accounts.email_links import resend_verification
 from app.accounts.factors import factors_of
 from app.accounts.passwords.change import change_password
-from app.auth.contract import open_to_sso, public
+from app.auth.contract import needs_only_account, open_to_sso, public
 from app.auth.guards import actor, caller
 from app.auth.schemas.base import Input
 from app.auth.schemas.passwords import PasswordChange
@@ -19,6 +19,7 @@ from app.pages.steps import choices_of
 
 
 @pages.get("/auth/account")
+@needs_only_account
 @open_to_sso
 def account_page() -> Response:
     user = caller().context
@@ -27,7 +28,7 @@ def account_page() -> Response:
 
 @pages.post("/auth/account/verify-email")
 @form(Input, shown_by=account_page)
-def resend_link() -> Response:
+def resend_from_account() -> Response:
     resend_verification(actor())
     return Redirect(urls.page_url("account", notice="link_sent"))
 

@@ -96,7 +96,10 @@ def enrol_passkey(credential: dict[str, Any]) -> Response:
 @essential.get("/auth/sign-in/recovery-codes")
 @public
 def recovery_codes_page() -> Response:
-    """Show the codes in the browser's own cookie. It is public since the sign-in may have failed."""
+    """Show the codes in the browser's own cookie.
+
+    This needs no session, because a member who is removed while enrolling gets the codes but no session.
+    """
     pending = read_pending()
     # Signing out through the API leaves this cookie behind, for the next person at a shared computer.
     is_signed_out = pending.session_id and db.session.get(Session, pending.session_id) is None

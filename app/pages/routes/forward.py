@@ -13,17 +13,15 @@ from flask import Response, request
 from app.auth.contract import public
 from app.auth.cookies import BLANKS, browser_cookie
 from app.auth.errors import render_refusal
-from app.auth.guards import IS_PROXIED_KEY, USER_ID_KEY, bearer_token
+from app.auth.guards import IS_PROXIED_KEY, USER_ID_KEY, actor, bearer_token
 from app.auth.routes.services import identity_response, meets_rule
-from app.core.db import db
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
-from app.models import Organization
 from app.pages import csrf, urls
 from app.pages.blueprints import essential
 from app.pages.rendering import Redirect, answers_json, render_page
-from app.sessions.access import entry_refusal, sso_login_url
-from app.sessions.browser import authenticate_browser
+from app.sessions.access import entry_refusal
+from app.sessions.browser import authenticate_browser, record_first_entry
 from app.sessions.context import AuthContext
 from app.sessions.token_check import Check, authenticate_token
 
@@ -63,7 +61,7 @@ def forward(organization_id: int | None = None, roles: str | None = None) -> Res
     environ = request.environ
     guarded = _read_guarded(environ)
     if (token := bearer_token()) is not None:
-        holder = _holder_of(token, guarded, organization_id)
+        holder = _authenticate_bearer(token, guarded, organization_id)
         environ[USER_ID_KEY] = holder.user_id
         if not meets_rule(holder, organization_id, roles):
             raise Refusal(Code.FORBIDDEN)
@@ -74,15 +72,19 @@ def forward(organization_id: int | None = None, roles: str | None = None) -> Res
         csrf.require_same_origin(environ, *csrf.origins_of(guarded.host, is_https=guarded.is_https))
     context = authenticate_browser(cookie, organization_id)
     if context is None:
-        return _send_to_sign_in(
-            guarded, _signed_out(organization_id, had_cookie=bool(cookie)), organization_id
+        # Even where SSO is enforced this leads to the sign-in page, since the visitor may be exempt.
+        signed_out = (
+            Refusal(Code.SESSION_REVOKED) if cookie else Refusal(Code.TOKEN_MISSING, "Sign in first.")
         )
+        return _send_to_sign_in(guarded, signed_out, organization_id)
     environ[USER_ID_KEY] = context.user_id
     refusal = entry_refusal(context)
     if refusal and refusal.code is not Code.MEMBERSHIP_INACTIVE:
         return _send_to_sign_in(guarded, refusal, organization_id)
     if refusal or not meets_rule(context, organization_id, roles):
         return _forbid(guarded, context, organization_id)
+    if context.generation is None:
+        record_first_entry(actor(), context)
     return _allow(context, environ)
 
 
@@ -101,7 +103,7 @@ def _read_guarded(environ: WSGIEnvironment) -> Guarded:
     return guarded
 
 
-def _holder_of(token: str, guarded: Guarded, organization_id: int | None) -> AuthContext:
+def _authenticate_bearer(token: str, guarded: Guarded, organization_id: int | None) -> AuthContext:
     try:
         return authenticate_token(token, Check.ENTRY).context
     except Refusal as refusal:
@@ -130,13 +132,6 @@ def _allow(context: AuthContext, environ: WSGIEnvironment) -> Response:
     others = [pair for pair in environ.get("HTTP_COOKIE", "").split(";") if not _OUR_COOKIE.match(pair)]
     response.headers["Cookie"] = ";".join(others).strip(BLANKS)
     return response
-
-
-def _signed_out(organization_id: int | None, *, had_cookie: bool) -> Refusal:
-    organization = db.session.get(Organization, organization_id) if organization_id else None
-    if organization and organization.sso_enforced:
-        return Refusal(Code.SSO_REQUIRED, extra={"login_url": sso_login_url(organization.id)})
-    return Refusal(Code.SESSION_REVOKED) if had_cookie else Refusal(Code.TOKEN_MISSING, "Sign in first.")
 
 
 def _send_to_sign_in(guarded: Guarded, refusal: Refusal, organization_id: int | None) -> Response:
@@ -173,6 +168,7 @@ def _forbid(guarded: Guarded, context: AuthContext, organization_id: int | None)
     if not _is_navigation(guarded):
         return render_refusal(Refusal(Code.FORBIDDEN))
     pages, return_to = f"{settings().public_url}/auth", urls.safe_return_to(guarded.url)
+    choice_url = urls.with_query(f"{pages}/sign-in/organization", return_to=return_to)
     page = render_page(
         "forbidden",
         from_origin=settings().public_origin,
@@ -181,8 +177,8 @@ def _forbid(guarded: Guarded, context: AuthContext, organization_id: int | None)
         switch_account_url=urls.with_query(
             f"{pages}/sign-in", return_to=return_to, organization_id=organization_id, prompt="login"
         ),
-        switch_organization_url=organization_id is None
-        and urls.with_query(f"{pages}/sign-in/organization", return_to=return_to),
+        # Another organization helps only if the rule names none.
+        switch_organization_url=None if organization_id else choice_url,
     )
     page.status_code = 403
     return page

@@ -12,17 +12,17 @@ from app.core.errors import Code, Refusal
 from app.organizations.invitations import read_invitation
 from app.pages.blueprints import documented, essential
 from app.pages.forms import form
-from app.pages.guard import browser_session
+from app.pages.guard import current_session
 from app.pages.mailed_links import (
-    blaming_the_password,
+    actor_for_link,
     link_token,
     needs_password,
     opens_link,
+    rewording_wrong_password,
     unless_spent,
-    visitor_or_holder,
 )
 from app.pages.rendering import answers_json, render_page
-from app.pages.steps import go_on
+from app.pages.steps import continue_sign_in
 from app.sessions.browser import refresh_cookie_holder
 from app.signin import invitation
 from app.signin.password_reset import request_password_reset
@@ -46,7 +46,7 @@ def invitation_form() -> Response:
         token=link_token(),
         invitation=preview,
         needs_password=needs_password(str(preview["email"])),
-        signed_in=browser_session(),
+        signed_in=current_session(),
         is_reset_sent=g.get("is_reset_sent", False),
     )
 
@@ -64,9 +64,11 @@ def join(token: str, password: str | None = None, **names: str) -> Response:
         raise Refusal(
             Code.VALIDATION_FAILED, "This email address no longer has an account. Create one to join."
         )
-    joiner = visitor_or_holder(invited.email, password) if has_account else actor()
-    with blaming_the_password():
-        return go_on(lambda: invitation.accept_invitation(joiner, token, password or None, **names))
+    joiner = actor_for_link(invited.email, password) if has_account else actor()
+    with rewording_wrong_password():
+        return continue_sign_in(
+            lambda: invitation.accept_invitation(joiner, token, password or None, **names)
+        )
 
 
 @essential.post("/auth/pages/forgot")

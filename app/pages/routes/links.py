@@ -12,12 +12,12 @@ from app.pages import urls
 from app.pages.blueprints import documented, essential
 from app.pages.forms import form, suggested_email
 from app.pages.mailed_links import (
-    blaming_the_password,
+    actor_for_link,
     link_token,
     needs_password,
     opens_link,
+    rewording_wrong_password,
     unless_spent,
-    visitor_or_holder,
 )
 from app.pages.rendering import Redirect, relative_root, render_page
 from app.signin import email_verification, password_reset
@@ -48,8 +48,9 @@ def reset_form() -> Response:
 @form(PasswordReset, shown_by=reset_form)
 def set_password(token: str, password: str) -> Response:
     email = one_time_token_owner(token, *password_reset.LINK_PURPOSES).email
+    return_to = password_reset.return_to_of_link(token)
     password_reset.reset_password(actor(), token, password)
-    return _done("password_reset", email)
+    return _done("password_reset", email, return_to)
 
 
 @documented.get("/auth/pages/verify-email")
@@ -80,8 +81,8 @@ def verify_form() -> Response:
 def confirm_email(token: str, password: str | None = None) -> Response:
     owner_email, email = _emails_of(token)
     try:
-        with blaming_the_password():
-            email_verification.verify_email(visitor_or_holder(owner_email, password), token, password or None)
+        with rewording_wrong_password():
+            email_verification.verify_email(actor_for_link(owner_email, password), token, password or None)
     except Refusal as refusal:
         if refusal.code is not Code.EMAIL_TAKEN:
             raise
@@ -96,7 +97,7 @@ def done_page() -> Response:
     outcome = request.args.get("outcome")
     if outcome not in OUTCOMES:
         raise Refusal(Code.NOT_FOUND)
-    return render_page("done", outcome=outcome, email=suggested_email())
+    return render_page("done", outcome=outcome, email=suggested_email(), return_to=urls.return_to())
 
 
 def _emails_of(token: str) -> tuple[str, str]:
@@ -106,5 +107,6 @@ def _emails_of(token: str) -> tuple[str, str]:
     return owner_email, read_one_time_token(token, *purposes).details.get("email", owner_email)
 
 
-def _done(outcome: str, email: str) -> Response:
-    return Redirect(urls.with_query(f"{relative_root()}pages/done", outcome=outcome, email=email))
+def _done(outcome: str, email: str, return_to: str | None = None) -> Response:
+    url = f"{relative_root()}pages/done"
+    return Redirect(urls.with_query(url, outcome=outcome, email=email, return_to=return_to))

@@ -16,7 +16,7 @@ from app.pages.forms import form
 from app.pages.guard import step
 from app.pages.rendering import answers_json, render_page
 from app.pages.schemas import PasskeyForm
-from app.pages.steps import go_on
+from app.pages.steps import continue_sign_in
 from app.signin import second_factor
 
 
@@ -32,7 +32,9 @@ def second_factor_page() -> Response:
 def answer_with_code(code: str) -> Response:
     if not code:
         raise field_error("code", "Enter a code.")
-    return go_on(lambda: second_factor.sign_in_with_code(actor().as_anonymous(), read_pending().token, code))
+    return continue_sign_in(
+        lambda: second_factor.sign_in_with_code(actor().as_anonymous(), read_pending().token, code)
+    )
 
 
 @essential.post("/auth/sign-in/second-factor/passkey/options")
@@ -49,4 +51,6 @@ def second_factor_options() -> Response:
 @form(PasskeyForm, shown_by=second_factor_page)
 def answer_with_passkey(credential: dict[str, Any]) -> Response:
     token = read_pending().token
-    return go_on(lambda: second_factor.sign_in_with_passkey(actor().as_anonymous(), credential, token))
+    return continue_sign_in(
+        lambda: second_factor.sign_in_with_passkey(actor().as_anonymous(), credential, token)
+    )

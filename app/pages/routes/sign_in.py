@@ -12,11 +12,12 @@ from app.auth.schemas.signin import Login
 from app.core.errors import Code, Refusal, field_error
 from app.pages import sso_responses, urls
 from app.pages.blueprints import pages
+from app.pages.cookies import read_pending, set_pending
 from app.pages.forms import form, suggested_email
-from app.pages.guard import browser_session
+from app.pages.guard import current_session
 from app.pages.rendering import Redirect, answers_json, render_page
 from app.pages.schemas import PasskeyForm
-from app.pages.steps import go_on
+from app.pages.steps import continue_sign_in
 from app.sessions.access import entry_refusal
 from app.sessions.context import AuthContext
 from app.signin import second_factor
@@ -32,7 +33,8 @@ def sign_in_form() -> Response:
         email=email,
         offers_sso=bool(email and discover(email)["sso"]),
         notice=request.args.get("notice"),
-        signed_in=browser_session(),
+        signed_in=current_session(),
+        is_for_members=urls.wanted_organization_id() is not None,
     )
 
 
@@ -40,12 +42,13 @@ def sign_in_form() -> Response:
 @public
 def sign_in_page() -> Response:
     """Show the form, unless the browser's session will do. `prompt=login` always shows it."""
-    context = browser_session(urls.wanted_organization_id())
-    if context is None or request.args.get("prompt") == "login":
+    context = current_session(urls.wanted_organization_id())
+    if request.args.get("prompt") == "login":
+        # "Use another account" leads here. The next person must not be able to finish an abandoned sign-in.
+        return set_pending(sign_in_form(), None) if read_pending().token else sign_in_form()
+    if context is None or suggested_email() not in (None, context.email):
         return sign_in_form()
-    if suggested_email() not in (None, context.email):
-        return sign_in_form()
-    return _lead_on(context)
+    return _skip_form(context)
 
 
 @pages.post("/auth/sign-in")
@@ -56,7 +59,7 @@ def sign_in(email: str, password: str) -> Response:
     sso = discover(email)
     if password:
         try:
-            return go_on(lambda: log_in(actor(), email, password, urls.wanted_organization_id()))
+            return continue_sign_in(lambda: log_in(actor(), email, password, urls.wanted_organization_id()))
         except Refusal as refusal:
             if not (sso["enforced"] and refusal.code is Code.INVALID_CREDENTIALS):
                 raise
@@ -88,10 +91,10 @@ def passkey_options() -> Response:
 @form(PasskeyForm, shown_by=sign_in_form)
 def sign_in_with_passkey(credential: dict[str, Any]) -> Response:
     wanted_id = urls.wanted_organization_id()
-    return go_on(lambda: second_factor.sign_in_with_passkey(actor(), credential, None, wanted_id))
+    return continue_sign_in(lambda: second_factor.sign_in_with_passkey(actor(), credential, None, wanted_id))
 
 
-def _lead_on(context: AuthContext) -> Response:
+def _skip_form(context: AuthContext) -> Response:
     """Send a browser that is signed in to its destination, or to the step that the organization asks for."""
     refusal, is_wanted = entry_refusal(context), urls.wanted_organization_id() is not None
     if refusal is None:
@@ -100,6 +103,9 @@ def _lead_on(context: AuthContext) -> Response:
             return render_page("unreachable", user=context)
         return Redirect(urls.destination())
     if refusal.code is Code.MFA_REQUIRED or (refusal.code is Code.SSO_REQUIRED and is_wanted):
-        return go_on(lambda: switch_organization(context.as_actor(actor()), context.organization_id))
-    # Only another account can enter the wanted organization. If any will do, this one may have others.
+        return continue_sign_in(
+            lambda: switch_organization(context.as_actor(actor()), context.organization_id)
+        )
+    # The session cannot enter. If the tab needs this very organization, offer to sign in as someone else.
+    # Otherwise offer the session's other organizations.
     return sign_in_form() if is_wanted else Redirect(urls.step_url("sign-in/organization"))

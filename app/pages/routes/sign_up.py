@@ -15,9 +15,9 @@ from app.core.settings import settings
 from app.pages import urls
 from app.pages.blueprints import pages
 from app.pages.forms import form, suggested_email
-from app.pages.guard import browser_session
+from app.pages.guard import current_session
 from app.pages.rendering import Redirect, render_page
-from app.pages.steps import go_on
+from app.pages.steps import continue_sign_in
 from app.sessions.issuing import SignIn
 from app.signin.login import log_in
 from app.signin.password_reset import request_password_reset
@@ -29,7 +29,7 @@ DOUBLE_CLICK = timedelta(seconds=30)
 @pages.get("/auth/sign-up")
 @public
 def sign_up_page() -> Response:
-    page = render_page("sign_up", email=suggested_email(), signed_in=browser_session())
+    page = render_page("sign_up", email=suggested_email(), signed_in=current_session())
     if not settings().registration_enabled:
         page.status_code = Code.REGISTRATION_DISABLED.status
     return page
@@ -39,7 +39,7 @@ def sign_up_page() -> Response:
 @public
 @form(Registration, shown_by=sign_up_page)
 def sign_up(**fields: str) -> Response:
-    return go_on(lambda: _register_once(fields))
+    return continue_sign_in(lambda: _register_once(fields))
 
 
 @pages.get("/auth/forgot")
@@ -52,7 +52,7 @@ def forgot_page() -> Response:
 @public
 @form(Address, shown_by=forgot_page)
 def forgot(email: str) -> Response:
-    request_password_reset(actor(), email)
+    request_password_reset(actor(), email, return_to=urls.destination())
     return Redirect(urls.step_url("forgot", email=email, sent=1))
 
 

@@ -113,7 +113,8 @@ def continue_to_organization() -> Response:
         context, refresh_cookie = handover.take_session(request.form.get("token", ""))
     except Refusal:
         if organization_id := wanted_organization_id():
-            return sso_responses.leave_for_provider(organization_id=organization_id)
+            # The provider may now answer with someone other than the person whom the page named.
+            return sso_responses.leave_for_provider(organization_id=organization_id, asks_again=True)
         raise
     return start_session(Redirect(destination()), context, refresh_cookie)
 

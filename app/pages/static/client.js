@@ -3,6 +3,8 @@
 
 // Calls take turns, so one that never ends would hold up all the others.
 const TIMEOUT_MS = 30_000;
+// A tab that loads signed out twice in this time may be bouncing between the app and the sign-in page.
+const BOUNCE_MS = 10_000;
 const SIGNED_OUT = { success: false, code: "token_missing", message: "Sign in to go on." };
 const NO_PASSKEY = { success: false, code: "no_passkey", message: "No passkey was used." };
 const ignore = () => {};
@@ -15,10 +17,10 @@ export function createClient({ url = import.meta.url.replace(/\/[^/]*$/, ""), or
   const otherTabs = unlessBlocked(() => new BroadcastChannel(key));
   const changes = new EventTarget();
 
-  let user, token, renewal, passkeyPrompt;
+  let user, token, renewal, passkeyPrompt, isBouncing;
   // Whom this tab acts as, and in which organization. It outlasts a sign-out, so that a page which still
   // shows one person's work cannot save it as the next person's.
-  let identity = unlessBlocked(() => JSON.parse(sessionStorage[key]));
+  let identity = comesFromPages(root) ? null : unlessBlocked(() => JSON.parse(sessionStorage[key]));
   let lastTurn = Promise.resolve();
 
   /**
@@ -101,7 +103,18 @@ export function createClient({ url = import.meta.url.replace(/\/[^/]*$/, ""), or
 
   async function load() {
     adopt((identity && (await refreshIdentity())) || (await refresh({})));
+    isBouncing = !user && wasJustSignedOut();
     return user ?? null;
+  }
+
+  /** Note that this load is signed out, and say whether the last one was too. With no storage, it may be. */
+  function wasJustSignedOut() {
+    const recall = () => {
+      const last = Number(sessionStorage.getItem(`${key}:signed-out`));
+      sessionStorage.setItem(`${key}:signed-out`, String(Date.now()));
+      return Date.now() - last < BOUNCE_MS;
+    };
+    return unlessBlocked(recall) ?? true;
   }
 
   async function switchTo(organization_id) {
@@ -161,6 +174,8 @@ export function createClient({ url = import.meta.url.replace(/\/[^/]*$/, ""), or
     const query = new URLSearchParams({ return_to: new URL(returnTo, location.href).href });
     if (email) query.set("email", email);
     if (organizationId) query.set("organization_id", organizationId);
+    // The sign-in page sends a browser that it knows straight back, even if the app gets no refresh cookie.
+    if (isBouncing && page === "sign-in") query.set("prompt", "login");
     return `${root}${page}?${query}`;
   }
 
@@ -225,6 +240,14 @@ function getPasskey(autofill) {
 function createPasskey(options, signal) {
   const publicKey = PublicKeyCredential.parseCreationOptionsFromJSON(options);
   return navigator.credentials.create({ publicKey, signal });
+}
+
+/** Whether this tab has just left Doorward's pages, where its user may have chosen another organization. */
+function comesFromPages(root) {
+  const [arrival] = /** @type {PerformanceNavigationTiming[]} */ (performance.getEntriesByType("navigation"));
+  const from = URL.parse?.(document.referrer);
+  const isPage = from && originOf(from) === originOf(root) && /\/auth\/(account|sign-in)/.test(from.pathname);
+  return Boolean(isPage) && arrival?.type === "navigate";
 }
 
 function isSame(one, other) {

@@ -99,11 +99,13 @@ function carryEmail(link) {
   });
 }
 
+/** Show who is signed in, if only the API's refresh cookie says so. The page's own request lacks that one. */
 async function nameHolder(warning) {
   const email = (await post(warning.dataset.holder)).data?.email;
   if (!email || email === warning.dataset.except) return;
   warning.querySelector("bdi").textContent = email;
-  warning.hidden = false;
+  for (const part of [warning, ...document.querySelectorAll("[data-if-holder]")]) part.hidden = false;
+  for (const part of document.querySelectorAll("[data-unless-holder]")) part.hidden = true;
 }
 
 document.querySelectorAll("[data-holder]").forEach(nameHolder);
