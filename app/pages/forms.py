@@ -50,7 +50,7 @@ def form(schema_class: type[Schema], *, shown_by: Callable[[], Response]) -> Dec
             try:
                 return view(**load_fields(schema, request.form.to_dict()))
             except Refusal as refusal:
-                show_error(refusal)
+                _show_error(refusal, schema)
                 return shown_by()
 
         return declare(body=schema, body_type=FORM)(with_fields)
@@ -58,14 +58,15 @@ def form(schema_class: type[Schema], *, shown_by: Callable[[], Response]) -> Dec
     return decorate
 
 
-def show_error(refusal: Refusal) -> None:
+def _show_error(refusal: Refusal, schema: Schema) -> None:
     """Have the page that this request renders show the error, with what was typed."""
     errors = dict(refusal.errors)
     if refusal.code in _FIELD_OF:
         errors[_FIELD_OF[refusal.code]] = refusal.message
     # The schemas take an empty password, which only the use case refuses. Say so now, with the other errors.
     if errors:
-        errors |= {name: "" for name in _PASSWORD_FIELDS if request.form.get(name) == ""}
+        passwords = (name for name in _PASSWORD_FIELDS if name in schema.fields)
+        errors |= {name: "" for name in passwords if request.form.get(name) == ""}
     by_field = {
         name: sentence if request.form.get(name) else _IF_EMPTY.get(name, sentence)
         for name, sentence in errors.items()

@@ -112,12 +112,18 @@ def test_a_token_is_held_to_its_own_organization(shared_site, shared_ann, ids):
     )
 
 
-def test_a_check_changes_nothing(site, ann, globex):
+def test_a_check_keeps_the_sessions_current_organization(site, ann, globex):
     browser = signed_in(site)
+    assert check(site, browser, f"/organization/{globex}").headers["X-Organization-Id"] == str(globex)
+    assert check(site, browser).headers["X-Organization-Id"] == str(ann.organization_id)
+
+
+def test_a_check_after_the_first_writes_nothing(site, globex):
+    browser = signed_in(site)
+    check(site, browser, f"/organization/{globex}")
     before = site.dump()
     assert check(site, browser, f"/organization/{globex}").headers["X-Organization-Id"] == str(globex)
     assert site.dump() == before
-    assert check(site, browser).headers["X-Organization-Id"] == str(ann.organization_id)
 
 
 def test_with_no_rule_it_follows_the_sessions_switch(site, ann, globex):
@@ -291,6 +297,8 @@ def test_our_cookie_is_kept_from_the_backend_when_a_token_decides(shared_site, s
 @pytest.mark.parametrize("rule", ["", "/organization/{}/role/user"])
 def test_an_allowed_check_is_one_statement_that_scans_no_table(site, ann, globex, rule):
     browser = signed_in(site)
+    # The first entry to an organization is audited.
+    check(site, browser, rule.format(globex))
     with recorded_statements(site) as statements:
         assert outcome(check(site, browser, rule.format(globex))) == 200
     [statement] = statements

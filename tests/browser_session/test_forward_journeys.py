@@ -216,8 +216,9 @@ def test_with_the_pages_off_a_tokens_cookie_works_and_nobody_is_redirected(make_
     assert user_let_in(navigate(site, browser).response) == ANN
 
 
-def test_with_the_pages_off_nobody_is_sent_to_a_provider_that_would_set_no_cookie(make_site, site, ann, oidc):
+def test_with_the_pages_off_nobody_is_sent_to_a_provider_that_sets_no_cookie(make_site, site, ann, bob, oidc):
+    browser = signed_in(site, BOB)
     enforce_sso(site, ann, oidc)
     without_pages = make_site(**SSO_SETTINGS, PAGES_ENABLED=False)
-    response = check(without_pages, None, f"/organization/{ann.organization_id}", headers=NAVIGATION)
+    response = check(without_pages, browser, f"/organization/{ann.organization_id}", headers=NAVIGATION)
     assert outcome(response) == (401, "sso_required")

@@ -290,15 +290,17 @@ def test_a_page_that_declares_nothing_is_closed(site):
     assert signed_in(site).get("/auth/added").text == "secret"
 
 
-@pytest.mark.parametrize("change", [{"role": "user"}, {"active": False}], ids=["demoted", "deactivated"])
-def test_a_page_that_requires_a_permission_is_closed_to_a_former_admin(site, change):
+@pytest.mark.parametrize(
+    ("change", "status"), [({"role": "user"}, 403), ({"active": False}, 302)], ids=["demoted", "deactivated"]
+)
+def test_a_page_that_requires_a_permission_is_closed_to_a_former_admin(site, change, status):
     add_page(site, requires(Permission.MANAGE_INVITATIONS))
     ann = site.register()
     bob = site.member(ann.organization_id, role="admin")
     browser = signed_in(site, "bob@example.com")
     assert browser.get("/auth/added").text == "secret"
     data(ann.put(f"/auth/organization/members/{bob.id}", change))
-    assert browser.get("/auth/added").status_code == 403
+    assert browser.get("/auth/added").status_code == status
 
 
 def test_signing_in_leads_back_to_the_closed_page_with_its_query(site, ann):

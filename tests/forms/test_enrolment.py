@@ -70,7 +70,8 @@ def test_a_reload_and_a_wrong_code_keep_the_secret(enrolling):
 
 def test_a_reload_replaces_a_secret_that_has_expired(enrolling, wait):
     wait(minutes=16)
-    assert path_of(confirm_app(enrolling.open(enrolling.url))) == RECOVERY_CODES
+    enrolling.open(enrolling.url).submit("Use an authenticator app", current_password=PASSWORD)
+    assert path_of(confirm_app(enrolling)) == RECOVERY_CODES
 
 
 def test_a_secret_that_another_browser_has_replaced_is_not_shown_again(site, enrolling):

@@ -5,6 +5,7 @@ from tests.forms.steps import (
     DESTINATION,
     ENROLMENT,
     SIGN_IN,
+    click,
     cookies_of,
     going,
     identity,
@@ -84,12 +85,12 @@ def test_someone_with_none_gets_no_session_until_they_create_one(tab, ann, bob):
     assert identity(tab)[1] != ann.organization_id
 
 
-def test_a_session_with_none_creates_only_one_on_a_double_click(site, tab, other_tab, ann, bob):
+def test_a_session_with_none_signs_in_again_to_create_one(site, tab, ann, bob):
     tab.sign_in("bob@example.com")
     site.run("orgs", "remove-member", ann.organization_id, "bob@example.com")
-    for each in [tab.open(SIGN_IN), other_tab.open(SIGN_IN)]:
-        assert each.submit("Create", name="Bob's").url == DESTINATION
-    assert len(site.run("orgs", "list", "--json")) == 2
+    assert value_of(tab.open(SIGN_IN), "name") is None
+    click(tab, "Sign in again to create one").submit("Sign in", password=PASSWORD)
+    assert tab.submit("Create", name="Bob's").url == DESTINATION
 
 
 def test_with_registration_off_someone_with_none_cannot_create_one(make_site, ann, bob):
