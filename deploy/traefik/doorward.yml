@@ -38,9 +38,10 @@ http:
         address: http://127.0.0.1:8000/forward
         trustForwardHeader: false
         maxResponseBodySize: 1048576
-        # Each replaces the visitor's own. Cookie comes back without the browser cookie, with which a
-        # backend could act as the visitor everywhere.
-        authResponseHeaders: [X-User-Id, X-User-Email, X-User-Email-Verified, X-Organization-Id, X-User-Role, Cookie]
+        # The identity headers replace the visitor's own, however spelled: many backends read X_User_Id as X-User-Id.
+        authResponseHeadersRegex: (?i)^x.(user.(id|email|email.verified|role)|organization.id)$
+        # This comes back without the browser cookie, with which a backend could act as the visitor everywhere.
+        authResponseHeaders: [Cookie]
     staff:
       forwardAuth:
         <<: *guard
@@ -50,11 +51,16 @@ http:
       headers:
         customRequestHeaders:
           Cookie: ""
-          X-User-Id: ""
-          X-User-Email: ""
-          X-User-Email-Verified: ""
-          X-Organization-Id: ""
-          X-User-Role: ""
+          # Traefik expands this template to each spelling of the identity headers.
+          {{- $separators := list "-" "_" "." }}
+          {{- range $a := $separators }}{{ range $b := $separators }}
+          X{{$a}}User{{$b}}Id: ""
+          X{{$a}}User{{$b}}Email: ""
+          X{{$a}}User{{$b}}Role: ""
+          X{{$a}}Organization{{$b}}Id: ""
+          {{- range $c := $separators }}
+          X{{$a}}User{{$b}}Email{{$c}}Verified: ""
+          {{- end }}{{ end }}{{ end }}
     nobody:
       ipAllowList:
         sourceRange: [255.255.255.255/32]

@@ -16,8 +16,8 @@ entryPoints:
     address: ":443"
     http:
       tls: {}
-      # Many backends read X_User_Id as X-User-Id.
-      aliasHeadersStrategy: delete
+      # From Traefik 3.7.12, add this to drop every header whose name can pass for another's.
+      # aliasHeadersStrategy: delete
       # Traefik would guard /staff%2Freport by the rule for /, and many backends read it as /staff/report.
       encodedCharacters:
         allowEncodedSlash: false

@@ -116,6 +116,10 @@ def test_the_backend_gets_the_request_and_the_true_identity_whatever_the_visitor
     assert (response.json()["target"], response.json()["body"]) == ("/notes?a=%2F", "Hello")
 
 
+def test_a_header_whose_name_only_resembles_ours_reaches_the_backend(guard):
+    assert received(guard.ask("/notes", "member", {"X-User-Locale": "fr"}), "X-User-Locale") == ["fr"]
+
+
 def test_a_visitor_cannot_have_an_identity_header_dropped(guard):
     response = guard.ask("/notes", "member", {"Connection": "keep-alive, X-Organization-Id, x-user-role"})
     assert received(response, "X-Organization-Id", "X-User-Role") == [guard.acme, "user"]

@@ -1,8 +1,5 @@
 """Real Traefik on loopback, running `deploy/traefik/` with only its ports, paths and names changed."""
 
-import sysconfig
-from pathlib import Path
-
 from tests.support.programs import require_program
 from tests.support.proxies import DEPLOY, Proxy
 
@@ -10,8 +7,7 @@ from tests.support.proxies import DEPLOY, Proxy
 class Traefik(Proxy):
     def start(self, doorward_port, backend, changes=None):
         """Start Traefik in front of Doorward and a backend, with any `changes` of an operator's."""
-        # pip puts it beside Python, which need not be on the PATH.
-        program = require_program("traefik", Path(sysconfig.get_path("scripts")) / "traefik")
+        program = require_program("traefik")
         replacements = {
             "127.0.0.1:5000": backend,
             '":80"': f"127.0.0.1:{self.plain_port}",
