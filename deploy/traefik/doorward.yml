@@ -19,6 +19,12 @@ http:
       priority: 10000
       middlewares: [nobody]
       service: application
+    # An upgrade to h2c would open a tunnel through which a visitor could send requests with any identity.
+    tunnel:
+      rule: Host(`app.example.com`) && HeaderRegexp(`Upgrade`, `(?i)h2c`)
+      priority: 10000
+      middlewares: [nobody]
+      service: application
     public:
       rule: Host(`app.example.com`) && PathPrefix(`/public/`)
       middlewares: [unguarded]

@@ -211,9 +211,19 @@ def test_a_websocket_opens_only_from_the_applications_own_pages(guard, who, orig
     assert guard.ask("/live", who, {**WEBSOCKET, "Origin": origin or guard.url}).status_code == status
 
 
-def test_no_other_upgrade_reaches_the_backend(guard):
-    tunnel = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAABk"}
-    assert received(guard.ask("/notes", "member", tunnel), "Upgrade") == []
+@pytest.mark.parametrize(
+    "offers",
+    [{"Upgrade": "h2c"}, {"Upgrade": "websocket, H2C"}, {"Upgrade": "h2c", "upgrade": "websocket"}],
+    ids=["alone", "in-a-list", "in-two-headers"],
+)
+@pytest.mark.parametrize("path", ["/notes", "/public/logo.png"], ids=["guarded", "unguarded"])
+def test_an_upgrade_to_h2c_does_not_reach_the_backend(guard, path, offers):
+    tunnel = {"Connection": "Upgrade, HTTP2-Settings", "HTTP2-Settings": "AAMAAABk", **offers}
+    response = guard.ask(path, "member", tunnel)
+    if guard.name == "traefik":
+        assert response.status_code == 403
+    else:
+        assert received(response, "Upgrade") == []
 
 
 def test_a_bearer_token_decides_alone(guard, people):
