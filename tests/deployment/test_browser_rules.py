@@ -37,6 +37,12 @@ location /either/ {
     include /etc/nginx/snippets/doorward-guard.conf;
     proxy_pass http://127.0.0.1:5000;
 }
+location /no-cookies/ {
+    auth_request /_doorward/browser;
+    include /etc/nginx/snippets/doorward-guard.conf;
+    auth_request_set $doorward_cookies "";
+    proxy_pass http://127.0.0.1:5000;
+}
 """
 
 
@@ -93,6 +99,12 @@ def test_the_cookie_does_not_open_a_rule_for_tokens(visitor, path):
 def test_a_rule_for_tokens_keeps_the_browser_cookie_from_its_backend(installation, own_site, sent, kept):
     visitor = own_site.client(headers=[("Cookie", line) for line in sent])
     assert received(visitor.get("/notes/a%20b", token=installation.first_admin.token), "Cookie") == kept
+
+
+def test_a_location_can_keep_every_cookie_from_its_backend(visitor):
+    cookies = {"Cookie": f"a=1; {visitor.headers['Cookie']}"}
+    assert received(visitor.get("/notes", headers=cookies), "Cookie") == ["a=1"]
+    assert received(visitor.get("/no-cookies/", headers=cookies), "Cookie") == []
 
 
 def test_as_many_cookies_as_nginx_accepts_pass(own_site, visitor):

@@ -280,6 +280,12 @@ def forbidden(hosted, page):
     page.goto(f"{hosted.app_url}/forward")
 
 
+@state("no_organization", "Sign in again to create one")
+def no_organization_left(hosted, page):
+    forbidden(hosted, page)
+    page.get_by_role("link", name="Choose an organization").click()
+
+
 @state("forbidden", "Switch account")
 def forbidden_by_rule(hosted, page):
     admin = hosted.admin()
