@@ -2,6 +2,7 @@
 
 import gc
 import shutil
+import signal
 from contextlib import ExitStack, nullcontext
 from datetime import UTC, datetime, timedelta
 
@@ -9,7 +10,7 @@ import pytest
 import time_machine
 from werkzeug.routing import Rule
 
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support", "tests.deployment.parts")
 
 from app.core.db.migrations import migrate  # noqa: E402
 from tests.support.browser import chromium, watched_page  # noqa: E402
@@ -21,6 +22,13 @@ from tests.support.databases import (  # noqa: E402
 )
 from tests.support.oidc import FakeOidc  # noqa: E402
 from tests.support.sites import Server, Site  # noqa: E402
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _interruptible_servers():
+    """A shell starts a background job with SIGINT ignored, which the tests' servers would inherit."""
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -10,14 +10,12 @@ from types import SimpleNamespace
 import pytest
 from dotenv import dotenv_values
 
-pytest.register_assert_rewrite("tests.deployment.parts")
-
-from tests.deployment.parts import example, example_app, newcomer, serving, start_careless_nginx  # noqa: E402
-from tests.support.nginx import Nginx  # noqa: E402
-from tests.support.programs import free_port  # noqa: E402
-from tests.support.proxies import DEPLOY, substitute  # noqa: E402
-from tests.support.sites import Server  # noqa: E402
-from tests.support.smtp import MailServer  # noqa: E402
+from tests.deployment.parts import example, example_app, newcomer, serving, start_careless_nginx
+from tests.support.nginx import Nginx
+from tests.support.programs import free_port
+from tests.support.proxies import DEPLOY, substitute
+from tests.support.sites import Server
+from tests.support.smtp import MailServer
 
 
 @pytest.fixture(scope="package")
