@@ -303,7 +303,15 @@ def test_an_allowed_check_is_one_statement_that_scans_no_table(site, ann, globex
         assert outcome(check(site, browser, rule.format(globex))) == 200
     [statement] = statements
     if POSTGRESQL_URL:
-        # The planner would rather scan tables this small.
+        # Among a few sessions, any index looks as good as another.
+        site.sql(
+            "INSERT INTO sessions"
+            " (id, user_id, method, cookie_digest, browser_digest, user_agent, created_at, last_used_at)"
+            " SELECT n, :user, 'password', n, n, '', now(), now() FROM generate_series(1, 2000) n",
+            user=ann.id,
+        )
+        site.sql("ANALYZE sessions")
+        # The planner would rather scan the other tables, which are small.
         site.sql("SET enable_seqscan = off")
     plan = str(
         site.sql(("EXPLAIN " if POSTGRESQL_URL else "EXPLAIN QUERY PLAN ") + statement.replace(":", "\\:"))
