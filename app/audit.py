@@ -22,6 +22,7 @@ class Action(StrEnum):
     LOGIN = auto()
     LOGIN_FAILED = auto()
     LOGOUT = auto()
+    REAUTHENTICATED = auto()
     ORGANIZATION_ENTERED = auto()
     TOKEN_REUSED = auto()
     SESSION_REVOKED = auto()

@@ -43,6 +43,7 @@ class Purpose(StrEnum):
     CONFIRM_TOTP = auto()
     CREATE_PASSKEY = auto()
     USE_PASSKEY = auto()
+    KEPT_FORM = auto()
     SAML_IDENTITY = "sso_answer"
     MFA_CHALLENGE = "pass_factor"
     MFA_ENROLLMENT = "enrol_factor"
@@ -66,6 +67,7 @@ LIFETIMES = {
     Purpose.CONFIRM_TOTP: timedelta(minutes=15),
     Purpose.CREATE_PASSKEY: timedelta(minutes=5),
     Purpose.USE_PASSKEY: timedelta(minutes=5),
+    Purpose.KEPT_FORM: timedelta(minutes=30),
 }
 # The most that one user can have for one purpose. Issuing another revokes the oldest.
 MAX_ONE_TIME_TOKENS = 100

@@ -30,6 +30,10 @@ class Contract:
     is_page: bool = False
     # A page's route that a script or a proxy calls. The errors of any other page are shown as a page.
     answers_json: bool = False
+    # A page's route that needs a recent sign-in or re-authentication.
+    is_sensitive: bool = False
+    # For a route that takes a page's form, the view that shows the form.
+    shown_by: View | None = None
     # Its group in the OpenAPI document, if that is not the name of its module.
     tag: str | None = None
     # A browser navigates to the route, which answers with a redirect or a page instead of JSON.

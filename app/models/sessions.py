@@ -31,6 +31,8 @@ class Session(Model):
     user_agent: Mapped[str] = mapped_column(String(USER_AGENT_MAX_LENGTH))
     created_at: Mapped[TimeNow] = mapped_column(index=True)
     last_used_at: Mapped[TimeNow] = mapped_column(index=True)
+    # When its owner last gave a credential. The pages' sensitive actions need that to be recent.
+    authenticated_at: Mapped[Time | None]
 
 
 class TokenFamily(Model):

@@ -25,9 +25,13 @@ _MEMBER_PERMISSIONS = frozenset({Permission.READ_ORGANIZATION, Permission.READ_M
 _PERMISSIONS_BY_ROLE = {ADMIN: frozenset(Permission)}
 
 
+def has_permission(role: str, permission: Permission) -> bool:
+    """Whether the role has the permission. Every role but admin has a plain member's."""
+    return permission in _PERMISSIONS_BY_ROLE.get(role, _MEMBER_PERMISSIONS)
+
+
 def require_permission(role: str, permission: Permission) -> None:
-    """Raise a 403 unless the role has the permission. Every role but admin has a plain member's."""
-    if permission not in _PERMISSIONS_BY_ROLE.get(role, _MEMBER_PERMISSIONS):
+    if not has_permission(role, permission):
         raise Refusal(Code.FORBIDDEN, "Only an admin of the organization can do this.")
 
 

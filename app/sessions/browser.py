@@ -30,10 +30,11 @@ def authenticate_browser(cookie: str | None, organization_id: int | None = None)
     return context
 
 
-def issue_browser_cookie(actor: Actor, held_cookie: str | None) -> str:
+def issue_browser_cookie(actor: Actor, held_cookie: str | None, *, starts_stale: bool = False) -> str:
     """Return a browser cookie for the actor's session, and end any other session that the browser held.
 
-    A session has one browser cookie, so this replaces one that another browser has.
+    A session has one browser cookie, so this replaces one that another browser has. Pass `starts_stale`
+    if the cookie is given for a token, whose holder may not be the person who signed in.
     """
     held = authenticate_browser(held_cookie)
     if held_cookie and held and held.session_id == actor.session_id:
@@ -41,9 +42,8 @@ def issue_browser_cookie(actor: Actor, held_cookie: str | None) -> str:
     cookie = ".".join(filter(None, [new_token(), settings().cookie_domain]))
     with transaction():
         lock_own_account(actor)
-        db.session.execute(
-            update(Session).filter_by(id=actor.session_id).values(browser_digest=digest(cookie))
-        )
+        changes = {"browser_digest": digest(cookie), **({"authenticated_at": None} if starts_stale else {})}
+        db.session.execute(update(Session).filter_by(id=actor.session_id).values(changes))
     # This has its own transaction, since locking two users in one could deadlock.
     if held:
         end_browser_session(actor, held)

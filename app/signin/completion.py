@@ -5,6 +5,7 @@ A credential only says who someone is. Whether they get a session is decided her
 
 from app import audit
 from app.accounts.factors import Factors, factors_of
+from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db
 from app.core.errors import Code, RecordedRefusal, Refusal
@@ -55,6 +56,8 @@ def complete_sign_in(
         cookie_digest=digest(cookie),
         ip=actor.ip,
         user_agent=actor.user_agent[:USER_AGENT_MAX_LENGTH],
+        # A thief could otherwise turn a stale session into a fresh one, by accepting their own invitation.
+        authenticated_at=None if by_bearer_token else clock.now(),
     )
     db.session.add(session)
     db.session.flush()

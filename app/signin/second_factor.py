@@ -26,24 +26,30 @@ _CODE_THROTTLES = (WRONG_CODES, WRONG_CODES_IN_A_DAY)
 
 
 def sign_in_with_code(actor: Actor, mfa_token: str, code: str) -> SignIn:
-    """Finish a pending sign-in with a code from an authenticator app, or with a recovery code.
+    """Finish a pending sign-in with a code from an authenticator app, or with a recovery code."""
+    with transaction():
+        user = _lock_challenged_user(mfa_token)
+        require_code(actor, user, code)
+        return _consume_token_and_resume(actor, user, mfa_token)
+
+
+def require_code(actor: Actor, user: User, code: str) -> None:
+    """Use up a code from the user's app or a recovery code, or refuse. The caller must hold their row lock.
 
     Against brute force, wrong codes are counted for the account and not for the `mfa_token`, so logging in
     again gives an attacker no more guesses.
     """
-    with transaction():
-        user = _lock_challenged_user(mfa_token)
-        # Recovery codes are tried before the throttle, since they are too long for brute force. So an
-        # attacker who uses up the guesses at the app's code causes no lockout: a recovery code still works.
-        if recovery_codes.use_code(user.id, code):
-            audit_and_notify(actor._replace(user_id=user.id), user, audit.Action.RECOVERY_CODE_USED)
-            return _consume_token_and_resume(actor, user, mfa_token)
-        check_all(_CODE_THROTTLES, actor.ip, str(user.id))
-        if use_totp_code(user.id, code):
-            return _consume_token_and_resume(actor, user, mfa_token)
-        for throttle in _CODE_THROTTLES:
-            throttle.count(actor.ip, str(user.id))
-        raise _record_failure(actor, user, "code", Code.INVALID_CODE)
+    # Recovery codes are tried before the throttle, since they are too long for brute force. So an attacker
+    # who uses up the guesses at the app's code causes no lockout: a recovery code still works.
+    if recovery_codes.use_code(user.id, code):
+        audit_and_notify(actor._replace(user_id=user.id), user, audit.Action.RECOVERY_CODE_USED)
+        return
+    check_all(_CODE_THROTTLES, actor.ip, str(user.id))
+    if use_totp_code(user.id, code):
+        return
+    for throttle in _CODE_THROTTLES:
+        throttle.count(actor.ip, str(user.id))
+    raise _record_failure(actor, user, "code", Code.INVALID_CODE)
 
 
 def passkey_options(actor: Actor, mfa_token: str | None) -> dict[str, Any]:
@@ -62,18 +68,27 @@ def sign_in_with_passkey(
     `wanted_organization_id` is as in `log_in`. A pending sign-in has its organization already.
     """
     with transaction():
-        user = None if mfa_token is None else _lock_challenged_user(mfa_token)
-        try:
-            user = user or lock_user(passkeys.claimed_owner_id(credential))
-            if user is None:
-                raise InvalidValue("This passkey is not enrolled here.")
-            passkeys.use_passkey(user.id, credential)
-        except InvalidValue as error:
-            raise _record_failure(actor, user, "passkey", Code.INVALID_PASSKEY, str(error)) from None
+        challenged = None if mfa_token is None else _lock_challenged_user(mfa_token)
+        user = require_passkey(actor, challenged, credential)
         if mfa_token is None:
             pending = PendingSignIn("passkey", if_active_member(user, wanted_organization_id))
             return resume_sign_in(actor, user, pending)
         return _consume_token_and_resume(actor, user, mfa_token)
+
+
+def require_passkey(actor: Actor, user: User | None, credential: Credential) -> User:
+    """Use a passkey of the user, whose row lock the caller must hold, or refuse.
+
+    With no user, anyone's passkey will do, and its owner is locked and returned.
+    """
+    try:
+        user = user or lock_user(passkeys.claimed_owner_id(credential))
+        if user is None:
+            raise InvalidValue("This passkey is not enrolled here.")
+        passkeys.use_passkey(user.id, credential)
+    except InvalidValue as error:
+        raise _record_failure(actor, user, "passkey", Code.INVALID_PASSKEY, str(error)) from None
+    return user
 
 
 def resume_sign_in(actor: Actor, user: User, pending: PendingSignIn) -> SignIn:
@@ -124,5 +139,6 @@ def _record_failure(
     """Record a failed attempt in the audit log and the metrics, and return the error to raise."""
     if user:
         audit.record(audit.Action.SECOND_FACTOR_FAILED, actor, target_id=user.id, method=method)
-    SIGN_INS.labels(method, "failure").inc()
+    if actor.session_id is None:
+        SIGN_INS.labels(method, "failure").inc()
     return RecordedRefusal(code, message)

@@ -59,6 +59,8 @@ class Attempt(NamedTuple):
     started_by: Actor | None = None
     # A test signs nobody in. `started_by` is then the admin who gets its report.
     is_test: bool = False
+    # A re-authentication begins no session. It makes that of `started_by` fresh.
+    is_reauthentication: bool = False
 
 
 # The key under which each field of an Attempt is stored. A key must not change with its field's name, or
@@ -72,6 +74,7 @@ _STORED_KEYS = {
     "protocol_data": "kept",
     "started_by": "started_by",
     "is_test": "is_test",
+    "is_reauthentication": "is_reauthentication",
 }
 
 
@@ -132,6 +135,7 @@ def begin(
     *,
     started_by: Actor | None = None,
     is_test: bool = False,
+    is_reauthentication: bool = False,
 ) -> ProviderRedirect:
     """Store a new attempt, and return the redirect that starts it at the provider.
 
@@ -145,7 +149,9 @@ def begin(
     state, cookie = new_token(), new_token()
     protocol = oidc if connection.protocol == OIDC else saml
     try:
-        request, protocol_data = protocol.begin(provider_of(connection), state, email)
+        request, protocol_data = protocol.begin(
+            provider_of(connection), state, email, forces_login=is_reauthentication
+        )
     except ProviderError as error:
         failure = SsoFailure(Code.SSO_FAILED, error.reason)
         with transaction():
@@ -160,6 +166,7 @@ def begin(
         protocol_data,
         started_by,
         is_test,
+        is_reauthentication,
     )
     stored = {_STORED_KEYS[field]: value for field, value in attempt._asdict().items()}
     stored["started_by"] = started_by and started_by._asdict()

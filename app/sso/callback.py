@@ -17,8 +17,9 @@ from app.core.secrets import digest
 from app.models import Membership, SsoConnection
 from app.models.sessions import SSO
 from app.sessions.issuing import SignIn
-from app.sessions.locks import lock_organization, lock_user, require_organization
+from app.sessions.locks import lock_organization, lock_own_account, lock_user, require_organization
 from app.signin.completion import complete_sign_in
+from app.signin.reauthentication import record_reauthentication
 from app.sso import oidc, saml
 from app.sso.attempts import Attempt, record_failure
 from app.sso.configuration import OIDC, provider_of
@@ -113,6 +114,26 @@ def issue_code(actor: Actor, attempt: Attempt, identity: Identity) -> str:
         )
 
 
+def reauthenticate(attempt: Attempt, member: Actor, identity: Identity) -> None:
+    """Make the SSO session that began the attempt fresh, if the provider has answered with its member.
+
+    The attempt is used up. The caller must have called `require_same_browser`.
+    """
+    with transaction():
+        organization = lock_organization(attempt.organization_id)
+        lock_own_account(member)
+        consume_one_time_token(attempt.state, Purpose.SSO_ATTEMPT)
+        membership = db.session.get(Membership, (organization.id, member.user_id))
+        if membership is None or membership.sso_subject not in identity.subject_spellings:
+            raise _another_person(member)
+        link = link_identity(
+            member.as_anonymous(), organization, require_connection(attempt), identity, member
+        )
+        if link.user.id != member.user_id:
+            raise _another_person(member)
+        record_reauthentication(member, SSO, passed_second_factor=meets_required_acr(organization, identity))
+
+
 def exchange_code(actor: Actor, code: str) -> SignIn:
     """Use up the code, and start a session that is confined to the organization.
 
@@ -155,6 +176,11 @@ def require_connection(attempt: Attempt) -> SsoConnection:
     if connection is None:
         raise SsoFailure(Code.SSO_FAILED, "The connection was replaced or deleted during the sign-in.")
     return connection
+
+
+def _another_person(member: Actor) -> SsoFailure:
+    reason = "In a re-authentication, the provider answered with another person than the session's."
+    return SsoFailure(Code.SSO_FAILED, reason, target_id=member.user_id)
 
 
 def _identify_by_saml(

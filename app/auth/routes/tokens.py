@@ -69,7 +69,7 @@ def browser_session() -> None:
 
     If the browser's cookie was for another session, that session ends.
     """
-    cookie = issue_browser_cookie(actor(), browser_cookie())
+    cookie = issue_browser_cookie(actor(), browser_cookie(), starts_stale=True)
     after_this_request(lambda response: set_browser_cookie(response, cookie))
 
 

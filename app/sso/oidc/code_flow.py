@@ -25,7 +25,9 @@ class _UserinfoRefused(ProviderError):
     """The provider gives this client no userinfo, as opposed to failing for the moment."""
 
 
-def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[ProviderRequest, dict[str, str]]:
+def begin(
+    provider: Provider, state: str, login_hint: str | None, *, forces_login: bool = False
+) -> tuple[ProviderRequest, dict[str, str]]:
     """Return the authorization URL to send the browser to, and the secrets to store for `identify`.
 
     The nonce prevents the replay of an ID token. PKCE prevents authorization code injection, in which a
@@ -50,6 +52,8 @@ def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[Provi
         request["acr_values"] = " ".join(provider.required_acrs)
     if login_hint:
         request["login_hint"] = login_hint
+    if forces_login:
+        request["prompt"] = "login"
     endpoint = urlsplit(provider.configuration["authorization_endpoint"])
     query = "&".join(filter(None, (endpoint.query, urlencode(request, quote_via=quote))))
     return ProviderRequest(endpoint._replace(query=query, fragment="").geturl()), protocol_data

@@ -36,10 +36,14 @@ def sp_metadata(sp_entity_id: str, acs_url: str, certificate: str | None, *, sig
     return etree.tostring(entity, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 
 
-def begin(provider: Provider, state: str, login_hint: str | None) -> tuple[ProviderRequest, dict[str, str]]:
+def begin(
+    provider: Provider, state: str, login_hint: str | None, *, forces_login: bool = False
+) -> tuple[ProviderRequest, dict[str, str]]:
     """Return how the browser takes an AuthnRequest to the provider, and its ID to store for `identify`."""
     request_id = f"_{secrets.token_hex(20)}"
     request = _authn_request(provider, request_id)
+    if forces_login:
+        request.set("ForceAuthn", "true")
     if provider.configuration.get("uses_post"):
         return _by_post(provider, request, state), {"request_id": request_id}
     return _by_redirect(provider, request, state, login_hint), {"request_id": request_id}
