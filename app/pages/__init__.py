@@ -8,7 +8,6 @@ from jinja2 import FileSystemLoader
 from app.core.settings import settings
 from app.pages import blueprints
 from app.pages.routes import (  # noqa: F401  (they add their routes)
-    account,
     assets,
     docs,
     enrolment,
@@ -16,12 +15,31 @@ from app.pages.routes import (  # noqa: F401  (they add their routes)
     invitation,
     links,
     organizations,
+    reauthentication,
     second_factor,
     sign_in,
     sign_out,
     sign_up,
     sso,
     sso_link,
+)
+from app.pages.routes.account import (  # noqa: F401
+    authenticator,
+    data,
+    memberships,
+    passkeys,
+    password,
+    profile,
+    security,
+    sessions,
+)
+from app.pages.routes.manage import (  # noqa: F401
+    audit_log,
+    domains,
+    general,
+    invitations,
+    members,
+    single_sign_on,
 )
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -36,3 +54,4 @@ def init_pages(app: Flask) -> None:
     app.register_blueprint(blueprints.essential)
     if settings().pages_enabled:
         app.register_blueprint(blueprints.pages)
+        app.register_blueprint(blueprints.manage)

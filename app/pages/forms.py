@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from inspect import signature
 from typing import NamedTuple
 
 from flask import Response, g, request
@@ -15,7 +16,7 @@ from app.pages.rendering import message_of
 
 # The field beside which an error belongs, for those that name none.
 _FIELD_OF = {Code.INVALID_CREDENTIALS: "password", Code.INVALID_CODE: "code"}
-_PASSWORD_FIELDS = ("password", "current_password", "new_password")
+PASSWORD_FIELDS = ("password", "current_password", "new_password")
 _HIDDEN_FIELDS = ("credential", "token", "organization_id")
 # These take the place of the API's sentences, which are written for a field that has something in it.
 _IF_EMPTY = {
@@ -40,20 +41,23 @@ class FormError(NamedTuple):
     retry_after: int | None
 
 
-def form(schema_class: type[Schema], *, shown_by: Callable[[], Response]) -> Decorator:
-    """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again."""
-    schema = schema_class()
+def form(schema_class: type[Schema], *, shown_by: Callable[..., Response]) -> Decorator:
+    """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again.
+
+    It gets those of the URL's values that it has parameters for.
+    """
+    schema, wanted = schema_class(), signature(shown_by).parameters
 
     def decorate(view: View) -> View:
         @wraps(view)
-        def with_fields() -> object:
+        def with_fields(**arguments: object) -> object:
             try:
-                return view(**load_fields(schema, request.form.to_dict()))
+                return view(**arguments, **load_fields(schema, request.form.to_dict()))
             except Refusal as refusal:
                 _show_error(refusal, schema)
-                return shown_by()
+                return shown_by(**{name: value for name, value in arguments.items() if name in wanted})
 
-        return declare(body=schema, body_type=FORM)(with_fields)
+        return declare(body=schema, body_type=FORM, shown_by=shown_by)(with_fields)
 
     return decorate
 
@@ -65,7 +69,7 @@ def _show_error(refusal: Refusal, schema: Schema) -> None:
         errors[_FIELD_OF[refusal.code]] = refusal.message
     # The schemas take an empty password, which only the use case refuses. Say so now, with the other errors.
     if errors:
-        passwords = (name for name in _PASSWORD_FIELDS if name in schema.fields)
+        passwords = (name for name in PASSWORD_FIELDS if name in schema.fields)
         errors |= {name: "" for name in passwords if request.form.get(name) == ""}
     by_field = {
         name: sentence if request.form.get(name) else _IF_EMPTY.get(name, sentence)

@@ -1,22 +1,21 @@
 """The pages' guard: the CSRF check, and the browser's session or the step of a sign-in that it is at."""
 
-from urllib.parse import urlencode
-
 from flask import Response, current_app, g, request
 from werkzeug.exceptions import MethodNotAllowed
 
 from app.accounts.one_time_tokens import Purpose, read_one_time_token
-from app.auth.contract import Decorator, contract_of, declare
+from app.auth.contract import Contract, Decorator, contract_of, declare
 from app.auth.cookies import browser_cookie
 from app.auth.errors import render_http_error
-from app.auth.guards import USER_ID_KEY, admit
+from app.auth.guards import USER_ID_KEY, actor, admit
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.pages import csrf, urls
 from app.pages.cookies import read_pending
-from app.pages.rendering import Redirect
+from app.pages.rendering import Redirect, form_page_path, render_page
+from app.pages.sensitive import require_fresh_session
 from app.sessions.access import entry_refusal
-from app.sessions.browser import authenticate_browser
+from app.sessions.browser import authenticate_browser, record_first_entry
 from app.sessions.context import AuthContext
 from app.sessions.token_check import Caller, Check
 
@@ -36,16 +35,7 @@ def guard_page() -> Response | None:
         return None
     if contract.one_time_token_purposes:
         return _resume_step(contract.one_time_token_purposes)
-    context = current_session()
-    # As in the API, the session must be able to enter its organization unless the route says otherwise.
-    if context is None or (contract.check is not Check.ACCOUNT and entry_refusal(context)):
-        # A page that is a step of signing in has a destination. Any other is the destination.
-        is_step = request.path.startswith("/auth/sign-in/")
-        return Redirect(
-            urls.step_url("sign-in") if is_step else urls.page_url("sign-in", return_to=_own_url())
-        )
-    request.environ[USER_ID_KEY] = admit(Caller(context, [context]), contract)
-    return None
+    return _admit_session(contract, g.get("managed_id"))
 
 
 def current_session(organization_id: int | None = None) -> AuthContext | None:
@@ -78,9 +68,38 @@ def answer_wrong_method(error: MethodNotAllowed) -> Response:
     return render_http_error(error)
 
 
+def _admit_session(contract: Contract, managed_id: int | None) -> Response | None:
+    """Let the browser's session in: to the organization whose page this is, or else to its current one."""
+    context = current_session(managed_id)
+    if context and managed_id is not None and not context.is_visible:
+        return _forbid(context, managed_id)
+    # As in the API, the session must be able to enter its organization unless the route says otherwise.
+    if context is None or (contract.check is not Check.ACCOUNT and entry_refusal(context)):
+        # A page that is a step of signing in has a destination. Any other is the destination.
+        if request.path.startswith(("/auth/sign-in/", "/auth/reauthenticate")):
+            return Redirect(urls.step_url("sign-in"))
+        return Redirect(urls.page_url("sign-in", return_to=_own_url(), organization_id=managed_id))
+    request.environ[USER_ID_KEY] = admit(Caller(context, [context]), contract)
+    if managed_id is not None and context.generation is None:
+        record_first_entry(actor(), context)
+    if contract.is_sensitive:
+        require_fresh_session()
+    return None
+
+
+def _forbid(context: AuthContext, managed_id: int) -> Response:
+    """Answer someone who is not in the organization, in the same words whether or not it exists."""
+    another = urls.page_url("sign-in", prompt="login", return_to=_own_url(), organization_id=managed_id)
+    page = render_page(
+        "forbidden", user=context, switch_account_url=another, account_url=urls.page_url("account")
+    )
+    page.status_code = Code.FORBIDDEN.status
+    return page
+
+
 def _own_url() -> str:
-    query = urlencode(list(request.args.items(multi=True)))
-    return urls.page_url(request.path.removeprefix("/auth/")) + (query and f"?{query}")
+    """Return the URL of this page or, for a form, of the page that has it."""
+    return urls.url_with_own_query(form_page_path() or request.path)
 
 
 def _resume_step(purposes: tuple[Purpose, ...]) -> Response | None:

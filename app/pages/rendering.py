@@ -1,6 +1,7 @@
 """Responses for a browser: a page with its security headers, a redirect, and an error as a page."""
 
 import math
+from collections.abc import Mapping
 from wsgiref.types import WSGIEnvironment
 
 from flask import Response, current_app, g, make_response, render_template, request
@@ -51,13 +52,28 @@ def relative_root() -> str:
     return "../" * (request.path.count("/") - 2) or "./"
 
 
+def form_page_path() -> str | None:
+    """Return the path of the page whose form this request posts, if that page has a route of its own."""
+    shown_by = contract_of(current_app.view_functions[request.endpoint or ""]).shown_by
+    endpoint = next((name for name, view in current_app.view_functions.items() if view is shown_by), None)
+    if endpoint is None:
+        return None
+    values = {"organization_id": g.get("managed_id"), **(request.view_args or {})}
+    return current_app.url_map.bind("").build(endpoint, values, append_unknown=False)
+
+
 def render_page(
-    name: str, *, from_origin: str | None = None, posts_elsewhere: bool = False, **context: object
+    name: str,
+    *,
+    from_origin: str | None = None,
+    posts_elsewhere: bool = False,
+    kept: Mapping[str, str] | None = None,
+    **context: object,
 ) -> Response:
     """Render `templates/<name>.html`. If a form was refused, the page shows why and has an error's status.
 
     A page that a proxy shows on another host must give Doorward's origin as `from_origin`. With
-    `posts_elsewhere`, its form may go to any site.
+    `posts_elsewhere`, its form may go to any site. `kept` is input from before a re-authentication.
     """
     current, error = settings(), g.get("form_error")
     html = render_template(
@@ -77,7 +93,7 @@ def render_page(
             "step_url": urls.step_url,
             "errors": error.by_field if error else {},
             "form_error": error.message if error else None,
-            "typed": request.form if error else {},
+            "typed": request.form if error else kept or {},
             **context,
         },
     )
@@ -106,7 +122,7 @@ def show_errors_as_pages(response: Response) -> Response:
         return response
     # The error may have come while a refused form was being shown again.
     g.pop("form_error", None)
-    page = render_page("error", message=response.get_json()["message"])
+    page = render_page("error", message=response.get_json()["message"], back_url=_way_back())
     return as_error_page(page, response)
 
 
@@ -115,6 +131,13 @@ def as_error_page(page: Response, json_error: Response) -> Response:
     page.status_code = json_error.status_code
     page.headers.extend([(name, value) for name, value in json_error.headers if name not in page.headers])
     return page
+
+
+def _way_back() -> str | None:
+    """Return a page that someone who is signed in can go on from, after an error."""
+    if "caller" not in g:
+        return None
+    return urls.page_url(f"manage/{g.managed_id}" if "managed_id" in g else "account")
 
 
 def _in_words(seconds: int) -> str:

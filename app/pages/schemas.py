@@ -7,7 +7,7 @@ from marshmallow import ValidationError, pre_load
 
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Password
-from app.auth.schemas.mfa import passkey_credential
+from app.auth.schemas.mfa import OneTimeCode, passkey_credential
 
 
 class PasskeyForm(Input):
@@ -27,3 +27,13 @@ class EnrolmentStart(Input):
     """The password is asked for only if the sign-in did not begin with it."""
 
     current_password = Password(load_default=None)
+
+
+class Reauthentication(OneTimeCode):
+    """The form has a code only if the account has a second factor."""
+
+    current_password = Password(required=True)
+
+    @pre_load
+    def _allow_no_code(self, values: dict[str, Any], **_: object) -> dict[str, Any]:
+        return {"code": "", **values}

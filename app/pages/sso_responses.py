@@ -8,7 +8,7 @@ from app.accounts.one_time_tokens import LIFETIMES, Purpose
 from app.auth.contract import View, declare, refuses
 from app.auth.cookies import browser_cookie, set_cookie
 from app.auth.errors import render_refusal
-from app.auth.guards import actor
+from app.auth.guards import actor, caller
 from app.core.actor import Actor
 from app.core.errors import Code, Refusal
 from app.core.secrets import digest
@@ -77,6 +77,22 @@ def leave_for_provider(
     return redirect_to_provider(redirect, by_page=True)
 
 
+def leave_to_reauthenticate() -> Response:
+    """Send the request's SSO session to its provider, and from there to the tab's destination."""
+    member = caller().context
+    if member.sso_organization_id is None:
+        raise Refusal(Code.FORBIDDEN, "This session did not begin with single sign-on.")
+    redirect = attempts.begin(
+        actor(),
+        Destination(return_to=urls.destination()),
+        member.sso_organization_id,
+        member.email,
+        started_by=actor(),
+        is_reauthentication=True,
+    )
+    return redirect_to_provider(redirect, by_page=True)
+
+
 def redirect_to_provider(redirect: ProviderRedirect, *, by_page: bool = False) -> Response:
     """Send the browser to the provider, with the cookie that binds it to the attempt (against login CSRF)."""
     url, form = redirect.request
@@ -125,8 +141,12 @@ def finish_test(attempt: Attempt, admin: Actor, identify: Callable[[Transcript],
 def finish_sign_in(attempt: Attempt, identity: Identity) -> Response:
     """Send the browser to the application with a one-time code, or else sign it in on the pages.
 
-    The caller must have called `require_same_browser`.
+    A re-authentication only leads back to its page. The caller must have called `require_same_browser`.
     """
+    if attempt.is_reauthentication and attempt.started_by:
+        callback.reauthenticate(attempt, attempt.started_by, identity)
+        g.return_to = attempt.destination.return_to
+        return _forget_attempt(Redirect(urls.destination()), attempt)
     code = callback.issue_code(actor(), attempt, identity)
     redirect_uri, state = attempt.destination.redirect_uri, attempt.destination.state
     if redirect_uri:
@@ -136,8 +156,7 @@ def finish_sign_in(attempt: Attempt, identity: Identity) -> Response:
         response = redirect_to(redirect_uri, code=code, state=state, organization_id=restart_organization_id)
     else:
         response = _finish_on_pages(attempt.destination, callback.exchange_code(actor(), code))
-    _set_attempt_cookie(response, attempt.state, "", 0)
-    return response
+    return _forget_attempt(response, attempt)
 
 
 def failure_response(destination: Destination, refusal: Refusal) -> Response:
@@ -183,6 +202,11 @@ def _finish_on_pages(destination: Destination, sign_in: SignIn) -> Response:
         access_token=None if destination.return_to else sign_in.token,
         signed_in=authenticate_browser(browser_cookie()),
     )
+
+
+def _forget_attempt(response: Response, attempt: Attempt) -> Response:
+    _set_attempt_cookie(response, attempt.state, "", 0)
+    return response
 
 
 def _set_attempt_cookie(response: Response, state: str, value: str, max_age: int) -> None:

@@ -76,6 +76,13 @@ def step_url(path: str, **parameters: object) -> str:
     return page_url(path, **{**going_to, **parameters})
 
 
+def url_with_own_query(path: str, **changes: object) -> str:
+    """Return the URL of the page at this whole path, with this request's query and these changes to it."""
+    own = [(name, value) for name, value in request.args.items(multi=True) if name not in changes]
+    query = urlencode(own)
+    return with_query(page_url(path.removeprefix("/auth/")) + (query and f"?{query}"), **changes)
+
+
 def with_query(url: str, **parameters: object) -> str:
     query = urlencode({name: value for name, value in parameters.items() if value is not None})
     return f"{url}{'&' if '?' in url else '?'}{query}" if query else url

@@ -1,6 +1,7 @@
 """Things that people do, each in a request or a few."""
 
 import io
+from datetime import UTC, datetime, timedelta
 
 from PIL import Image
 
@@ -52,3 +53,10 @@ def setup_client(site, email):
 def delete_account(client):
     response = client.delete("/auth/me", CONFIRMED)
     assert response.status_code == 200, response.text
+
+
+def make_stale(site, email=None):
+    """Make it eleven minutes since the sessions, of one account or of all, signed in or re-authenticated."""
+    whose = " WHERE user_id IN (SELECT id FROM users WHERE email = :email)" if email else ""
+    long_ago = (datetime.now(UTC) - timedelta(minutes=11)).strftime("%Y-%m-%d %H:%M:%S.%f")
+    site.sql(f"UPDATE sessions SET authenticated_at = :long_ago{whose}", long_ago=long_ago, email=email)

@@ -1,6 +1,6 @@
 """A browser with no script, over HTTP: it follows redirects, keeps cookies and posts the pages' forms."""
 
-from urllib.parse import urljoin
+from urllib.parse import urlencode, urljoin
 
 from lxml import html
 
@@ -27,11 +27,22 @@ class Visitor:
         buttons = self.page.xpath("//button[@type='submit']")
         [pressed] = [each for each in buttons if self._label(each).startswith(button)]
         [form] = pressed.xpath("ancestor::form")
-        fields = {each.name: each.value or "" for each in form.xpath(".//input[@name]")}
-        assert entries.keys() <= fields.keys(), f"The form has only {list(fields)}."
+        names = set(form.xpath(".//*[self::input or self::select or self::textarea]/@name"))
+        assert entries.keys() <= names, f"The form has only {names}."
+        # Of several values with one name, the server reads the first.
+        sent = dict(reversed(form.form_values()))
+        blank = form.xpath(".//input[@name][not(@type='checkbox' or @type='radio' or @disabled)]/@name")
+        fields = {**dict.fromkeys(blank, ""), **sent}
         own = {pressed.get("name"): pressed.get("value")} if pressed.get("name") else {}
         action = urljoin(self.url, pressed.get("formaction") or form.action)
+        if form.method == "GET":
+            return self.open(f"{action.partition('?')[0]}?{urlencode({**fields, **own, **entries})}")
         return self.post(action, {**fields, **own, **entries})
+
+    def click(self, text):
+        """Follow the first link whose text starts with this."""
+        link = next(each for each in self.page.xpath("//a") if self._label(each).startswith(text))
+        return self.open(urljoin(self.url, link.get("href")))
 
     def post(self, url, fields=None):
         headers = {"Accept": "text/html", "Sec-Fetch-Site": "same-origin"}
@@ -71,7 +82,7 @@ class Visitor:
     def errors(self):
         """The message beside each field that has one."""
         page = self.page
-        invalid = page.xpath("//input[@aria-invalid='true']")
+        invalid = page.xpath("//*[@aria-invalid='true']")
         return {each.name: page.get_element_by_id(f"{each.name}-error").text for each in invalid}
 
     @staticmethod

@@ -79,11 +79,11 @@ function offerToCopy(button) {
   button.addEventListener("click", async () => {
     try {
       await navigator.clipboard.writeText(source.textContent);
-      status.textContent = "Copied. Paste them somewhere safe.";
+      status.textContent = "Copied.";
     } catch {
       // Browsers deny the clipboard to pages on plain HTTP.
       getSelection().selectAllChildren(source);
-      status.textContent = "They are selected. Copy them with your keyboard or the menu.";
+      status.textContent = "It is selected. Copy it with your keyboard or the menu.";
     }
   });
   button.hidden = false;

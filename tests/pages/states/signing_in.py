@@ -1,54 +1,10 @@
-"""Every page's main states, and how a browser gets to each."""
-
-from collections.abc import Callable
-from typing import NamedTuple
-
-from playwright.sync_api import expect
+"""The states of the pages for signing in, mailed links and errors."""
 
 from app.pages.routes.links import OUTCOMES
+from tests.pages.states.registry import add_error, add_url, state
 from tests.pages.steps import button, confirm_app, open_signed_in, post, sign_in
 from tests.support.authenticator import enrol_passkey
 from tests.support.clients import data, outcome
-
-
-class State(NamedTuple):
-    name: str
-    template: str
-    # Text that the page shows in this state.
-    text: str
-    reach: Callable
-
-
-STATES = []
-
-
-def state(template, text):
-    def add(reach):
-        STATES.append(State(reach.__name__, template, text, reach))
-        return reach
-
-    return add
-
-
-def add_url(name, template, text, path, **parameters):
-    """Add a state that takes only a URL."""
-
-    def reach(hosted, page):
-        page.goto(hosted.page_url(path, **parameters))
-
-    STATES.append(State(name, template, text, reach))
-
-
-def add_error(start, text, pressed, entries=None):
-    """Add the state that follows from posting the form of another."""
-    [before] = [each for each in STATES if each.name == start]
-
-    def reach(hosted, page):
-        before.reach(hosted, page)
-        post(page, pressed, entries)
-
-    STATES.append(State(f"{start}_error", before.template, text, reach))
-
 
 # Signing in, up and out
 
@@ -143,7 +99,7 @@ def recovery_codes(hosted, page):
     confirm_app(page)
 
 
-# Organizations and the account
+# Organizations
 
 
 @state("choose_organization", "Globex")
@@ -166,26 +122,9 @@ def no_organization(hosted, page):
 add_error("no_organization", "Enter a name", "Create organization")
 
 
-@state("account", "not confirmed yet")
 def account(hosted, page):
     open_signed_in(hosted, page, hosted.admin().email)
 
-
-@state("account", "Your password has been changed")
-def account_with_notice(hosted, page):
-    email = hosted.admin(verified=True).email
-    hosted.add_organization(email)
-    open_signed_in(hosted, page, email)
-    page.goto(hosted.page_url("account", notice="password_changed"))
-
-
-@state("change_password", "Change your password")
-def change_password(hosted, page):
-    account(hosted, page)
-    page.goto(hosted.page_url("account/password"))
-
-
-add_error("change_password", "Enter a new password", "Save password")
 
 # Mailed links
 
@@ -320,10 +259,3 @@ def forbidden_by_rule(hosted, page):
 def unreachable(hosted, page):
     account(hosted, page)
     page.goto(hosted.page_url("sign-in", cookie="unreachable"))
-
-
-def show(hosted, page, wanted):
-    """Bring the page to the state, and check that it got there."""
-    wanted.reach(hosted, page)
-    expect(page.locator("body")).to_contain_text(wanted.text, use_inner_text=True)
-    page.wait_for_load_state()

@@ -1,0 +1,1 @@
+"""The pages on which members see an organization, and admins run it."""

@@ -1,0 +1,35 @@
+"""Sensitive pages: asking a stale session to re-authenticate, and leading back to the form it had sent."""
+
+from flask import Response, request
+
+from app.accounts.kept_forms import keep_form
+from app.auth.contract import declare
+from app.auth.guards import actor
+from app.pages import urls
+from app.pages.forms import PASSWORD_FIELDS
+from app.pages.rendering import Redirect, form_page_path
+from app.signin.reauthentication import is_fresh
+
+# Needs a session that has signed in or re-authenticated in the last ten minutes. A password is never kept,
+# so the page of a form that takes one is sensitive too: it asks before anything is typed.
+sensitive = declare(is_sensitive=True)
+
+
+class StaleSession(Exception):
+    """The request needs a re-authentication first. `ask_to_reauthenticate` answers it."""
+
+
+def require_fresh_session() -> None:
+    """Do what `@sensitive` does, in a route where only some input is sensitive."""
+    if not is_fresh(actor()):
+        raise StaleSession
+
+
+def ask_to_reauthenticate(_: StaleSession) -> Response:
+    """Lead to the re-authentication page, and then back to this page, or to this form with its input."""
+    if path := form_page_path():
+        typed = {name: value for name, value in request.form.items() if name not in PASSWORD_FIELDS}
+        back = urls.url_with_own_query(path, kept=keep_form(actor(), path, typed))
+    else:
+        back = urls.url_with_own_query(request.path)
+    return Redirect(urls.page_url("reauthenticate", return_to=back))
