@@ -6,8 +6,20 @@ An event is written in the transaction of its action, so either both are stored 
 from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum, auto
+from typing import NamedTuple
 
-from sqlalchemy import ScalarSelect, func, insert, literal, literal_column, or_, select
+from sqlalchemy import (
+    ColumnElement,
+    ScalarSelect,
+    and_,
+    func,
+    insert,
+    literal,
+    literal_column,
+    or_,
+    select,
+    true,
+)
 
 from app.core.actor import Actor
 from app.core.db import db, is_sqlite
@@ -88,6 +100,36 @@ class Action(StrEnum):
     MFA_REQUIREMENT_CHANGED = auto()
 
 
+class EventFilter(NamedTuple):
+    """Which events are wanted. A field that is empty lets all through, and both times are inclusive."""
+
+    organization_id: int | None
+    actions: Sequence[str] = ()
+    # An event may have either of these two, as its actor's or as its target's.
+    user_id: int | None = None
+    email: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+    def condition(self) -> ColumnElement[bool]:
+        conditions, names_person = [], []
+        if self.organization_id is not None:
+            conditions.append(AuditEvent.organization_id == self.organization_id)
+        if self.actions:
+            conditions.append(AuditEvent.action.in_(self.actions))
+        if self.user_id:
+            names_person += [AuditEvent.actor_id == self.user_id, AuditEvent.target_id == self.user_id]
+        if self.email:
+            names_person += [AuditEvent.actor_email == self.email, AuditEvent.target_email == self.email]
+        if names_person:
+            conditions.append(or_(*names_person))
+        if self.since:
+            conditions.append(AuditEvent.created_at >= self.since)
+        if self.until:
+            conditions.append(AuditEvent.created_at <= self.until)
+        return and_(true(), *conditions)
+
+
 def record(
     action: Action,
     actor: Actor,
@@ -159,18 +201,8 @@ def list_events(
     An `organization_id` of None lists the whole installation's, which the caller must allow only to the
     operator.
     """
-    events = select(AuditEvent).order_by(AuditEvent.id.desc())
-    if organization_id is not None:
-        events = events.filter_by(organization_id=organization_id)
-    if action:
-        events = events.filter_by(action=action)
-    if user_id:
-        events = events.where(or_(AuditEvent.actor_id == user_id, AuditEvent.target_id == user_id))
-    if since:
-        events = events.where(AuditEvent.created_at >= since)
-    if until:
-        events = events.where(AuditEvent.created_at <= until)
-    return paginate(events, paging)
+    wanted = EventFilter(organization_id, [action] if action else (), user_id, since=since, until=until)
+    return paginate(select(AuditEvent).where(wanted.condition()).order_by(AuditEvent.id.desc()), paging)
 
 
 def _select_email(user_id: int | None) -> ScalarSelect[str]:

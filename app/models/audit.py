@@ -10,6 +10,8 @@ from app.models.columns import NEVER_REUSE_IDS, BigId, Id, TimeNow
 
 # Events such as invitations name an email address that has no account yet.
 _NO_ACCOUNT = text("target_id IS NULL")
+# Most events, such as logins, have one person as both, and the index of targets finds those.
+ACTOR_IS_NOT_TARGET = text("actor_email <> coalesce(target_email, '')")
 
 
 class AuditEvent(Model):
@@ -26,6 +28,13 @@ class AuditEvent(Model):
         Index(None, "actor_id", "id"),
         Index(None, "target_id", "id"),
         Index(None, "target_email", sqlite_where=_NO_ACCOUNT, postgresql_where=_NO_ACCOUNT),
+        Index("ix_audit_events_by_target_email", "organization_id", "target_email", "id"),
+        Index(
+            "ix_audit_events_by_actor_email",
+            *("organization_id", "actor_email", "id"),
+            sqlite_where=ACTOR_IS_NOT_TARGET,
+            postgresql_where=ACTOR_IS_NOT_TARGET,
+        ),
         NEVER_REUSE_IDS,
     )
 
