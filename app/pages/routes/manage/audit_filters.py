@@ -1,0 +1,109 @@
+"""The audit log's filters, as its form has them: a kind of event, a person, and days."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from marshmallow import ValidationError, validate, validates_schema
+from marshmallow.fields import Field
+
+from app.audit import Action, EventFilter
+from app.auth.schemas import fields
+from app.auth.schemas.base import Input
+from app.organizations.audit_search import with_member
+
+
+class Kind(NamedTuple):
+    label: str
+    actions: tuple[Action, ...]
+
+
+def _starting_with(*prefixes: str) -> tuple[Action, ...]:
+    return tuple(action for action in Action if action.startswith(prefixes))
+
+
+# By their value in the URL. Every action is in at least one.
+KINDS = {
+    "sign-ins": Kind("Sign-ins", (Action.LOGIN, Action.REAUTHENTICATED, Action.ORGANIZATION_ENTERED)),
+    "failures": Kind(
+        "Failed sign-ins",
+        (
+            *(Action.LOGIN_FAILED, Action.SSO_LOGIN_FAILED, Action.SECOND_FACTOR_FAILED),
+            *(Action.PASSWORD_CHECK_FAILED, Action.TOKEN_REUSED),
+        ),
+    ),
+    "sign-outs": Kind(
+        "Sign-outs",
+        (
+            *(Action.LOGOUT, Action.SESSION_REVOKED, Action.OTHER_SESSIONS_REVOKED),
+            *(Action.USER_SIGNED_OUT, Action.MEMBER_SIGNED_OUT),
+        ),
+    ),
+    "accounts": Kind(
+        "Accounts and profiles",
+        (*_starting_with("user_", "email_"), Action.PROFILE_UPDATED, Action.DATA_EXPORTED),
+    ),
+    "passwords": Kind("Passwords", _starting_with("password_")),
+    "second-factors": Kind(
+        "Passkeys and second factors", _starting_with("passkey_", "totp_", "recovery_", "second_", "mfa_")
+    ),
+    "members": Kind("Members and roles", (*_starting_with("member_", "users_"), Action.USER_DELETED)),
+    "invitations": Kind("Invitations", _starting_with("invitation_")),
+    "domains": Kind("Domains", _starting_with("domain_")),
+    "sso": Kind("Single sign-on", (*_starting_with("sso_"), Action.ROLE_MAP_CHANGED)),
+    "settings": Kind(
+        "Organization settings",
+        (
+            *(Action.ORGANIZATION_CREATED, Action.ORGANIZATION_RENAMED, Action.ORGANIZATION_DELETED),
+            *(Action.MFA_REQUIREMENT_CHANGED, Action.ROLE_MAP_CHANGED, Action.KEY_ROTATED),
+        ),
+    ),
+}
+
+
+class Day(Field[date]):
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> date:
+        try:
+            day = date.fromisoformat(value.strip())
+        except ValueError:
+            raise ValidationError("Enter a date, such as 2030-01-31.") from None
+        # Nearer to the ends of the calendar, a change of time zone could overflow.
+        if not 1970 <= day.year < 9999:
+            raise ValidationError("Enter a date from 1970 to 9998.")
+        return day
+
+
+class Filters(Input):
+    kind = fields.Text(32, validate=validate.OneOf(KINDS, error="Choose a kind of event from the list."))
+    email = fields.email(clearable=True)
+    user_id = fields.Number()
+    since = Day()
+    until = Day()
+    # The id of the event next to the page that is wanted.
+    before = fields.Number()
+    after = fields.Number()
+
+    @validates_schema(skip_on_field_errors=False)
+    def _require_order(self, values: dict[str, Any], **_: object) -> None:
+        if values.get("since", date.min) > values.get("until", date.max):
+            raise ValidationError("Choose a day that is not before the first.", "until")
+
+
+def event_filter(organization_id: int, filters: dict[str, Any], zone: ZoneInfo | None) -> EventFilter:
+    """Return the events that valid `Filters` ask for. Their days are in `zone`, or else in UTC."""
+    since, until, email = filters.get("since"), filters.get("until"), filters.get("email")
+    wanted = EventFilter(
+        organization_id,
+        actions=KINDS[filters["kind"]].actions if "kind" in filters else (),
+        user_id=None if email else filters.get("user_id"),
+        email=email,
+        since=since and datetime.combine(since, time.min, zone or UTC).astimezone(UTC),
+        until=until and _end_of(until, zone),
+    )
+    return with_member(wanted)
+
+
+def _end_of(day: date, zone: ZoneInfo | None) -> datetime:
+    # Where clocks go back at midnight the last hour comes twice, and where they go forward it may not come.
+    next_day = datetime.combine(day + timedelta(days=1), time.min, zone or UTC)
+    return next_day.astimezone(UTC) - timedelta.resolution

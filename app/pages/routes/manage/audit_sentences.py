@@ -1,0 +1,287 @@
+"""An audit event in words: a sentence, and notes on its details.
+
+Events outlive releases and accounts, so any detail may be missing, and so may the actor and the target.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from string import Formatter
+from typing import Any, NamedTuple
+
+from app.audit import Action
+from app.organizations.audit_search import Event
+
+
+class Part(NamedTuple):
+    """A piece of a sentence. One with a `name`, such as "actor" or "reason", is text that a user chose."""
+
+    text: str
+    name: str | None = None
+
+
+# Ways to say one thing. The first for which the event has every value is used. Besides its details, there are
+# {actor}, {target}, {whose} ("their", or the target's) and {named} (the target, only if the event has one).
+Wordings = str | tuple[str, ...]
+
+_PROVIDER = "The identity provider"
+# What a first sign-in through SSO can cause, with nobody signed in yet.
+_PROVISIONING = (Action.USER_CREATED, Action.MEMBER_ADDED, Action.INVITATION_SENT)
+# Control characters, line breaks, lone surrogates, and those that reorder the text around them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+_METHODS = {
+    "password": "with a password",
+    "passkey": "with a passkey",
+    "sso": "with single sign-on",
+    "invitation": "through an invitation",
+    "code": "with a code",
+}
+_PROFILE_FIELDS = {
+    "avatar": "picture",
+    "phone": "phone number",
+    "timezone": "time zone",
+    "title": "job title",
+}
+_PROTOCOLS = {"oidc": "OpenID Connect", "saml": "SAML"}
+_MAX_GROUPS_SHOWN = 5
+
+
+def _by_flag(name: str, if_true: str, if_false: str, if_missing: str) -> Callable[[Event], Wordings]:
+    def choose(event: Event) -> Wordings:
+        flag = event.details.get(name)
+        return if_missing if flag is None else if_true if flag else if_false
+
+    return choose
+
+
+def _member_added(event: Event) -> Wordings:
+    # Both are None once that person's account is deleted, whoever added them.
+    if event.actor_id == event.target_id and not event.by_operator:
+        return "{actor} joined the organization as {role}", "{actor} joined the organization"
+    added = "{actor} added {target} to the organization"
+    return added + " as {role}", added
+
+
+def _sso_configured(event: Event) -> Wordings:
+    is_enforced, was_enforced = event.details.get("enforced"), event.details.get("earlier_enforced")
+    if event.details.get("new_provider"):
+        if was_enforced:
+            return "{actor} connected another identity provider, so single sign-on is no longer enforced"
+        return "{actor} connected an identity provider"
+    if was_enforced is None or was_enforced == is_enforced:
+        return "{actor} saved the single sign-on settings"
+    return "{actor} enforced single sign-on" if is_enforced else "{actor} stopped enforcing single sign-on"
+
+
+def _sso_tested(event: Event) -> Wordings:
+    if event.details.get("error"):
+        failed = "{actor} tested single sign-on, and it failed"
+        return failed + ": {reason}", failed
+    return "{actor} tested single sign-on" + (", and it worked" if "error" in event.details else "")
+
+
+SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
+    Action.LOGIN: ("{actor} signed in {method}", "{actor} signed in"),
+    Action.LOGIN_FAILED: "Someone failed to sign in as {target}",
+    Action.LOGOUT: "{actor} signed out",
+    Action.REAUTHENTICATED: ("{actor} confirmed their identity {method}", "{actor} confirmed their identity"),
+    Action.ORGANIZATION_ENTERED: "{actor} switched to this organization",
+    Action.TOKEN_REUSED: "Someone reused an old token of {target}, so it was revoked as stolen",
+    Action.SESSION_REVOKED: "{actor} ended one of {whose} sessions",
+    Action.OTHER_SESSIONS_REVOKED: "{actor} ended all {whose} other sessions",
+    Action.PASSWORD_CHECK_FAILED: "Someone gave a wrong password to confirm an action as {target}",
+    Action.PASSWORD_CHANGED: "{actor} changed {whose} password",
+    Action.PASSWORD_RESET_REQUESTED: "Someone asked for a link to reset the password of {target}",
+    Action.PASSWORD_RESET: "{actor} reset {whose} password",
+    Action.EMAIL_VERIFICATION_REQUESTED: "{actor} asked for a link to verify {whose} email address",
+    Action.EMAIL_VERIFIED: "{actor} verified {whose} email address",
+    Action.EMAIL_CHANGE_REQUESTED: "{actor} asked to change {whose} email address",
+    Action.EMAIL_CHANGED: "{actor} changed {whose} email address",
+    Action.EMAIL_CHANGE_REFUSED: (
+        "{actor} could not change {whose} email address: {reason}",
+        "{actor} could not change {whose} email address",
+    ),
+    Action.PROFILE_UPDATED: ("{actor} changed {whose} {fields}", "{actor} changed {whose} profile"),
+    Action.DATA_EXPORTED: "{actor} downloaded {whose} personal data",
+    Action.USER_REGISTERED: "{actor} signed up",
+    Action.USER_CREATED: "An account was created for {target}",
+    Action.USER_DISABLED: "{actor} disabled the account of {target}",
+    Action.USER_ENABLED: "{actor} enabled the account of {target}",
+    Action.USER_SIGNED_OUT: "{actor} ended all {whose} sessions",
+    Action.USER_DELETED: lambda event: (
+        "{actor} deleted a member's account" if event.by_operator else "A member deleted their account"
+    ),
+    Action.USERS_IMPORTED: "{actor} imported members",
+    Action.USERS_EXPORTED: "{actor} exported the members' accounts",
+    Action.KEY_ROTATED: "{actor} replaced the key that signs tokens",
+    Action.ORGANIZATION_CREATED: "{actor} created the organization",
+    Action.ORGANIZATION_RENAMED: "{actor} renamed the organization",
+    Action.ORGANIZATION_DELETED: "{actor} deleted an organization",
+    Action.ROLE_MAP_CHANGED: "{actor} changed which groups give which roles",
+    Action.MEMBER_ADDED: _member_added,
+    Action.MEMBER_ROLE_CHANGED: (
+        "{actor} changed {target}'s role from {earlier_role} to {role}",
+        "{actor} changed {target}'s role to {role}",
+        "{actor} changed {target}'s role",
+    ),
+    Action.MEMBER_DEACTIVATED: "{actor} deactivated {target}",
+    Action.MEMBER_ACTIVATED: "{actor} reactivated {target}",
+    Action.MEMBER_SIGNED_OUT: "{actor} signed {target} out of the organization",
+    Action.MEMBER_REMOVED: "{actor} removed {target} from the organization",
+    Action.MEMBER_LEFT: "{actor} left the organization",
+    Action.INVITATION_SENT: ("{actor} invited {target} to join as {role}", "{actor} invited {target}"),
+    Action.INVITATION_REVOKED: "{actor} revoked the invitation to {target}",
+    Action.INVITATION_ACCEPTED: "{actor} accepted an invitation",
+    Action.SSO_CONFIGURED: _sso_configured,
+    Action.SSO_REMOVED: "{actor} disconnected the identity provider",
+    Action.SSO_LINKED: "The identity provider was linked to {target}",
+    Action.SSO_UNLINKED: "{actor} unlinked {target} from the identity provider",
+    Action.SSO_EXEMPTION_CHANGED: _by_flag(
+        "sso_exempt",
+        "{actor} exempted {target} from single sign-on",
+        "{actor} ended {target}'s exemption from single sign-on",
+        "{actor} changed whether {target} is exempt from single sign-on",
+    ),
+    Action.SSO_LOGIN_FAILED: (
+        "Someone failed to sign in as {named} with single sign-on: {reason}",
+        "Someone failed to sign in as {named} with single sign-on",
+        "Someone failed to sign in with single sign-on: {reason}",
+        "Someone failed to sign in with single sign-on",
+    ),
+    Action.SSO_TESTED: _sso_tested,
+    Action.SSO_METADATA_CHANGED: (
+        "The identity provider published new settings: {fields}",
+        "The identity provider published new settings",
+    ),
+    Action.DOMAIN_CLAIMED: ("{actor} added the domain {domain}", "{actor} added a domain"),
+    Action.DOMAIN_VERIFIED: ("{actor} verified the domain {domain}", "{actor} verified a domain"),
+    Action.DOMAIN_REMOVED: ("{actor} removed the domain {domain}", "{actor} removed a domain"),
+    Action.TOTP_ADDED: "{actor} set up an authenticator app",
+    Action.TOTP_REMOVED: "{actor} removed {whose} authenticator app",
+    Action.PASSKEY_ADDED: "{actor} added a passkey",
+    Action.PASSKEY_REMOVED: "{actor} removed a passkey",
+    Action.RECOVERY_CODES_RENEWED: "{actor} made new recovery codes",
+    Action.RECOVERY_CODE_USED: "{actor} used a recovery code",
+    Action.SECOND_FACTOR_FAILED: (
+        "Someone failed to prove that they are {target} {method}",
+        "Someone failed to prove that they are {target}",
+    ),
+    Action.MFA_RESET: "{actor} removed all {whose} second factors",
+    Action.MFA_REQUIREMENT_CHANGED: _by_flag(
+        "required",
+        "{actor} required a second factor of all members",
+        "{actor} stopped requiring a second factor",
+        "{actor} changed whether members need a second factor",
+    ),
+}
+# For an action that a later release recorded, before the installation went back to this one.
+_UNKNOWN = (
+    "Event “{action}” by {known_actor}, about {named}",
+    "Event “{action}” by {known_actor}",
+    "Event “{action}” about {named}",
+    "Event “{action}”",
+)
+
+
+def sentence_of(event: Event) -> list[Part]:
+    """Return what happened, without a full stop."""
+    wordings = SENTENCES.get(event.action, _UNKNOWN)
+    if callable(wordings):
+        wordings = wordings(event)
+    values = _values_of(event)
+    candidates = map(_parse, [wordings] if isinstance(wordings, str) else wordings)
+    pieces = next(each for each in candidates if all(name in values for _, name in each if name))
+    return [part for text, name in pieces for part in (Part(text), *values.get(name, ())) if part.text]
+
+
+def notes_of(event: Event) -> list[str]:
+    """Return the details that the sentence leaves out, as short phrases."""
+    details = event.details
+    match event.action:
+        case Action.LOGIN if details.get("second_factor"):
+            notes = ["Second factor passed"]
+        case Action.MEMBER_ROLE_CHANGED if details.get("by_role_map"):
+            notes = ["Because of their groups"]
+        case Action.SSO_CONFIGURED:
+            notes = _connection_notes(details)
+        case Action.ROLE_MAP_CHANGED if "role_map" in details:
+            notes = _role_map_notes(details["role_map"])
+        case Action.USERS_IMPORTED | Action.USERS_EXPORTED:
+            labels = {"created": "New accounts", "added": "Existing accounts", "count": "Accounts"}
+            notes = [f"{label}: {details[name]}" for name, label in labels.items() if name in details]
+        case _:
+            notes = []
+    return [printable(note) for note in notes]
+
+
+def printable(text: str) -> str:
+    """Return the text on one line, with a space for each character that could disguise it."""
+    return _UNPRINTABLE.sub(" ", text)
+
+
+@cache
+def _parse(wording: str) -> list[tuple[str, str]]:
+    return [(text, name or "") for text, name, _, _ in Formatter().parse(wording)]
+
+
+def _values_of(event: Event) -> dict[str, Sequence[Part]]:
+    details = event.details
+    actor = _actor_of(event)
+    target = (
+        Part(printable(event.target_email), "target") if event.target_email else Part("a deleted account")
+    )
+    is_own = event.actor_id == event.target_id and not (event.by_operator or details.get("by_provider"))
+    values: dict[str, Sequence[Part]] = {
+        name: [Part(printable(str(details[name])), name)]
+        for name in ("role", "earlier_role", "domain", "reason")
+        if details.get(name)
+    }
+    values |= {
+        "action": [Part(event.action.replace("_", " "))],
+        "actor": [actor],
+        "target": [target],
+        "whose": [Part("their")] if is_own else [target, Part("'s")],
+    }
+    if event.actor_email or event.by_operator:
+        values["known_actor"] = [actor if event.actor_email else Part("the operator")]
+    if event.target_email:
+        values["named"] = [target]
+    if method := _METHODS.get(str(details.get("method"))):
+        values["method"] = [Part(method)]
+    if fields := details.get("fields"):
+        names = [_PROFILE_FIELDS.get(name, name.replace("_", " ")) for name in fields]
+        values["fields"] = [Part(" and ".join(filter(None, [", ".join(names[:-1]), names[-1]])))]
+    return values
+
+
+def _actor_of(event: Event) -> Part:
+    if event.by_operator:
+        return Part("The operator")
+    if event.details.get("by_provider") or event.details.get("by_role_map"):
+        return Part(_PROVIDER)
+    if event.actor_email:
+        return Part(printable(event.actor_email), "actor")
+    # Deleting an account erases its IP address too, so an event that has one never had an actor.
+    if event.ip:
+        return Part(_PROVIDER if event.action in _PROVISIONING else "Someone")
+    return Part("A deleted account")
+
+
+def _connection_notes(details: Mapping[str, Any]) -> list[str]:
+    notes = [
+        _PROTOCOLS.get(details.get("protocol", "")),
+        {True: "Enforced", False: "Not enforced", None: None}[details.get("enforced")],
+        details.get("auto_provision") and f"Adds new people as {details.get('default_role', 'members')}",
+        details.get("trust_email") and "Trusts unverified email addresses",
+        details.get("required_acr") and f"Counts as a second factor: {details['required_acr']}",
+    ]
+    return [note for note in notes if note]
+
+
+def _role_map_notes(role_map: Sequence[Mapping[str, str]]) -> list[str]:
+    # The group comes last, so that a right-to-left name does not turn the whole note around.
+    notes = [f"Role {entry['role']} for {entry['group']}" for entry in role_map[:_MAX_GROUPS_SHOWN]]
+    if len(role_map) > _MAX_GROUPS_SHOWN:
+        notes.append(f"and {len(role_map) - _MAX_GROUPS_SHOWN} more")
+    return notes or ["No group gives a role"]
