@@ -18,11 +18,18 @@ def list_sessions(actor: Actor, paging: Paging) -> Page:
     return paginate(_visible_sessions(actor).order_by(Session.created_at.desc(), Session.id), paging)
 
 
+def require_own_session(actor: Actor, session_id: str) -> Session:
+    """Return a session that the actor may list and end, or raise a 404."""
+    session = db.session.scalar(_visible_sessions(actor).filter_by(id=session_id))
+    if session is None:
+        raise Refusal(Code.NOT_FOUND, "You have no such session.")
+    return session
+
+
 def end_own_session(actor: Actor, session_id: str) -> None:
     with transaction():
         user = lock_own_account(actor)
-        if db.session.scalar(_visible_sessions(actor).filter_by(id=session_id)) is None:
-            raise Refusal(Code.NOT_FOUND, "You have no such session.")
+        require_own_session(actor, session_id)
         end_session(session_id)
         audit.record(audit.Action.SESSION_REVOKED, actor, target_id=user.id)
 

@@ -14,12 +14,14 @@ from app.sessions.context import load_contexts
 from app.sessions.locks import lock_organizations, lock_own_account
 
 
-def list_own_organizations(actor: Actor, paging: Paging) -> Page:
+def list_own_organizations(actor: Actor, paging: Paging, search: str | None = None) -> Page:
     organizations = (
         select(Organization.id, Organization.name, Membership.role, Membership.active)
         .join_from(Membership, Organization)
         .where(Membership.user_id == actor.user_id)
     )
+    if search:
+        organizations = organizations.where(Organization.name.icontains(search, autoescape=True))
     return paginate(organizations.order_by(Organization.id), paging)
 
 
@@ -27,13 +29,24 @@ def leave_organization(actor: Actor, organization_id: int) -> None:
     """End the actor's membership. The last admin may leave only an organization that they cannot enter."""
     with transaction():
         lock_organizations(Membership.user_id == actor.user_id, Membership.organization_id == organization_id)
-        user = lock_own_account(actor)
-        membership = db.session.get(Membership, (organization_id, user.id))
-        if membership is None:
-            raise Refusal(Code.NOT_FOUND, "You are not a member of this organization.")
-        if organization_id in organizations_open_to(user.id, organization_id):
-            require_other_admin(actor, membership)
+        lock_own_account(actor)
+        membership = require_own_membership(actor, organization_id)
+        require_may_leave(actor, membership)
         end_membership(actor, membership)
+
+
+def require_own_membership(actor: Actor, organization_id: int) -> Membership:
+    """Return the actor's membership, even a deactivated one, or raise a 404."""
+    membership = db.session.get(Membership, (organization_id, actor.user_id))
+    if membership is None:
+        raise Refusal(Code.NOT_FOUND, "You are not a member of this organization.")
+    return membership
+
+
+def require_may_leave(actor: Actor, membership: Membership) -> None:
+    """Raise `last_admin` if the member must first appoint another. Without the locks, this is a forecast."""
+    if organizations_open_to(membership.user_id, membership.organization_id):
+        require_other_admin(actor, membership)
 
 
 def organizations_open_to(user_id: int, only_organization_id: int | None = None) -> set[int]:

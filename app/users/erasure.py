@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import null, select
 
@@ -23,6 +24,24 @@ from app.sessions.bulk_revocation import ends_sso_sessions_in_batches
 from app.sessions.locks import lock_organizations, require_organization
 
 
+class ErasurePlan(NamedTuple):
+    """What deleting their own account means for a user's organizations, by their ids in order."""
+
+    # These are deleted with the account.
+    deleted: list[int]
+    # These need another admin first.
+    blocking: list[int]
+
+
+def plan_erasure(user_id: int) -> ErasurePlan:
+    """Work out what `delete_own_account` would do. Without the organizations' locks, this is a forecast."""
+    sole_admin_of = set(organizations_with_sole_admin(user_id))
+    shared = organizations_with_other_members(user_id)
+    needing_an_admin = sole_admin_of & shared
+    blocking = needing_an_admin and needing_an_admin & organizations_open_to(user_id)
+    return ErasurePlan(sorted(sole_admin_of - shared), sorted(blocking))
+
+
 @ends_sso_sessions_in_batches
 def delete_own_account(actor: Actor, current_password: str) -> None:
     """Delete the actor's account, and each organization of which they are the admin and only active member.
@@ -32,15 +51,11 @@ def delete_own_account(actor: Actor, current_password: str) -> None:
     """
     lock_users_organizations = partial(lock_organizations, Membership.user_id == actor.user_id)
     with transaction_with_password(actor, current_password, lock_first=lock_users_organizations) as user:
-        sole_admin_of, shared = (
-            set(organizations_with_sole_admin(user.id)),
-            organizations_with_other_members(user.id),
-        )
-        needing_an_admin = sole_admin_of & shared
-        if needing_an_admin and (blocking := needing_an_admin & organizations_open_to(user.id)):
-            name = require_organization(min(blocking)).name
+        plan = plan_erasure(user.id)
+        if plan.blocking:
+            name = require_organization(plan.blocking[0]).name
             raise Refusal(Code.LAST_ADMIN, f"First make another member an admin of {name}.")
-        cleanup = _erase(actor, user, sorted(sole_admin_of - shared))
+        cleanup = _erase(actor, user, plan.deleted)
     begin_cleanup(actor, cleanup)
     overwrite_deleted_data()
 
