@@ -4,7 +4,7 @@ import base64
 import re
 import secrets
 
-from sqlalchemy import delete
+from sqlalchemy import delete, select
 
 from app.core.db import db
 from app.core.secrets import digest
@@ -34,6 +34,13 @@ def use_code(user_id: int, code: str) -> bool:
     corrected = code.lower().replace("0", "o").replace("1", "l")
     deletion = delete(RecoveryCode).filter_by(user_id=user_id, code_digest=digest(corrected))
     return db.session.scalar(deletion.returning(RecoveryCode.user_id)) is not None
+
+
+def are_current(user_id: int, codes: list[str]) -> bool:
+    """Whether any of these codes from `issue_codes` still works. None does once they have been replaced."""
+    digests = [digest(code.replace("-", "")) for code in codes]
+    stored = select(RecoveryCode.user_id).filter_by(user_id=user_id)
+    return db.session.scalar(stored.where(RecoveryCode.code_digest.in_(digests)).limit(1)) is not None
 
 
 def delete_codes(user_id: int) -> None:

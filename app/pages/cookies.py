@@ -1,11 +1,11 @@
-"""The cookies that the pages set: a new session's, and the one that carries a sign-in between its steps.
+"""The cookies that the pages set: a new session's, a pending sign-in's, and one for a new factor's secrets.
 
-That one keeps the steps' tokens out of URLs. A browser holds one session, so it has one pending sign-in too.
-Where each tab is going stays in its URL.
+The pending sign-in's keeps its steps' tokens out of URLs. A browser holds one session, so it has one pending
+sign-in too. Where each tab is going stays in its URL.
 """
 
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cryptography.fernet import InvalidToken
 from flask import Response, request
@@ -22,6 +22,9 @@ COOKIE_NAME = "doorward_sign_in"
 LIFETIME_SECONDS = 3600
 _KEY_PURPOSE = "pending sign-in cookie"
 
+SECRETS_COOKIE_NAME = "doorward_factor"
+SECRETS_LIFETIME_SECONDS = 86_400
+
 
 class Pending(NamedTuple):
     email: str | None = None
@@ -35,6 +38,16 @@ class Pending(NamedTuple):
     session_id: str | None = None
     # Whether the choice of organization comes after the recovery codes.
     must_choose: bool = False
+
+
+class FactorSecrets(NamedTuple):
+    """What the security pages show again after a reload. The database holds only the codes' digests."""
+
+    # The secret of the authenticator app that is being enrolled.
+    totp_secret: str | None = None
+    # New codes, until the person says that they have saved them, and the Unix time when they were made.
+    recovery_codes: list[str] | None = None
+    issued_at: float = 0
 
 
 def start_session(
@@ -53,10 +66,8 @@ def start_session(
 
 def read_pending() -> Pending:
     """Return the browser's pending sign-in, or an empty one. Its token has not been checked."""
-    try:
-        return Pending(**json.loads(unseal(request.cookies.get(COOKIE_NAME, ""), _KEY_PURPOSE)))
-    except (InvalidToken, ValueError):
-        return Pending()
+    fields = _read_sealed(COOKIE_NAME)
+    return Pending(**fields) if fields.keys() <= {*Pending._fields} else Pending()
 
 
 def set_pending(response: Response, pending: Pending | None) -> Response:
@@ -68,3 +79,30 @@ def set_pending(response: Response, pending: Pending | None) -> Response:
             response, COOKIE_NAME, value, LIFETIME_SECONDS if pending else 0, path="/auth", samesite="Lax"
         )
     return response
+
+
+def read_factor_secrets() -> FactorSecrets:
+    """Return the secrets if this very session stored them, so that the next person here sees none."""
+    fields = _read_sealed(SECRETS_COOKIE_NAME)
+    is_own = fields.get("owner") == actor().session_id
+    return FactorSecrets(**fields["secrets"]) if fields and is_own else FactorSecrets()
+
+
+def set_factor_secrets(response: Response, **changes: Any) -> Response:
+    """Store these changes to the session's secrets in the browser, encrypted."""
+    secrets = read_factor_secrets()._replace(**changes)
+    value, lifetime = "", 0
+    if secrets.totp_secret or secrets.recovery_codes:
+        fields = {"owner": actor().session_id, "secrets": secrets._asdict()}
+        value, lifetime = seal(json.dumps(fields), _KEY_PURPOSE), SECRETS_LIFETIME_SECONDS
+    set_cookie(response, SECRETS_COOKIE_NAME, value, lifetime, path="/auth/account/security", samesite="Lax")
+    return response
+
+
+def _read_sealed(name: str) -> dict[str, Any]:
+    """Return a cookie's fields. Both have one key, so the caller must allow for the other's value in it."""
+    try:
+        fields: dict[str, Any] = json.loads(unseal(request.cookies.get(name, ""), _KEY_PURPOSE))
+    except (InvalidToken, ValueError):
+        return {}
+    return fields

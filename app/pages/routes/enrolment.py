@@ -8,6 +8,7 @@ from app.accounts.email_links import resend_verification
 from app.accounts.one_time_tokens import Purpose
 from app.accounts.users import load_own_account
 from app.auth.contract import public
+from app.auth.cookies import browser_cookie
 from app.auth.guards import actor
 from app.auth.json_responses import json_response
 from app.auth.parsing import load_fields
@@ -15,6 +16,7 @@ from app.auth.schemas.base import Input
 from app.auth.schemas.mfa import OneTimeCode
 from app.core.db import db
 from app.core.errors import Code, Refusal
+from app.core.settings import settings
 from app.mfa import passkeys, totp
 from app.mfa.factors import gave_password
 from app.models import Session
@@ -26,6 +28,7 @@ from app.pages.guard import step
 from app.pages.rendering import Redirect, answers_json, render_page
 from app.pages.schemas import EnrolmentStart, PasskeyForm
 from app.pages.steps import must_choose, to_choice_or_destination
+from app.sessions.browser import authenticate_browser
 from app.signin import enrolment
 from app.signin.enrolment import Enrolment
 
@@ -101,9 +104,7 @@ def recovery_codes_page() -> Response:
     This needs no session, because a member who is removed while enrolling gets the codes but no session.
     """
     pending = read_pending()
-    # Signing out through the API leaves this cookie behind, for the next person at a shared computer.
-    is_signed_out = pending.session_id and db.session.get(Session, pending.session_id) is None
-    if is_signed_out or not pending.recovery_codes:
+    if not pending.recovery_codes or (pending.session_id and not _holds_session(pending.session_id)):
         return Redirect(urls.destination())
     return render_page("recovery_codes", email=pending.email, codes=pending.recovery_codes)
 
@@ -115,6 +116,18 @@ def forget_recovery_codes() -> Response:
     response = to_choice_or_destination(pending.must_choose)
     # With no codes, this tab is stale, and the cookie may hold another tab's sign-in.
     return set_pending(response, None) if pending.recovery_codes else response
+
+
+def _holds_session(session_id: str) -> bool:
+    """Whether the browser is still signed in as it was when it got the codes.
+
+    A session that expires or signs out through the API leaves them behind, for the next person at a shared
+    computer. With the pages off there is no browser cookie to ask.
+    """
+    if not settings().pages_enabled:
+        return db.session.get(Session, session_id) is not None
+    context = authenticate_browser(browser_cookie())
+    return context is not None and context.session_id == session_id
 
 
 def _secret_to_confirm() -> str | None:
