@@ -1,5 +1,7 @@
 """Sensitive pages: asking a stale session to re-authenticate, and leading back to the form it had sent."""
 
+from urllib.parse import unquote
+
 from flask import Response, request
 
 from app.accounts.kept_forms import keep_form
@@ -29,7 +31,8 @@ def ask_to_reauthenticate(_: StaleSession) -> Response:
     """Lead to the re-authentication page, and then back to this page, or to this form with its input."""
     if path := form_page_path():
         typed = {name: value for name, value in request.form.items() if name not in PASSWORD_FIELDS}
-        back = urls.url_with_own_query(path, kept=keep_form(actor(), path, typed))
+        # The page will ask for it by its request's path, which is not percent-encoded.
+        back = urls.url_with_own_query(path, kept=keep_form(actor(), unquote(path), typed))
     else:
         back = urls.url_with_own_query(request.path)
     return Redirect(urls.page_url("reauthenticate", return_to=back))

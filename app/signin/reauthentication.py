@@ -35,6 +35,9 @@ def is_fresh(actor: Actor) -> bool:
 
 def reauthenticate_with_password(actor: Actor, password: str, code: str) -> None:
     """Check the password, and a code too if the account has a second factor."""
+    # An empty field is no guess, and must not count against the throttle.
+    if not password:
+        raise field_error("current_password", "Enter your password.")
     check = PasswordCheck(actor, load_own_account(actor).email, password)
     with transaction():
         lock_own_account(actor)

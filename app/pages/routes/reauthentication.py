@@ -1,11 +1,14 @@
 """The page on which a session shows again who it is, before a sensitive action."""
 
+from pathlib import PurePosixPath
 from typing import Any
+from urllib.parse import parse_qs, unquote
 
-from flask import Response
+from flask import Response, current_app
+from werkzeug.exceptions import HTTPException
 
 from app.accounts.factors import factors_of
-from app.auth.contract import needs_only_account, open_to_sso
+from app.auth.contract import contract_of, needs_only_account, open_to_sso
 from app.auth.guards import actor, caller
 from app.auth.json_responses import json_response
 from app.auth.schemas.base import Input
@@ -65,6 +68,22 @@ def reauthenticate_at_provider() -> Response:
 
 
 def _cancel_url() -> str:
-    """Return the form whose input was kept. A page that is itself sensitive would only lead back here."""
-    back = urls.destination()
-    return back if "kept=" in back else urls.page_url("account")
+    """Return the form whose input was kept or, if that would only lead back here, the nearest page above."""
+    back, root = urls.destination(), urls.page_url("")
+    if not back.startswith(root):
+        return urls.page_url("account")
+    path, _, query = back.removeprefix(root).partition("?")
+    if "kept" in parse_qs(query) and _opens_when_stale(path):
+        return back
+    # No page is this deep, and each level costs a look-up.
+    above = (str(parent) for parent in PurePosixPath(path).parents[-8:])
+    return urls.page_url(next(filter(_opens_when_stale, above), "account"))
+
+
+def _opens_when_stale(path: str) -> bool:
+    try:
+        endpoint, _ = current_app.url_map.bind("").match(f"/auth/{unquote(path)}")
+    except HTTPException:
+        return False
+    contract = contract_of(current_app.view_functions[endpoint])
+    return contract.is_page and not contract.is_sensitive

@@ -9,6 +9,7 @@ from app.pages import sso_responses
 from app.pages.blueprints import pages
 from app.pages.guard import current_session
 from app.pages.rendering import Redirect, render_page
+from app.pages.sensitive import require_fresh_session, sensitive
 from app.pages.urls import destination, wanted_organization_id
 from app.sessions.context import AuthContext
 
@@ -20,11 +21,14 @@ def link_page() -> Response:
     # Where SSO is enforced, signing in with the password has made the link already.
     if actor().sso_organization_id:
         return Redirect(destination())
+    require_fresh_session()
     return render_page("sso_link", user=_context_in_wanted_organization())
 
 
+# A thief with a stale cookie could otherwise link their own account at the provider, and get a fresh session.
 @pages.post("/auth/account/link")
 @needs_only_account
+@sensitive
 def link_account() -> Response:
     organization_id = _context_in_wanted_organization().organization_id
     return sso_responses.leave_for_provider(organization_id=organization_id, started_by=actor())
