@@ -24,10 +24,21 @@ from app.throttle import (
     INVITATIONS_WHILE_UNVERIFIED,
 )
 
+_NO_SUCH_INVITATION = "There is no such invitation in this organization."
+
 
 def list_invitations(organization_id: int, paging: Paging) -> Page:
     pending = select(Invitation).filter_by(organization_id=organization_id)
     return paginate(pending.where(Invitation.expires_at > clock.now()).order_by(Invitation.id.desc()), paging)
+
+
+def require_invitation(organization_id: int, invitation_id: int) -> Invitation:
+    """Return one of the organization's invitations, or raise a 404."""
+    wanted = select(Invitation).filter_by(id=invitation_id, organization_id=organization_id)
+    invitation = db.session.scalar(wanted)
+    if invitation is None:
+        raise Refusal(Code.NOT_FOUND, _NO_SUCH_INVITATION)
+    return invitation
 
 
 def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitation:
@@ -98,7 +109,7 @@ def revoke_invitation(actor: Actor, organization_id: int, invitation_id: int) ->
         revoked = delete(Invitation).filter_by(id=invitation_id, organization_id=organization_id)
         email = db.session.scalar(revoked.returning(Invitation.email))
         if email is None:
-            raise Refusal(Code.NOT_FOUND, "There is no such invitation in this organization.")
+            raise Refusal(Code.NOT_FOUND, _NO_SUCH_INVITATION)
         audit.record(
             audit.Action.INVITATION_REVOKED, actor, target_email=email, organization_id=organization_id
         )

@@ -18,14 +18,27 @@ from app.organizations.roles import has_active_admin
 from app.sessions.locks import lock_user
 from app.sessions.revocation import revoke_token_families
 
+_NO_SUCH_MEMBER = "There is no such member in this organization."
+
 
 def list_members(organization_id: int, paging: Paging, search: str | None) -> Page:
-    members = _select_members(organization_id).order_by(Membership.user_id)
-    if not search:
-        return paginate(
-            members, paging, count_query=select(Membership.user_id).filter_by(organization_id=organization_id)
-        )
-    return paginate(members.where(_matches_search(search)), paging)
+    """Return a page of the members, or of those whose name or email address has `search`, by user id."""
+    user_ids = select(Membership.user_id).filter_by(organization_id=organization_id)
+    # The page is chosen by id first. An OFFSET on the whole rows would read each user that it skips.
+    if search:
+        page = _page_of_matches(user_ids.join(User).where(_matches_search(search)), paging)
+    else:
+        page = paginate(user_ids.order_by(Membership.user_id), paging)
+    members = _select_members(organization_id).where(Membership.user_id.in_(page.data))
+    return page._replace(data=db.session.execute(members.order_by(Membership.user_id)).all())
+
+
+def read_member(organization_id: int, user_id: int) -> Row[*tuple[Any, ...]]:
+    """Return one member as `list_members` does, or raise a 404."""
+    member = db.session.execute(_select_members(organization_id).where(User.id == user_id)).one_or_none()
+    if member is None:
+        raise Refusal(Code.NOT_FOUND, _NO_SUCH_MEMBER)
+    return member
 
 
 def change_member(
@@ -50,7 +63,7 @@ def change_member(
         if sso_exempt is not None and sso_exempt != membership.sso_exempt:
             membership.sso_exempt = sso_exempt
             audit_member_event(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
-        return db.session.execute(_select_members(organization_id).where(User.id == user_id)).one()
+        return read_member(organization_id, user_id)
 
 
 def set_role(actor: Actor, membership: Membership, role: str, **details: Any) -> None:
@@ -99,7 +112,7 @@ def lock_member(actor: Actor, organization_id: int, user_id: int, permission: Pe
     lock_with_permission(actor, organization_id, permission)
     membership = db.session.get(Membership, (organization_id, user_id))
     if membership is None or lock_user(user_id) is None:
-        raise Refusal(Code.NOT_FOUND, "There is no such member in this organization.")
+        raise Refusal(Code.NOT_FOUND, _NO_SUCH_MEMBER)
     return membership
 
 
@@ -133,6 +146,20 @@ def _reactivate(actor: Actor, membership: Membership) -> None:
     membership.active = True
     lift_deactivation(membership.organization_id, db.session.get_one(User, membership.user_id))
     audit_member_event(audit.Action.MEMBER_ACTIVATED, actor, membership)
+
+
+def _page_of_matches(user_ids: Select[int], paging: Paging) -> Page:
+    """Do what `paginate` does, but read each member once: the count starts where the page has ended."""
+    page, per_page = paging
+    skipped = (page - 1) * per_page
+    found = db.session.scalars(user_ids.order_by(Membership.user_id).limit(per_page).offset(skipped)).all()
+    count = user_ids.with_only_columns(func.count())
+    total = skipped + len(found)
+    if len(found) == per_page:
+        total += db.session.scalars(count.where(Membership.user_id > found[-1])).one()
+    elif skipped and not found:
+        total = db.session.scalars(count).one()
+    return Page(found, page, max(1, -(-total // per_page)), per_page, total)
 
 
 def _matches_search(search: str) -> ColumnElement[bool]:

@@ -25,6 +25,12 @@ def has_active_admin(organization_id: int, *, other_than: int | None = None) -> 
     return db.session.scalar(admins.limit(1)) is not None
 
 
+def is_last_admin(organization_id: int, user_id: int) -> bool:
+    """Whether the user is the only active admin. This is for warning them: `require_other_admin` decides."""
+    own = select(Membership.role).filter_by(organization_id=organization_id, user_id=user_id, active=True)
+    return db.session.scalar(own) == ADMIN and not has_active_admin(organization_id, other_than=user_id)
+
+
 def organizations_with_sole_admin(user_id: int) -> list[int]:
     """Return the ids of the organizations in which this user is the only active admin."""
     organization_ids = select(Membership.organization_id).filter_by(user_id=user_id, role=ADMIN, active=True)
