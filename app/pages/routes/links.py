@@ -22,7 +22,18 @@ from app.pages.mailed_links import (
 from app.pages.rendering import Redirect, relative_root, render_page
 from app.signin import email_verification, password_reset
 
-OUTCOMES = ("password_reset", "email_verified", "email_taken", "signed_in", "unfinished")
+OUTCOMES = (
+    "password_reset",
+    "email_verified",
+    "email_taken",
+    "signed_in",
+    "unfinished",
+    "account_deleted",
+    "organization_deleted",
+    "left_organization",
+    "deactivated_self",
+    "signed_out_of_organization",
+)
 
 
 @documented.get("/auth/pages/reset-password")
