@@ -38,6 +38,7 @@ class Purpose(StrEnum):
     SSO_START = auto()
     SSO_ATTEMPT = auto()
     SSO_TEST_REPORT = auto()
+    SSO_OWN_TEST = auto()
     SSO_CODE = auto()
     SSO_HANDOVER = auto()
     CONFIRM_TOTP = auto()
@@ -59,6 +60,7 @@ LIFETIMES = {
     Purpose.SSO_START: timedelta(minutes=10),
     Purpose.SSO_ATTEMPT: timedelta(minutes=10),
     Purpose.SSO_TEST_REPORT: timedelta(minutes=30),
+    Purpose.SSO_OWN_TEST: timedelta(minutes=10),
     Purpose.SAML_IDENTITY: timedelta(minutes=1),
     Purpose.SSO_CODE: timedelta(minutes=1),
     Purpose.SSO_HANDOVER: timedelta(minutes=10),

@@ -36,7 +36,11 @@ class Code(Enum):
     EMAIL_NOT_VERIFIED = 403, "Confirm your email address first."
     SECOND_FACTOR_REQUIRED = 403, "This needs a session that has passed a second factor."
     SSO_SESSION_CONFINED = 403, "A session from single sign-on reaches only its own organization."
-    SSO_SESSION_REQUIRED = 403, "Sign in through this connection first. Only such a session can enforce it."
+    SSO_SESSION_REQUIRED = (
+        403,
+        "First test this connection as yourself, or sign in through it. A test counts for ten minutes, "
+        "and only until the connection changes.",
+    )
     ACCESS_DENIED = 403, "The identity provider did not let you in."
     SSO_DOMAIN_NOT_PROVEN = 403, "Your email address is not in one of the organization's proven domains."
     SSO_EMAIL_NOT_VERIFIED = 403, "The identity provider has not verified your email address."

@@ -25,6 +25,7 @@ from app.sso import oidc, saml
 from app.sso.configuration import OIDC, provider_of
 from app.sso.connections import find_connection
 from app.sso.domains import domain_owner_id
+from app.sso.own_tests import fingerprint_of
 from app.sso.provider import ProviderError, ProviderRequest, SsoFailure
 from app.throttle import SSO_ATTEMPTS
 
@@ -61,6 +62,8 @@ class Attempt(NamedTuple):
     is_test: bool = False
     # A re-authentication begins no session. It makes that of `started_by` fresh.
     is_reauthentication: bool = False
+    # For a test, the connection's fingerprint when it began.
+    fingerprint: str | None = None
 
 
 # The key under which each field of an Attempt is stored. A key must not change with its field's name, or
@@ -75,6 +78,7 @@ _STORED_KEYS = {
     "started_by": "started_by",
     "is_test": "is_test",
     "is_reauthentication": "is_reauthentication",
+    "fingerprint": "fingerprint",
 }
 
 
@@ -147,6 +151,7 @@ def begin(
     if connection is None:
         raise Refusal(Code.SSO_NOT_CONFIGURED)
     state, cookie = new_token(), new_token()
+    fingerprint = fingerprint_of(connection) if is_test else None
     protocol = oidc if connection.protocol == OIDC else saml
     try:
         request, protocol_data = protocol.begin(
@@ -167,6 +172,7 @@ def begin(
         started_by,
         is_test,
         is_reauthentication,
+        fingerprint,
     )
     stored = {_STORED_KEYS[field]: value for field, value in attempt._asdict().items()}
     stored["started_by"] = started_by and started_by._asdict()

@@ -26,6 +26,7 @@ from app.sso.configuration import (
     saved_provider,
     validate_provider,
 )
+from app.sso.own_tests import find_valid_test
 
 _DEFAULT_POLICY = {
     "auto_provision": False,
@@ -34,6 +35,10 @@ _DEFAULT_POLICY = {
     "trust_email": False,
     "sign_requests": None,
 }
+
+
+class WouldReplaceConnection(Exception):
+    """A save would replace the connection, and its caller has not allowed that. Nothing was changed."""
 
 
 def find_connection(organization_id: int | None) -> SsoConnection | None:
@@ -50,10 +55,13 @@ def lock_connection(connection_id: int) -> SsoConnection | None:
 
 
 @ends_sso_sessions_in_batches
-def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any]) -> None:
+def save_connection(
+    actor: Actor, organization_id: int, fields: Mapping[str, Any], *, may_replace: bool = True
+) -> None:
     """Create the organization's connection, or change it. A field that is absent stays as it is.
 
-    Changing to another provider replaces the connection, with all the effects of deleting it.
+    Changing to another provider replaces the connection, with all the effects of deleting it. Without
+    `may_replace` it raises `WouldReplaceConnection` instead, so that the admin can be asked first.
     """
     saved = find_connection(organization_id)
     validated = validate_provider(actor, saved, fields)
@@ -65,33 +73,36 @@ def save_connection(actor: Actor, organization_id: int, fields: Mapping[str, Any
         provider = validated or (saved_provider(connection) if connection else None)
         if provider is None:
             raise Refusal(Code.SSO_NOT_CONFIGURED)
-        policy = policy_of(connection, fields)
+        policy, was_enforced = policy_of(connection, fields), organization.sso_enforced
         # Mapping the subject to another claim counts as a new provider, because a stored subject could then
         # match a different person.
         is_new_provider = connection is None or not (
             is_same_provider(connection, provider)
             and connection.attribute_map.get("subject") == policy["attribute_map"].get("subject")
         )
-        if "mode" in fields:
-            has_sso_session = actor.sso_organization_id == organization_id and not is_new_provider
-            _set_mode(organization, fields["mode"], has_sso_session=has_sso_session)
+        if connection and is_new_provider and not may_replace:
+            raise WouldReplaceConnection
         if "required_acr" in fields:
             _set_required_acr(actor, organization, fields["required_acr"])
 
-        if connection is None or is_new_provider:
+        columns = {**policy, **provider._asdict()}
+        connection = None if is_new_provider else connection
+        if connection:
+            _update(connection, columns)
+        # This comes after the other changes, which may void the admin's test.
+        if "mode" in fields:
+            _set_mode(actor, organization, connection, fields["mode"])
+        if connection is None:
             _remove_connection(organization)
-            connection = SsoConnection(organization_id=organization_id)
-        elif not policy["auto_provision"] or policy["default_role"] != connection.default_role:
-            delete_provider_invitations(organization_id)
-        for name, value in {**policy, **provider._asdict()}.items():
-            setattr(connection, name, value)
-        db.session.add(connection)
+            connection = SsoConnection(organization_id=organization_id, **columns)
+            db.session.add(connection)
         if validated:
             _restart_checks(connection)
         details: dict[str, Any] = {
             "protocol": connection.protocol,
             "new_provider": is_new_provider,
             "enforced": organization.sso_enforced,
+            "earlier_enforced": was_enforced,
             "required_acr": organization.sso_required_acr,
         }
         audit.record(audit.Action.SSO_CONFIGURED, actor, organization_id=organization_id, **policy, **details)
@@ -125,12 +136,28 @@ def unlink_member(actor: Actor, organization_id: int, user_id: int) -> None:
             audit_member_event(audit.Action.SSO_UNLINKED, actor, membership)
 
 
+def may_enforce(actor: Actor, connection: SsoConnection) -> bool:
+    """Whether the admin has signed in through this connection, or has just tested it as themselves.
+
+    Either shows that it works, and that enforcing it will not lock them out.
+    """
+    has_sso_session = actor.sso_organization_id == connection.organization_id
+    return has_sso_session or find_valid_test(actor, connection) is not None
+
+
 def policy_of(connection: SsoConnection | None, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return each policy field from `changes`, or else from the connection, or else its default."""
     return {
         name: changes.get(name, getattr(connection, name, default))
         for name, default in _DEFAULT_POLICY.items()
     }
+
+
+def _update(connection: SsoConnection, columns: Mapping[str, Any]) -> None:
+    if not columns["auto_provision"] or columns["default_role"] != connection.default_role:
+        delete_provider_invitations(connection.organization_id)
+    for name, value in columns.items():
+        setattr(connection, name, value)
 
 
 def _restart_checks(connection: SsoConnection) -> None:
@@ -155,10 +182,10 @@ def _set_required_acr(actor: Actor, organization: Organization, required_acr: st
         db.session.execute(passed.values(passed_second_factor=False))
 
 
-def _set_mode(organization: Organization, mode: str, *, has_sso_session: bool) -> None:
-    # Only an admin who has signed in through this connection may start enforcing it. That shows that it
-    # works, and that it will not lock them out.
-    if mode == "enforced" and not (organization.sso_enforced or has_sso_session):
+def _set_mode(actor: Actor, organization: Organization, connection: SsoConnection | None, mode: str) -> None:
+    """Start or stop enforcing. `connection` is None if this save makes a new one, which nobody has tried."""
+    starts_enforcing = mode == "enforced" and not organization.sso_enforced
+    if starts_enforcing and not (connection and may_enforce(actor, connection)):
         raise Refusal(Code.SSO_SESSION_REQUIRED)
     organization.sso_enforced = mode == "enforced"
 

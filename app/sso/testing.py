@@ -11,7 +11,7 @@ from dataclasses import asdict
 from typing import Any
 
 from cryptography.fernet import InvalidToken
-from sqlalchemy import ColumnElement, String, and_, cast, delete, select
+from sqlalchemy import ColumnElement, and_, delete, select
 
 from app import audit
 from app.accounts.one_time_tokens import (
@@ -27,11 +27,13 @@ from app.core.errors import Code, Refusal
 from app.core.secrets import digest, seal, unseal
 from app.models import OneTimeToken
 from app.organizations.permissions import Permission, lock_with_permission
-from app.organizations.role_map import matching_entry
+from app.organizations.role_map import matching_entry, role_for_groups
 from app.sessions.locks import lock_organization
-from app.sso.attempts import Attempt, Destination
+from app.sso.attempts import Attempt, Destination, ProviderRedirect, begin
 from app.sso.callback import require_connection
+from app.sso.email_trust import OwnSessionRequired
 from app.sso.linking import link_identity
+from app.sso.own_tests import OwnTest, conditions_of, is_token_of, remember_own_test
 from app.sso.provider import Identity, SsoFailure
 from app.sso.start_links import issue_start_link
 from app.sso.transcript import Transcript
@@ -39,7 +41,13 @@ from app.throttle import SSO_TESTS
 
 Report = dict[str, Any]
 
-_NO_RESULT: Report = dict.fromkeys(("error", "reason", "outcome", "role"))
+_NO_RESULT: Report = {
+    **dict.fromkeys(("error", "reason", "outcome", "role")),
+    # Whether the provider answered with the admin who started the test.
+    "is_own_account": False,
+    # Whether it failed only because that admin has yet to link their account.
+    "must_link": False,
+}
 
 
 class _RollBack(Exception):
@@ -49,26 +57,36 @@ class _RollBack(Exception):
 def start_test(actor: Actor, organization_id: int) -> str:
     """Return the URL at which a browser begins a test. The actor's earlier report is deleted."""
     with transaction():
-        lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        SSO_TESTS.count(actor.ip, actor.throttle_key)
-        db.session.execute(delete(OneTimeToken).where(_is_report_of(actor, organization_id)))
+        _prepare_test(actor, organization_id)
         return issue_start_link(actor, organization_id, Destination(), is_test=True)
+
+
+def begin_test(actor: Actor, organization_id: int, report_url: str) -> ProviderRedirect:
+    """Like `start_test`, in the admin's own browser, which goes to the provider and then to `report_url`."""
+    with transaction():
+        _prepare_test(actor, organization_id)
+    return begin(
+        actor, Destination(return_to=report_url), organization_id, None, started_by=actor, is_test=True
+    )
 
 
 def finish_test(attempt: Attempt, admin: Actor, identify: Callable[[Transcript], Identity]) -> None:
     """Find out what the sign-in would do, and store the report for the admin who started it.
 
-    `identify` validates the provider's response. The attempt is used up.
+    `identify` validates the provider's response. The attempt is used up. A success as the admin's own account
+    lets them enforce the connection, unless that has changed since the test began.
     """
     # This comes first, so that repeating the callback cannot have us call the provider again and again.
     with transaction():
         consume_one_time_token(attempt.state, Purpose.SSO_ATTEMPT)
-    transcript, result = Transcript(), _NO_RESULT
+    transcript, own_test = Transcript(), None
     try:
-        result = {**result, **_try_linking(attempt, admin, identify(transcript), transcript)}
+        result, own_test = _try_linking(attempt, admin, identify(transcript), transcript)
     except Refusal as refusal:
         reason = refusal.reason if isinstance(refusal, SsoFailure) else refusal.message
-        result = {**result, "error": str(refusal.code), "reason": reason}
+        must_link = isinstance(refusal, OwnSessionRequired) and refusal.target_id == admin.user_id
+        result = {"error": str(refusal.code), "reason": reason, "must_link": must_link}
+    result = {**_NO_RESULT, **result, "allows_enforcing": own_test is not None}
     report = {"succeeded": result["error"] is None, **result, **asdict(transcript)}
     with transaction():
         # The admin may have been demoted or signed out since starting the test.
@@ -84,6 +102,8 @@ def finish_test(attempt: Attempt, admin: Actor, identify: Callable[[Transcript],
             organization_id=attempt.organization_id,
             sealed=seal(json.dumps(report)),
         )
+        if own_test:
+            remember_own_test(admin, attempt.organization_id, own_test)
         audit.record(
             audit.Action.SSO_TESTED,
             admin,
@@ -93,12 +113,19 @@ def finish_test(attempt: Attempt, admin: Actor, identify: Callable[[Transcript],
         )
 
 
-def latest_report(actor: Actor, organization_id: int) -> Report:
-    """Return the report of the actor's latest test, or raise a 404 if none has finished."""
+def find_report(actor: Actor, organization_id: int) -> Report | None:
+    """Return the report of the actor's latest test, if one has finished."""
     current = and_(_is_report_of(actor, organization_id), OneTimeToken.expires_at > clock.now())
     with suppress(InvalidToken):
         if stored := db.session.scalar(select(OneTimeToken).where(current)):
             return _unsealed(stored)
+    return None
+
+
+def latest_report(actor: Actor, organization_id: int) -> Report:
+    """Like `find_report`, but raise a 404 if there is none."""
+    if report := find_report(actor, organization_id):
+        return report
     raise Refusal(Code.NOT_FOUND, "No test sign-in of yours has finished in the last 30 minutes.")
 
 
@@ -112,14 +139,31 @@ def report_for_browser(state: str, cookie: str | None) -> Report:
     )
 
 
-def _try_linking(attempt: Attempt, admin: Actor, identity: Identity, transcript: Transcript) -> Report:
-    """Return how the identity would be matched and with which role, or raise as a sign-in would."""
+def _prepare_test(actor: Actor, organization_id: int) -> None:
+    lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
+    SSO_TESTS.count(actor.ip, actor.throttle_key)
+    db.session.execute(delete(OneTimeToken).where(_is_report_of(actor, organization_id)))
+
+
+def _try_linking(
+    attempt: Attempt, admin: Actor, identity: Identity, transcript: Transcript
+) -> tuple[Report, OwnTest | None]:
+    """Return how the identity would be matched and with which role, or raise as a sign-in would.
+
+    The `OwnTest` is None unless the test lets the admin enforce.
+    """
     failure: Refusal | None = None
+    own_test = None
     with suppress(_RollBack), transaction():
         try:
-            organization = lock_organization(attempt.organization_id)
-            link = link_identity(admin.as_anonymous(), organization, require_connection(attempt), identity)
-            result = {"outcome": str(link.outcome), "role": link.membership.role}
+            organization, connection = lock_organization(attempt.organization_id), require_connection(attempt)
+            conditions = conditions_of(admin, connection)
+            user, member, outcome = link_identity(admin.as_anonymous(), organization, connection, identity)
+            is_own_account = user.id == admin.user_id
+            result = {"outcome": str(outcome), "role": member.role, "is_own_account": is_own_account}
+            if is_own_account and conditions.fingerprint == attempt.fingerprint:
+                mapped_role = role_for_groups(organization, identity.groups, connection.default_role)
+                own_test = OwnTest(conditions, member.sso_subject, member.role, mapped_role)
             if organization.role_map:
                 entry = matching_entry(organization, identity.groups or ())
                 transcript.note_read(
@@ -130,15 +174,11 @@ def _try_linking(attempt: Attempt, admin: Actor, identity: Identity, transcript:
         raise _RollBack
     if failure:
         raise failure
-    return result
+    return result, own_test
 
 
 def _is_report_of(actor: Actor, organization_id: int) -> ColumnElement[bool]:
-    return and_(
-        OneTimeToken.user_id == actor.user_id,
-        OneTimeToken.purpose == Purpose.SSO_TEST_REPORT,
-        cast(OneTimeToken.details["organization_id"].as_string(), String) == str(organization_id),
-    )
+    return is_token_of(actor, organization_id, Purpose.SSO_TEST_REPORT)
 
 
 def _report_token(state: str, cookie_digest: str) -> str:

@@ -14,6 +14,7 @@ from app.sso.provider import MAPPABLE_FIELDS
 
 METADATA_MAX_LENGTH = 1024 * 1024
 URL_MAX_LENGTH = 2048
+ATTRIBUTE_MAX_LENGTH = 512
 
 
 def _provider_setting(max_length: int = URL_MAX_LENGTH) -> Text:
@@ -54,7 +55,7 @@ class ConnectionChanges(Input):
     attribute_map = Object(
         len(MAPPABLE_FIELDS),
         keys=choice(*MAPPABLE_FIELDS),
-        values=Text(512, str.strip, validate=validate.Length(min=1)),
+        values=Text(ATTRIBUTE_MAX_LENGTH, str.strip, validate=validate.Length(min=1)),
         metadata={
             "description": f"The provider's own claim or attribute for any of: {', '.join(MAPPABLE_FIELDS)}."
         },
@@ -126,6 +127,11 @@ class SsoTestReport(Schema):
     reason = _nullable_string()
     outcome = fields.String(required=True, allow_none=True, metadata={"description": ", ".join(Outcome)})
     role = _nullable_string()
+    allows_enforcing = fields.Boolean(
+        required=True,
+        dump_default=False,
+        metadata={"description": "It succeeded as you. That counts for ten minutes, or until a change."},
+    )
     received = fields.List(fields.Nested(ReceivedValue), required=True)
     read = fields.List(fields.Nested(ReadValue), required=True)
 
