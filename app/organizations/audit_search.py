@@ -26,6 +26,8 @@ MAX_DOWNLOADED_EVENTS = 250_000
 # Ids follow the time only roughly, since requests overlap and machines' clocks differ. This is how many
 # places an event may be out of order, and still be found by its time.
 _MAX_DISORDER = 1000
+# So many can be read in a few milliseconds.
+_FEW_EVENTS = 2000
 
 # A row with the columns of `AuditEvent`.
 Event = Row[*tuple[Any, ...]]
@@ -121,7 +123,7 @@ def _select_ids(wanted: EventFilter, ids: _Ids, limit: int, *, oldest_first: boo
     # that of all logins for the logins of one person.
     conditions = (wanted.condition().is_(true()), AuditEvent.id.between(*ids))
     from_each_index = []
-    for index in _indexes_for(wanted):
+    for index in _indexes_for(wanted, ids):
         order = [column if oldest_first else column.desc() for column in (index.column, AuditEvent.id)]
         first = select(AuditEvent.id).where(_has_value(index), *index.conditions, *conditions)
         from_each_index.append(select(first.order_by(*order).limit(limit).subquery()))
@@ -131,7 +133,7 @@ def _select_ids(wanted: EventFilter, ids: _Ids, limit: int, *, oldest_first: boo
     )
 
 
-def _indexes_for(wanted: EventFilter) -> list[_Index]:
+def _indexes_for(wanted: EventFilter, ids: _Ids) -> list[_Index]:
     """Return the narrowest parts of indexes that together hold every event that is wanted."""
     in_organization = AuditEvent.organization_id == wanted.organization_id
     by_person = []
@@ -145,7 +147,15 @@ def _indexes_for(wanted: EventFilter) -> list[_Index]:
             _Index(AuditEvent.actor_email, wanted.email, [in_organization, ACTOR_IS_NOT_TARGET]),
         ]
     by_action = [_Index(AuditEvent.action, action, [in_organization]) for action in wanted.actions]
+    # A person usually has fewer events than a kind has. But a script's account may have very many.
+    if by_person and by_action and _are_few(wanted._replace(user_id=None, email=None), ids):
+        return by_action
     return by_person or by_action or [_Index(AuditEvent.organization_id, wanted.organization_id)]
+
+
+def _are_few(wanted: EventFilter, ids: _Ids) -> bool:
+    count = select(func.count()).select_from(_select_ids(wanted, ids, _FEW_EVENTS))
+    return db.session.scalars(count).one() < _FEW_EVENTS
 
 
 def _has_value(index: _Index) -> ColumnElement[bool]:

@@ -145,6 +145,12 @@ def test_a_person_is_found_as_actor_and_as_target(site, ann, bob, log):
     assert all("bob@" in sentence for sentence in log.sentences)
 
 
+@pytest.mark.parametrize("few", [1, 2000], ids=["a common kind", "a rare kind"])
+def test_a_person_and_a_kind_go_together(site, ann, bob, log, monkeypatch, few):
+    monkeypatch.setattr(audit_search, "_FEW_EVENTS", few)
+    assert log.read(email="bob@example.com", kind="sign-ins") == ["bob@example.com signed in with a password"]
+
+
 def test_someone_who_was_only_invited_is_found(site, ann, log):
     invite(site, ann)
     assert log.read(email="cy@example.com") == ["ann@example.com invited cy@example.com to join as user"]
