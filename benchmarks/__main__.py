@@ -16,7 +16,7 @@ from pathlib import Path
 import psycopg
 
 from benchmarks import chart
-from benchmarks.parts import burst, cookies, footprint, growth, logins, peers, scale, storm, workers
+from benchmarks.parts import burst, cookies, footprint, growth, logins, pages, peers, scale, storm, workers
 from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, print_progress
 from benchmarks.processes import CORES
 from benchmarks.report import Row, describe_machine, print_row, write_json
@@ -31,6 +31,7 @@ PARTS = {
     "workers": workers.measure,
     "footprint": footprint.measure,
     "growth": growth.measure,
+    "pages": pages.measure,
 }
 CHART = ROOT / "docs" / "performance.svg"
 
