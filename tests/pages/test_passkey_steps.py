@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.pages import states
+from tests.pages.states import signing_in
 from tests.pages.steps import (
     ACCOUNT,
     Device,
@@ -57,7 +57,7 @@ def test_autofill_signs_in_and_leads_to_the_destination(hosted, page, ann):
     page.goto(hosted.page_url("sign-in", return_to=f"{hosted.app_url}/a?b=c"))
     expect(page).to_have_url(f"{hosted.app_url}/a?b=c")
     page.goto(hosted.page_url("account"))
-    expect(page.get_by_text(ann.email)).to_be_visible()
+    expect(page.get_by_role("main").get_by_text(ann.email)).to_be_visible()
 
 
 def test_the_button_signs_in_while_autofill_is_pending(hosted, page, device, ann):
@@ -134,7 +134,7 @@ def test_the_button_of_an_expired_step_leads_back_to_sign_in(hosted, page, ann, 
 
 
 def test_a_passkey_from_a_forced_enrolment_signs_in_later(hosted, page, device):
-    states.enrol(hosted, page)
+    signing_in.enrol(hosted, page)
     post(page, "Use a passkey")
     post(page, "I have saved them")
     expect_step(page, ACCOUNT)
@@ -144,7 +144,7 @@ def test_a_passkey_from_a_forced_enrolment_signs_in_later(hosted, page, device):
 
 
 def test_enrolling_a_passkey_from_an_earlier_session_takes_the_password(hosted, page, device):
-    states.enrol_with_password(hosted, page)
+    signing_in.enrol_with_password(hosted, page)
     submit(page, "Use a passkey", {"Password": "not the password"})
     expect_alert(page, "password")
     expect(field(page, "Password")).to_be_focused()
@@ -161,6 +161,6 @@ def test_no_passkey_is_offered_on_a_host_where_none_can_work(hosted, page):
 
 def test_without_script_the_second_factor_page_says_what_a_passkey_needs(hosted, browser):
     with watched_page(browser, java_script_enabled=False) as page:
-        states.second_factor_by_passkey(hosted, page)
+        signing_in.second_factor_by_passkey(hosted, page)
         expect(page.get_by_text("with JavaScript on")).to_be_visible()
         expect(page.get_by_role("button")).to_have_text(["Confirm code"])

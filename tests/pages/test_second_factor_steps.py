@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.pages import states
+from tests.pages.states import signing_in
 from tests.pages.steps import (
     ACCOUNT,
     PHONE,
@@ -58,7 +58,7 @@ def test_a_newcomer_enrols_an_app_and_later_answers_with_a_recovery_code(hosted,
 
 
 def test_a_wrong_code_and_a_reload_keep_the_key_that_was_scanned(hosted, page):
-    states.enrol(hosted, page)
+    signing_in.enrol(hosted, page)
     key = page.locator("pre").inner_text()
     post(page, "Confirm app", {"Code": "12345"})
     expect(field(page, "Code")).to_be_focused()
@@ -69,7 +69,7 @@ def test_a_wrong_code_and_a_reload_keep_the_key_that_was_scanned(hosted, page):
 
 
 def test_typing_replaces_a_code_that_was_refused(hosted, page):
-    states.second_factor(hosted, page)
+    signing_in.second_factor(hosted, page)
     post(page, "Confirm code", {"Code": "12345"})
     expect(field(page, "Code")).to_be_focused()
     page.keyboard.type("67")
@@ -77,7 +77,7 @@ def test_typing_replaces_a_code_that_was_refused(hosted, page):
 
 
 def test_a_member_who_was_signed_in_already_gives_the_password_to_enrol(hosted, page):
-    states.enrol_with_password(hosted, page)
+    signing_in.enrol_with_password(hosted, page)
     post(page, "Use an authenticator app", {"Password": PASSWORD})
     post(page, "Confirm app", {"Code": "12345"})
     key = page.locator("pre").inner_text()
@@ -105,7 +105,7 @@ def test_an_expired_step_ends_by_saying_how_to_sign_in(hosted, page, wait, pages
 
 def test_the_button_copies_the_recovery_codes(hosted, browser):
     with watched_page(browser, permissions=["clipboard-read", "clipboard-write"]) as page:
-        states.recovery_codes(hosted, page)
+        signing_in.recovery_codes(hosted, page)
         submit(page, "Copy the codes")
         expect(page.get_by_role("status")).to_contain_text("Copied")
         codes = page.evaluate("navigator.clipboard.readText()").splitlines()
@@ -114,7 +114,7 @@ def test_the_button_copies_the_recovery_codes(hosted, browser):
 
 
 def test_with_no_clipboard_the_button_selects_the_recovery_codes(hosted, page):
-    states.recovery_codes(hosted, page)
+    signing_in.recovery_codes(hosted, page)
     page.evaluate("delete Navigator.prototype.clipboard")
     submit(page, "Copy the codes")
     expect(page.get_by_role("status")).to_contain_text("selected")
