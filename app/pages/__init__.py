@@ -26,9 +26,12 @@ from app.pages.routes import (  # noqa: F401  (they add their routes)
 from app.pages.routes.account import (  # noqa: F401
     authenticator,
     data,
+    email,
+    locked_out,
     memberships,
     passkeys,
     password,
+    picture,
     profile,
     security,
     sessions,
@@ -40,6 +43,8 @@ from app.pages.routes.manage import (  # noqa: F401
     invitations,
     members,
     single_sign_on,
+    sso_connection,
+    sso_roles,
 )
 
 TEMPLATES = Path(__file__).with_name("templates")

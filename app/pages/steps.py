@@ -1,6 +1,7 @@
 """Where a browser goes after each step of signing in: to the next step, or to its destination."""
 
 from collections.abc import Callable
+from urllib.parse import urlsplit
 
 from flask import Response
 
@@ -18,6 +19,11 @@ from app.sessions.access import entry_refusal
 from app.sessions.context import AuthContext, load_contexts
 from app.sessions.issuing import SignIn
 from app.signin.challenges import SsoRequired
+from app.signin.reauthentication import is_fresh
+
+# Where someone whom no organization lets in can leave one, export their data or delete their account.
+LOCKED_OUT_PAGE = "sign-in/account"
+_DATA_PAGE = "account/data"
 
 
 def continue_sign_in(use_case: Callable[[], SignIn]) -> Response:
@@ -36,11 +42,23 @@ def must_choose(sign_in: SignIn) -> bool:
     """Whether the session is new and has several organizations, of which the tab's URL names none."""
     if not settings().pages_enabled or sign_in.cookie is None or urls.wanted_organization_id():
         return False
-    return len(choices_of(sign_in.user)) > 1
+    return not is_for_own_data() and len(choices_of(sign_in.user)) > 1
+
+
+def is_for_own_data() -> bool:
+    """Whether the tab is going to a page for exporting or deleting the account.
+
+    No SSO session opens those, and no organization may stand in their way. So such a sign-in is never sent to
+    a provider, or made to enrol a factor.
+    """
+    return _is_going_to(LOCKED_OUT_PAGE) or _is_going_to(_DATA_PAGE)
 
 
 def to_choice_or_destination(has_choice: bool) -> Response:
-    return Redirect(urls.step_url("sign-in/organization") if has_choice else urls.destination())
+    if has_choice:
+        return Redirect(urls.step_url("sign-in/organization"))
+    # A session does not open that page, and has one of its own for the same things.
+    return Redirect(urls.page_url(_DATA_PAGE) if _is_going_to(LOCKED_OUT_PAGE) else urls.destination())
 
 
 def choices_of(context: AuthContext) -> list[tuple[AuthContext, str | None]]:
@@ -50,8 +68,18 @@ def choices_of(context: AuthContext) -> list[tuple[AuthContext, str | None]]:
     return [(each, str(refusal.code) if (refusal := entry_refusal(each)) else None) for each in visible]
 
 
+def _is_going_to(page: str) -> bool:
+    """Whether the tab's `return_to` is this page, or one below it."""
+    target = urls.return_to() or ""
+    is_ours = urls.origin_of(target) in (None, settings().public_origin)
+    is_below = f"{urlsplit(target).path}/".startswith(f"{urls.page_url(page)}/")
+    return settings().pages_enabled and is_ours and is_below
+
+
 def _to_next_step(refusal: Refusal) -> Response:
     match refusal:
+        case Refusal(extra={"setup_token": str(token)}) if is_for_own_data():
+            return _to_step(LOCKED_OUT_PAGE, token, Purpose.SETUP)
         case SsoRequired():
             return sso_responses.leave_for_provider(
                 organization_id=refusal.organization_id, started_by=_person_behind(refusal)
@@ -71,12 +99,15 @@ def _to_next_step(refusal: Refusal) -> Response:
 
 
 def _person_behind(refusal: SsoRequired) -> Actor | None:
-    """Return who has just given their password, or else who is signed in and switching, if anyone."""
+    """Return who has just given their password, or else who is switching with a fresh session, if anyone.
+
+    They may link an unverified identity to the account, which a thief with a stale cookie must not.
+    """
     if isinstance(token := refusal.extra.get("setup_token"), str):
         return Actor(
             user_id=one_time_token_owner(token, Purpose.SETUP).id, one_time_token_digest=digest(token)
         )
-    return actor() if actor().session_id else None
+    return actor() if actor().session_id and is_fresh(actor()) else None
 
 
 def _to_step(page: str, token: str, purpose: Purpose) -> Response:

@@ -61,10 +61,9 @@ def test_the_example_app_does_not_bounce_if_it_gets_no_refresh_cookie(installati
 def test_a_tab_follows_a_choice_made_on_the_account_page(installation, anns_tab, ann, globex):
     anns_tab.call("startBrowserSession")
     page = anns_tab.page
-    page.goto(f"{installation.nginx.url}/auth/account")
-    chosen = page.locator(f"button[value='{globex.organization_id}']")
-    chosen.click()
-    expect(chosen).to_contain_text("Current")
+    page.goto(f"{installation.nginx.url}/auth/account/organizations")
+    page.locator(f"button[value='{globex.organization_id}']").click()
+    expect(page.get_by_text("You have switched organization")).to_be_visible()
     page.evaluate("location.assign('/')")
     expect(page).to_have_title("Notes")
     assert anns_tab.start().load() == identity(ann, globex)

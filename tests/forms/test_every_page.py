@@ -18,7 +18,8 @@ from tests.support.routes import PAGE_ROUTES
 from tests.support.visitor import Visitor
 
 APP_URL = "https://app.example/home"
-FORMS = [route.rule for route in PAGE_ROUTES if route.method == "POST" and not route.contract.answers_json]
+FORM_ROUTES = [route for route in PAGE_ROUTES if route.method == "POST" and not route.contract.answers_json]
+FORMS = [route.path() for route in FORM_ROUTES]
 
 
 @pytest.mark.parametrize("path", [path for path in FORMS if path.startswith("/auth/sign-in/")])
@@ -30,14 +31,17 @@ def test_a_bookmark_of_any_step_ends_at_its_destination(shared_site, shared_ann,
 
 
 @pytest.mark.parametrize("path", FORMS)
-def test_an_empty_form_gets_a_page(shared_site, shared_ann, path):
+def test_an_empty_form_gets_a_page_or_a_download(shared_site, shared_ann, path):
     tab = Visitor(shared_site.client()).sign_in().post(path)
-    assert tab.heading
+    assert "Content-Disposition" in tab.response.headers or tab.heading
 
 
-@pytest.mark.parametrize("path", FORMS)
-def test_a_form_that_is_too_large_gets_a_page(shared_site, path):
-    tab = Visitor(shared_site.client()).post(path, {"email": "a" * 100_000})
+# The form for a picture shows this error beside its field.
+@pytest.mark.parametrize(
+    "route", [route for route in FORM_ROUTES if route.rule != "/auth/account/picture"], ids=str
+)
+def test_a_form_that_is_too_large_gets_a_page(shared_site, route):
+    tab = Visitor(shared_site.client()).post(route.path(), {"email": "a" * route.contract.max_body_bytes})
     assert (tab.response.status_code, tab.heading) == (413, "That did not work")
 
 
@@ -85,7 +89,7 @@ def test_every_step_keeps_a_prefix(make_site, globex, totp, settings, start):
     assert path_of(tab.submit("Confirm code", code=totp.code())) == "/api/auth/sign-in/organization"
     assert path_of(tab.submit("Acme")) == "/api/auth/account"
     assert outcome(tab.client.post("/api/auth/refresh")) == 200
-    assert path_of(click(tab, "Change password")) == "/api/auth/account/password"
+    assert path_of(click(tab, "Change email address")) == "/api/auth/account/email"
 
 
 @pytest.fixture(scope="module")

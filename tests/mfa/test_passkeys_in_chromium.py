@@ -61,4 +61,4 @@ def test_a_passkey_is_enrolled_signs_in_alone_and_answers_the_invitation_page(si
     expect_alert(page, "No passkey was used")
     devtools.send("WebAuthn.setUserVerified", {**device, "isUserVerified": True})
     submit(page, "Use a passkey")
-    expect(page.get_by_role("button", name="Globex")).to_contain_text("Current")
+    expect(page.get_by_role("main")).to_contain_text("GlobexYour organization")

@@ -44,9 +44,10 @@ def test_a_page_carries_the_name_logo_and_colour(branded, path):
 
     assert visitor.url.endswith(path)
     assert page.findtext(".//title").endswith(f" · {NAME}")
-    assert page.xpath("string(//footer)").strip() == NAME
+    # A settings page has no footer. Its bar has the logo, as a link.
+    assert NAME in (page.xpath("normalize-space(//footer)"), page.xpath("string(//header/a/@aria-label)"))
     assert "Doorward" not in page.text_content()
-    (logo,) = page.xpath("//header/img")
+    (logo,) = page.xpath("//header//img[@class='logo']")
     assert (logo.get("alt"), fetch(logo.get("src")).content) == (NAME, LOGO)
     assert "--brand: #ffdd00;" in fetch(page.xpath("//link[@rel='stylesheet']/@href")[-1]).text
 

@@ -46,7 +46,7 @@ def test_a_newcomer_on_a_phone_joins_an_organization_with_awkward_names(hosted, 
         expect_alert(page, "too common")
         post(page, "Create account", {"Choose a password": NEW_PASSWORD})
         expect_step(page, ACCOUNT)
-        expect(page.get_by_role("listitem")).to_contain_text(organization)
+        expect(page.get_by_role("main")).to_contain_text(organization)
         assert_fits_the_phone(page)
 
         page.goto(link)

@@ -21,6 +21,22 @@ def normalise_timezone(text: str) -> str:
 
 
 @cache
+def timezones_by_city() -> dict[str, str]:
+    """Return a label such as "Berlin, Germany" for each zone that people live in, in the labels' order."""
+    countries = {row[0]: row[1] for row in _read_table("iso3166.tab")}
+    labels = {
+        name: f"{name.rpartition('/')[2].replace('_', ' ')}, {countries[code]}"
+        for code, _, name, *_ in _read_table("zone.tab")
+    }
+    return dict(sorted(labels.items(), key=lambda item: item[1]))
+
+
+def _read_table(name: str) -> list[list[str]]:
+    lines = files("tzdata").joinpath("zoneinfo", name).read_text("utf-8").splitlines()
+    return [line.split("\t") for line in lines if not line.startswith("#")]
+
+
+@cache
 def _iana_names_by_key() -> dict[str, str]:
     # "Factory" is the database's placeholder for a zone that nobody has set.
     iana = set(files("tzdata").joinpath("zones").read_text("ascii").split()) - {"Factory"}

@@ -17,7 +17,7 @@ from app.pages.forms import form, suggested_email
 from app.pages.guard import current_session
 from app.pages.rendering import Redirect, answers_json, render_page
 from app.pages.schemas import PasskeyForm
-from app.pages.steps import continue_sign_in
+from app.pages.steps import continue_sign_in, is_for_own_data, to_choice_or_destination
 from app.sessions.access import entry_refusal
 from app.sessions.context import AuthContext
 from app.signin import second_factor
@@ -35,6 +35,7 @@ def sign_in_form() -> Response:
         notice=request.args.get("notice"),
         signed_in=current_session(),
         is_for_members=urls.wanted_organization_id() is not None,
+        is_for_own_data=is_for_own_data(),
     )
 
 
@@ -56,7 +57,7 @@ def sign_in_page() -> Response:
 @form(Login, shown_by=sign_in_form)
 def sign_in(email: str, password: str) -> Response:
     # The password comes first even where SSO is enforced, since the member may be exempt.
-    sso = discover(email)
+    sso = {"sso": False, "enforced": False} if is_for_own_data() else discover(email)
     if password:
         try:
             return continue_sign_in(lambda: log_in(actor(), email, password, urls.wanted_organization_id()))
@@ -97,6 +98,9 @@ def sign_in_with_passkey(credential: dict[str, Any]) -> Response:
 def _skip_form(context: AuthContext) -> Response:
     """Send a browser that is signed in to its destination, or to the step that the organization asks for."""
     refusal, is_wanted = entry_refusal(context), urls.wanted_organization_id() is not None
+    if is_for_own_data():
+        needs_credential = refusal or context.sso_organization_id
+        return sign_in_form() if needs_credential else to_choice_or_destination(has_choice=False)
     if refusal is None:
         # `/forward` says if it never gets the cookie. Going back there would be a redirect loop.
         if request.args.get("cookie") == "unreachable":
