@@ -78,13 +78,16 @@ def leave_for_provider(
 
 
 def leave_to_reauthenticate() -> Response:
-    """Send the request's SSO session to its provider, and from there to the tab's destination."""
+    """Send the request's SSO session to its provider, and from there to the tab's destination.
+
+    The way back is through the re-authentication page, so that after a failure it can be tried again.
+    """
     member = caller().context
     if member.sso_organization_id is None:
         raise Refusal(Code.FORBIDDEN, "This session did not begin with single sign-on.")
     redirect = attempts.begin(
         actor(),
-        Destination(return_to=urls.destination()),
+        Destination(return_to=urls.step_url("reauthenticate")),
         member.sso_organization_id,
         member.email,
         started_by=actor(),
