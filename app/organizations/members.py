@@ -23,12 +23,14 @@ _NO_SUCH_MEMBER = "There is no such member in this organization."
 
 def list_members(organization_id: int, paging: Paging, search: str | None) -> Page:
     """Return a page of the members, or of those whose name or email address has `search`, by user id."""
-    user_ids = select(Membership.user_id).filter_by(organization_id=organization_id)
+    user_ids = (
+        select(Membership.user_id).filter_by(organization_id=organization_id).order_by(Membership.user_id)
+    )
     # The page is chosen by id first. An OFFSET on the whole rows would read each user that it skips.
     if search:
         page = _page_of_matches(user_ids.join(User).where(_matches_search(search)), paging)
     else:
-        page = paginate(user_ids.order_by(Membership.user_id), paging)
+        page = paginate(user_ids, paging)
     members = _select_members(organization_id).where(Membership.user_id.in_(page.data))
     return page._replace(data=db.session.execute(members.order_by(Membership.user_id)).all())
 
@@ -152,14 +154,19 @@ def _page_of_matches(user_ids: Select[int], paging: Paging) -> Page:
     """Do what `paginate` does, but read each member once: the count starts where the page has ended."""
     page, per_page = paging
     skipped = (page - 1) * per_page
-    found = db.session.scalars(user_ids.order_by(Membership.user_id).limit(per_page).offset(skipped)).all()
-    count = user_ids.with_only_columns(func.count())
+    found = db.session.scalars(user_ids.limit(per_page).offset(skipped)).all()
     total = skipped + len(found)
     if len(found) == per_page:
-        total += db.session.scalars(count.where(Membership.user_id > found[-1])).one()
+        total += _count(user_ids.where(Membership.user_id > found[-1]))
     elif skipped and not found:
-        total = db.session.scalars(count).one()
+        total = _count(user_ids)
     return Page(found, page, max(1, -(-total // per_page)), per_page, total)
+
+
+def _count(user_ids: Select[int]) -> int:
+    # An ORDER BY leads PostgreSQL to a merge join, which is quicker with many matches. It slows SQLite.
+    counted = user_ids.order_by(None) if is_sqlite() else user_ids
+    return db.session.scalars(select(func.count()).select_from(counted.subquery())).one()
 
 
 def _matches_search(search: str) -> ColumnElement[bool]:
