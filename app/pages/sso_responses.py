@@ -6,7 +6,7 @@ from flask import Response, g, request
 
 from app.accounts.one_time_tokens import LIFETIMES, Purpose
 from app.auth.contract import View, declare, refuses
-from app.auth.cookies import browser_cookie, set_cookie
+from app.auth.cookies import browser_cookie, set_browser_cookie, set_cookie
 from app.auth.errors import render_refusal
 from app.auth.guards import actor, caller
 from app.core.actor import Actor
@@ -138,6 +138,9 @@ def attempt_cookie(state: str) -> str | None:
 def finish_test(attempt: Attempt, admin: Actor, identify: Callable[[Transcript], Identity]) -> Response:
     """Store a test's report, and lead to its page. Unlike a cross-site POST, that GET has the cookie."""
     testing.finish_test(attempt, admin, identify)
+    # A test that began on the organization's pages has its report there.
+    if attempt.destination.return_to:
+        return _forget_attempt(Redirect(attempt.destination.return_to), attempt)
     return redirect_to(f"{settings().public_url}/auth/sso/test", state=attempt.state)
 
 
@@ -147,9 +150,9 @@ def finish_sign_in(attempt: Attempt, identity: Identity) -> Response:
     A re-authentication only leads back to its page. The caller must have called `require_same_browser`.
     """
     if attempt.is_reauthentication and attempt.started_by:
-        callback.reauthenticate(attempt, attempt.started_by, identity)
+        cookie = callback.reauthenticate(attempt, attempt.started_by, identity)
         g.return_to = attempt.destination.return_to
-        return _forget_attempt(Redirect(urls.destination()), attempt)
+        return _forget_attempt(set_browser_cookie(Redirect(urls.destination()), cookie), attempt)
     code = callback.issue_code(actor(), attempt, identity)
     redirect_uri, state = attempt.destination.redirect_uri, attempt.destination.state
     if redirect_uri:

@@ -39,14 +39,20 @@ def issue_browser_cookie(actor: Actor, held_cookie: str | None, *, starts_stale:
     held = authenticate_browser(held_cookie)
     if held_cookie and held and held.session_id == actor.session_id:
         return held_cookie
-    cookie = ".".join(filter(None, [new_token(), settings().cookie_domain]))
     with transaction():
         lock_own_account(actor)
-        changes = {"browser_digest": digest(cookie), **({"authenticated_at": None} if starts_stale else {})}
-        db.session.execute(update(Session).filter_by(id=actor.session_id).values(changes))
+        cookie = replace_browser_cookie(actor, **({"authenticated_at": None} if starts_stale else {}))
     # This has its own transaction, since locking two users in one could deadlock.
     if held:
         end_browser_session(actor, held)
+    return cookie
+
+
+def replace_browser_cookie(actor: Actor, **changes: object) -> str:
+    """Give the actor's session a new browser cookie, and these changes, under the user's row lock."""
+    cookie = ".".join(filter(None, [new_token(), settings().cookie_domain]))
+    session = update(Session).filter_by(id=actor.session_id)
+    db.session.execute(session.values(browser_digest=digest(cookie), **changes))
     return cookie
 
 

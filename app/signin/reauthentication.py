@@ -1,10 +1,10 @@
 """Re-authentication: showing again who you are, within a session, before a sensitive action on the pages.
 
 It guards against a stolen cookie, and against someone who sits down at a browser that was left signed in.
-An SSO session does it at its provider, in `app.sso.callback`.
+An SSO session does it at its provider, in `app.sso.callback`. Each way returns a new browser cookie.
 """
 
-from sqlalchemy import select, update
+from sqlalchemy import select
 
 from app import audit
 from app.accounts.factors import factors_of
@@ -16,6 +16,7 @@ from app.core.db import db, transaction
 from app.core.errors import field_error
 from app.mfa.ceremonies import Credential
 from app.models import Session
+from app.sessions.browser import replace_browser_cookie
 from app.sessions.locks import lock_own_account
 from app.signin.second_factor import require_code, require_passkey
 
@@ -33,7 +34,7 @@ def is_fresh(actor: Actor) -> bool:
     return is_complete or not factors_of(actor.user_id).enabled
 
 
-def reauthenticate_with_password(actor: Actor, password: str, code: str) -> None:
+def reauthenticate_with_password(actor: Actor, password: str, code: str) -> str:
     """Check the password, and a code too if the account has a second factor."""
     # An empty field is no guess, and must not count against the throttle.
     if not password:
@@ -46,23 +47,24 @@ def reauthenticate_with_password(actor: Actor, password: str, code: str) -> None
             if not code:
                 raise field_error("code", "Enter a code.")
             require_code(actor, user, code)
-        record_reauthentication(actor, "password", passed_second_factor=has_factor)
+        return record_reauthentication(actor, "password", passed_second_factor=has_factor)
 
 
-def reauthenticate_with_passkey(actor: Actor, credential: Credential) -> None:
+def reauthenticate_with_passkey(actor: Actor, credential: Credential) -> str:
     with transaction():
         require_passkey(actor, lock_own_account(actor), credential)
-        record_reauthentication(actor, "passkey", passed_second_factor=True)
+        return record_reauthentication(actor, "passkey", passed_second_factor=True)
 
 
-def record_reauthentication(actor: Actor, method: str, *, passed_second_factor: bool) -> None:
-    """Make the session fresh. The caller must have checked a credential, under the user's row lock."""
-    db.session.execute(
-        update(Session)
-        .filter_by(id=actor.session_id)
-        .values(
-            authenticated_at=clock.now(),
-            passed_second_factor=passed_second_factor or Session.passed_second_factor,
-        )
-    )
+def record_reauthentication(actor: Actor, method: str, *, passed_second_factor: bool) -> str:
+    """Make the session fresh, and return its new browser cookie.
+
+    The caller must have checked a credential, and must hold the user's row lock.
+    """
     audit.record(audit.Action.REAUTHENTICATED, actor, target_id=actor.user_id, method=method)
+    # The cookie is replaced because a stolen copy of the old one would become fresh too.
+    return replace_browser_cookie(
+        actor,
+        authenticated_at=clock.now(),
+        passed_second_factor=passed_second_factor or Session.passed_second_factor,
+    )

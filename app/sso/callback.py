@@ -114,10 +114,11 @@ def issue_code(actor: Actor, attempt: Attempt, identity: Identity) -> str:
         )
 
 
-def reauthenticate(attempt: Attempt, member: Actor, identity: Identity) -> None:
+def reauthenticate(attempt: Attempt, member: Actor, identity: Identity) -> str:
     """Make the SSO session that began the attempt fresh, if the provider has answered with its member.
 
-    The attempt is used up. The caller must have called `require_same_browser`.
+    Returns its new browser cookie, and uses up the attempt. The caller must have called
+    `require_same_browser`.
     """
     with transaction():
         organization = lock_organization(attempt.organization_id)
@@ -131,7 +132,9 @@ def reauthenticate(attempt: Attempt, member: Actor, identity: Identity) -> None:
         )
         if link.user.id != member.user_id:
             raise _another_person(member)
-        record_reauthentication(member, SSO, passed_second_factor=meets_required_acr(organization, identity))
+        return record_reauthentication(
+            member, SSO, passed_second_factor=meets_required_acr(organization, identity)
+        )
 
 
 def exchange_code(actor: Actor, code: str) -> SignIn:

@@ -86,6 +86,14 @@ def test_another_session_of_the_account_stays_stale(site, tab, ann):
     assert (is_fresh(tab), is_fresh(elsewhere)) == (True, False)
 
 
+def test_a_stolen_copy_of_the_cookie_stops_working(site, asked):
+    thief = Visitor(site.client())
+    thief.client.cookies.update(asked.client.cookies)
+    assert path_of(thief.open("/auth/account")) == "/auth/account"
+    asked.submit("Continue", **CONFIRMED)
+    assert (is_fresh(asked), path_of(thief.open("/auth/account"))) == (True, "/auth/sign-in")
+
+
 def test_a_second_tab_that_was_asked_goes_on_by_itself(asked, other_tab):
     other_tab.open(SENSITIVE).submit("Continue", **CONFIRMED)
     assert path_of(asked.open(asked.url)) == SENSITIVE

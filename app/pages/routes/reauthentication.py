@@ -9,6 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from app.accounts.factors import factors_of
 from app.auth.contract import contract_of, needs_only_account, open_to_sso
+from app.auth.cookies import set_browser_cookie
 from app.auth.guards import actor, caller
 from app.auth.json_responses import json_response
 from app.auth.schemas.base import Input
@@ -39,8 +40,8 @@ def reauthentication_form() -> Response:
 @needs_only_account
 @form(Reauthentication, shown_by=reauthentication_form)
 def reauthenticate_with_password(current_password: str, code: str = "") -> Response:
-    reauthentication.reauthenticate_with_password(actor(), current_password, code)
-    return Redirect(urls.destination())
+    cookie = reauthentication.reauthenticate_with_password(actor(), current_password, code)
+    return set_browser_cookie(Redirect(urls.destination()), cookie)
 
 
 @pages.post("/auth/reauthenticate/passkey/options")
@@ -55,8 +56,8 @@ def reauthentication_options() -> Response:
 @needs_only_account
 @form(PasskeyForm, shown_by=reauthentication_form)
 def reauthenticate_with_passkey(credential: dict[str, Any]) -> Response:
-    reauthentication.reauthenticate_with_passkey(actor(), credential)
-    return Redirect(urls.destination())
+    cookie = reauthentication.reauthenticate_with_passkey(actor(), credential)
+    return set_browser_cookie(Redirect(urls.destination()), cookie)
 
 
 @pages.post("/auth/reauthenticate/sso")
