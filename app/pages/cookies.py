@@ -20,10 +20,11 @@ from app.sessions.context import AuthContext
 COOKIE_NAME = "doorward_sign_in"
 # Longer than any step's token, so that the sign-in page can fill in the email address afterwards.
 LIFETIME_SECONDS = 3600
-_KEY_PURPOSE = "pending sign-in cookie"
 
 SECRETS_COOKIE_NAME = "doorward_factor"
 SECRETS_LIFETIME_SECONDS = 86_400
+# Each has a key of its own, so that one's value cannot be passed off as the other's.
+_KEY_PURPOSES = {COOKIE_NAME: "pending sign-in cookie", SECRETS_COOKIE_NAME: "new factor cookie"}
 
 
 class Pending(NamedTuple):
@@ -66,14 +67,13 @@ def start_session(
 
 def read_pending() -> Pending:
     """Return the browser's pending sign-in, or an empty one. Its token has not been checked."""
-    fields = _read_sealed(COOKIE_NAME)
-    return Pending(**fields) if fields.keys() <= {*Pending._fields} else Pending()
+    return Pending(**_read_sealed(COOKIE_NAME))
 
 
 def set_pending(response: Response, pending: Pending | None) -> Response:
     """Store the pending sign-in in the browser, encrypted, or clear it."""
     if pending or COOKIE_NAME in request.cookies:
-        value = seal(json.dumps(pending._asdict()), _KEY_PURPOSE) if pending else ""
+        value = seal(json.dumps(pending._asdict()), _KEY_PURPOSES[COOKIE_NAME]) if pending else ""
         # SameSite=Lax, because a link from another site can lead through the guard to a second factor.
         set_cookie(
             response, COOKIE_NAME, value, LIFETIME_SECONDS if pending else 0, path="/auth", samesite="Lax"
@@ -94,15 +94,17 @@ def set_factor_secrets(response: Response, **changes: Any) -> Response:
     value, lifetime = "", 0
     if secrets.totp_secret or secrets.recovery_codes:
         fields = {"owner": actor().session_id, "secrets": secrets._asdict()}
-        value, lifetime = seal(json.dumps(fields), _KEY_PURPOSE), SECRETS_LIFETIME_SECONDS
+        value, lifetime = (
+            seal(json.dumps(fields), _KEY_PURPOSES[SECRETS_COOKIE_NAME]),
+            SECRETS_LIFETIME_SECONDS,
+        )
     set_cookie(response, SECRETS_COOKIE_NAME, value, lifetime, path="/auth/account/security", samesite="Lax")
     return response
 
 
 def _read_sealed(name: str) -> dict[str, Any]:
-    """Return a cookie's fields. Both have one key, so the caller must allow for the other's value in it."""
     try:
-        fields: dict[str, Any] = json.loads(unseal(request.cookies.get(name, ""), _KEY_PURPOSE))
+        fields: dict[str, Any] = json.loads(unseal(request.cookies.get(name, ""), _KEY_PURPOSES[name]))
     except (InvalidToken, ValueError):
         return {}
     return fields

@@ -12,7 +12,7 @@ from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.pages import csrf, urls
 from app.pages.cookies import read_pending
-from app.pages.rendering import Redirect, form_page_path, render_page
+from app.pages.rendering import Redirect, form_page_path, path_of_view, render_page
 from app.pages.sensitive import require_fresh_session
 from app.sessions.access import entry_refusal
 from app.sessions.browser import authenticate_browser, record_first_entry
@@ -61,10 +61,12 @@ def answer_wrong_method(error: MethodNotAllowed) -> Response:
     A tab stays at such a URL if its form was refused, and may then be bookmarked or restored.
     """
     if request.method == "GET" and "POST" in (error.valid_methods or ()):
-        endpoint, _ = current_app.url_map.bind("").match(request.path, "POST")
+        endpoint, values = current_app.url_map.bind("").match(request.path, "POST")
         contract = contract_of(current_app.view_functions[endpoint])
         if contract.is_page and not contract.answers_json:
-            return sign_in_again()
+            is_in_settings = request.path.startswith(("/auth/account/", "/auth/manage/"))
+            page = path_of_view(contract.shown_by, values) if is_in_settings else None
+            return Redirect(urls.url_with_own_query(page)) if page else sign_in_again()
     return render_http_error(error)
 
 

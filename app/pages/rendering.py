@@ -7,7 +7,7 @@ from wsgiref.types import WSGIEnvironment
 from flask import Response, current_app, g, make_response, render_template, request
 from werkzeug.datastructures import Headers
 
-from app.auth.contract import contract_of, declare
+from app.auth.contract import View, contract_of, declare
 from app.core.errors import Refusal
 from app.core.settings import settings
 from app.pages import urls
@@ -55,11 +55,13 @@ def relative_root() -> str:
 def form_page_path() -> str | None:
     """Return the path of the page whose form this request posts, if that page has a route of its own."""
     shown_by = contract_of(current_app.view_functions[request.endpoint or ""]).shown_by
-    endpoint = next((name for name, view in current_app.view_functions.items() if view is shown_by), None)
-    if endpoint is None:
-        return None
-    values = {"organization_id": g.get("managed_id"), **(request.view_args or {})}
-    return current_app.url_map.bind("").build(endpoint, values, append_unknown=False)
+    return path_of_view(shown_by, {"organization_id": g.get("managed_id"), **(request.view_args or {})})
+
+
+def path_of_view(view: View | None, values: Mapping[str, object]) -> str | None:
+    """Return the view's path with those of the values that it takes, or None if it has no route."""
+    endpoint = next((name for name, each in current_app.view_functions.items() if each is view), None)
+    return endpoint and current_app.url_map.bind("").build(endpoint, values, append_unknown=False)
 
 
 def render_page(

@@ -79,7 +79,8 @@ def step_url(path: str, **parameters: object) -> str:
 def url_with_own_query(path: str, **changes: object) -> str:
     """Return the URL of the page at this whole path, with this request's query and these changes to it."""
     own = [(name, value) for name, value in request.args.items(multi=True) if name not in changes]
-    query = urlencode(own)
+    # A query that no `return_to` could carry is dropped, since a proxy would refuse the redirect.
+    query = urlencode(own) if len(request.query_string) <= RETURN_TO_MAX_LENGTH else ""
     return with_query(page_url(path.removeprefix("/auth/")) + (query and f"?{query}"), **changes)
 
 

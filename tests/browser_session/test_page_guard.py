@@ -59,9 +59,21 @@ PUBLIC = {
     "POST /auth/sign-up",
     "POST /auth/sso/continue",
 }
+# Besides an organization's own pages, which its SSO sessions may open.
 OPEN_TO_SSO = {
     "GET /auth/account",
     "GET /auth/account/link",
+    "GET /auth/account/organizations",
+    "GET /auth/account/sessions",
+    "GET /auth/account/sessions/<key:session_id>/end",
+    "GET /auth/account/sessions/end-others",
+    "GET /auth/reauthenticate",
+    "POST /auth/account/picture",
+    "POST /auth/account/picture/remove",
+    "POST /auth/account/profile",
+    "POST /auth/account/sessions/<key:session_id>/end",
+    "POST /auth/account/sessions/end-others",
+    "POST /auth/reauthenticate/sso",
     "GET /auth/sign-in/organization",
     "POST /auth/sign-in/organization",
 }
@@ -160,7 +172,9 @@ def test_a_session_opens_no_step(send, route):
     assert is_sent_to_sign_in(send(route, "signed in"))
 
 
-@pytest.mark.parametrize("route", SESSION_PAGES, ids=str)
+@pytest.mark.parametrize(
+    "route", [route for route in SESSION_PAGES if not route.contract.permission], ids=str
+)
 def test_an_sso_session_is_confined(send, route):
     assert (send(route, "sso").status_code == 403) == (str(route) not in OPEN_TO_SSO)
 
@@ -219,6 +233,9 @@ NAMES = (
     "outcome",
     "token",
     "credential",
+    "kept",
+    "page",
+    "q",
 )
 BAD_VALUES = [
     "%00",
@@ -317,6 +334,11 @@ def test_a_form_posted_after_its_session_ended_leads_on_to_a_page(site, ann):
     tab = Visitor(site.client()).post("/auth/account/verify-email")
     tab.submit("Sign in", email="ann@example.com", password="plum orchard at dusk")
     assert (tab.response.status_code, tab.url) == (200, f"{ORIGIN}/auth/account")
+
+
+def test_a_bookmark_of_a_settings_form_leads_to_its_page(shared_site):
+    response = shared_site.client().get("/auth/manage/7/members/3/role")
+    assert response.headers["Location"] == "/auth/manage/7/members/3"
 
 
 def test_a_bookmark_of_a_refused_form_still_leads_to_its_destination(site, ann):

@@ -23,7 +23,7 @@ function forgetPost() {
   if (!url) return;
   // Relative URLs must be resolved while the page still has the URL that they were written for.
   for (const form of document.forms) form.setAttribute("action", form.action);
-  for (const link of document.querySelectorAll("a, [rel=icon]")) link.setAttribute("href", link.href);
+  for (const link of document.querySelectorAll("a:not([href^='#']), [rel=icon]")) link.setAttribute("href", link.href);
   history.replaceState(history.state, "", url);
 }
 
@@ -46,7 +46,8 @@ function submitOnce() {
     busy = null;
   };
   addEventListener("submit", (event) => {
-    if (event.defaultPrevented) return;
+    // A form that downloads a file leaves the page as it is.
+    if (event.defaultPrevented || "download" in event.target.dataset) return;
     if (busy) return event.preventDefault();
     busy = event.submitter;
     // This uses aria-disabled because a button with `disabled` would lose the focus, and its value.

@@ -20,6 +20,7 @@ from app.pages import urls
 from app.pages.blueprints import pages
 from app.pages.forms import form
 from app.pages.rendering import Redirect
+from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 from app.pages.steps import choices_of
 from app.sessions.access import entry_refusal
@@ -65,6 +66,7 @@ def leave_page(organization_id: int) -> Response:
 
 @pages.post("/auth/account/organizations/<id:organization_id>/leave")
 @needs_only_account
+@sensitive
 @form(Input, shown_by=leave_page)
 def leave(organization_id: int) -> Response:
     user = caller().context
