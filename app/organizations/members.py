@@ -164,9 +164,8 @@ def _page_of_matches(user_ids: Select[int], paging: Paging) -> Page:
 
 
 def _count(user_ids: Select[int]) -> int:
-    # An ORDER BY leads PostgreSQL to a merge join, which is quicker with many matches. It slows SQLite.
-    counted = user_ids.order_by(None) if is_sqlite() else user_ids
-    return db.session.scalars(select(func.count()).select_from(counted.subquery())).one()
+    # The ORDER BY stays: it leads PostgreSQL to a merge join, which is quicker with many matches.
+    return db.session.scalars(select(func.count()).select_from(user_ids.subquery())).one()
 
 
 def _matches_search(search: str) -> ColumnElement[bool]:
