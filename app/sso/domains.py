@@ -21,8 +21,25 @@ MAX_DOMAINS = 100
 dns_lookup = LazyModule("app.sso.dns_lookup")
 
 
+class RecordNotFound(Refusal):
+    """DNS has answered, and the domain's TXT record is not there."""
+
+    def __init__(self, name: str, value: str, *, has_other_values: bool) -> None:
+        super().__init__(
+            Code.DOMAIN_NOT_PROVEN, f"There is no TXT record at {name} with the value {value} yet."
+        )
+        self.has_other_values = has_other_values
+
+
 def list_domains(organization_id: int, paging: Paging) -> Page:
     return paginate(select(Domain).filter_by(organization_id=organization_id).order_by(Domain.id), paging)
+
+
+def require_domain(organization_id: int, domain_id: int) -> Domain:
+    domain = db.session.scalar(select(Domain).filter_by(id=domain_id, organization_id=organization_id))
+    if domain is None:
+        raise Refusal(Code.NOT_FOUND, "This organization has no such domain.")
+    return domain
 
 
 def claim_domain(actor: Actor, organization_id: int, name: str) -> Domain:
@@ -34,14 +51,14 @@ def claim_domain(actor: Actor, organization_id: int, name: str) -> Domain:
 
 def verify_domain(actor: Actor, organization_id: int, domain_id: int) -> Domain:
     """Look up the domain's TXT record, and mark the domain verified if the record is there."""
-    domain = _require_domain(organization_id, domain_id)
+    domain = require_domain(organization_id, domain_id)
     if domain.verified_at:
         return domain
     with SSO_SETUP_LIMIT.slot(actor.user_id):
         _require_txt_record(domain)
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        return _mark_verified(actor, _require_domain(organization_id, domain_id))
+        return _mark_verified(actor, require_domain(organization_id, domain_id))
 
 
 def mark_domain_verified(actor: Actor, organization_id: int, name: str, *, take_over: bool) -> None:
@@ -63,7 +80,7 @@ def mark_domain_verified(actor: Actor, organization_id: int, name: str, *, take_
 def remove_domain(actor: Actor, organization_id: int, domain_id: int) -> None:
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_SSO)
-        _remove(actor, organization_id, _require_domain(organization_id, domain_id).name)
+        _remove(actor, organization_id, require_domain(organization_id, domain_id).name)
 
 
 def domain_owner_id(name: str) -> int | None:
@@ -83,13 +100,6 @@ def record_name(domain: Domain) -> str:
 
 def record_value(domain: Domain) -> str:
     return f"doorward-verification={domain.challenge}"
-
-
-def _require_domain(organization_id: int, domain_id: int) -> Domain:
-    domain = db.session.scalar(select(Domain).filter_by(id=domain_id, organization_id=organization_id))
-    if domain is None:
-        raise Refusal(Code.NOT_FOUND, "This organization has no such domain.")
-    return domain
 
 
 def _claim(actor: Actor, organization_id: int, name: str) -> Domain:
@@ -125,5 +135,5 @@ def _mark_verified(actor: Actor, domain: Domain) -> Domain:
 
 def _require_txt_record(domain: Domain) -> None:
     name, value = record_name(domain), record_value(domain)
-    if value.encode() not in dns_lookup.txt_records(name):
-        raise Refusal(Code.DOMAIN_NOT_PROVEN, f"There is no TXT record at {name} with the value {value} yet.")
+    if value.encode() not in (records := dns_lookup.txt_records(name)):
+        raise RecordNotFound(name, value, has_other_values=bool(records))

@@ -30,7 +30,7 @@ def status_of(organization: Organization, connection: SsoConnection) -> dict[str
 
 
 def _warnings(organization: Organization, connection: SsoConnection) -> Iterator[ConnectionWarning]:
-    if organization.sso_enforced and not _has_exempt_admin(organization.id):
+    if organization.sso_enforced and not has_exempt_admin(organization.id):
         yield ConnectionWarning(
             "nobody_exempt",
             "No admin is exempt from single sign-on, so nobody can get in if the provider fails. "
@@ -55,7 +55,7 @@ def _warnings(organization: Organization, connection: SsoConnection) -> Iterator
         )
 
 
-def _has_exempt_admin(organization_id: int) -> bool:
+def has_exempt_admin(organization_id: int) -> bool:
     exempt = select(Membership.user_id).filter_by(
         organization_id=organization_id, role=ADMIN, active=True, sso_exempt=True
     )

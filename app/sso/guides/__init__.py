@@ -70,6 +70,8 @@ class Setting:
     field: str
     text: str
     basis: Basis
+    # The value itself, if it is the same for everyone. The pages fill it in.
+    suggested: str | None
 
 
 @dataclass(frozen=True)
@@ -118,14 +120,16 @@ def guides_for(organization_id: int) -> list[Guide]:
     The certificate is None only if there is none yet and the database is read-only.
     """
     connection = prepare_set_up(organization_id)
-    values = {**connection, ACS_URL_PATTERN: f"^{re.escape(str(connection['acs_url']))}$"}
     return [
-        replace(guide, setups=tuple(_fill_setup(setup, values) for setup in guide.setups))
+        replace(guide, setups=tuple(fill_setup(setup, connection) for setup in guide.setups))
         for guide in load_guides()
     ]
 
 
-def _fill_setup(setup: Setup, values: Mapping[str, object]) -> Setup:
+def fill_setup(setup: Setup, connection: Mapping[str, object]) -> Setup:
+    """Return the setup with its placeholders filled in from the connection's description."""
+    values = {**connection, ACS_URL_PATTERN: f"^{re.escape(str(connection['acs_url']))}$"}
+
     def fill(entry: Entry) -> Entry:
         value = values[entry.placeholder] if entry.placeholder else None
         return entry if value is None else replace(entry, value=str(value))
@@ -149,7 +153,7 @@ def _read_setup(protocol: str, table: Mapping[str, Any]) -> Setup:
     return Setup(
         protocol,
         tuple(map(_read_step, table["steps"])),
-        tuple(Setting(each["field"], _text(each), Basis(each["basis"])) for each in table["save"]),
+        tuple(map(_read_setting, table["save"])),
         tuple(Fix(each["problem"], _text(each), Basis(each["basis"])) for each in table["fixes"]),
     )
 
@@ -160,6 +164,10 @@ def _read_step(table: Mapping[str, Any]) -> Step:
         for label, value in table.get("enter", {}).items()
     )
     return Step(Topic(table["topic"]), _text(table), tuple(entries), Basis(table["basis"]))
+
+
+def _read_setting(table: Mapping[str, Any]) -> Setting:
+    return Setting(table["field"], _text(table), Basis(table["basis"]), table.get("suggested"))
 
 
 def _text(table: Mapping[str, Any]) -> str:
