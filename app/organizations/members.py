@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, Select, false, func, select
+from sqlalchemy import ColumnElement, Row, Select, false, func, literal, select
 
 from app import audit
 from app.core.actor import Actor
@@ -11,6 +11,7 @@ from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
 from app.core.validation.search import fold_for_search
 from app.models import ADMIN, Membership, User
+from app.models.columns import BigId
 from app.organizations.deactivations import lift_deactivation, remember_deactivated
 from app.organizations.invitations import delete_invitations_from, delete_invitations_to
 from app.organizations.permissions import Permission, lock_with_permission
@@ -23,9 +24,8 @@ _NO_SUCH_MEMBER = "There is no such member in this organization."
 
 def list_members(organization_id: int, paging: Paging, search: str | None) -> Page:
     """Return a page of the members, or of those whose name or email address has `search`, by user id."""
-    user_ids = (
-        select(Membership.user_id).filter_by(organization_id=organization_id).order_by(Membership.user_id)
-    )
+    in_organization = Membership.organization_id == _inline(organization_id)
+    user_ids = select(Membership.user_id).where(in_organization).order_by(Membership.user_id)
     # The page is chosen by id first. An OFFSET on the whole rows would read each user that it skips.
     if search:
         page = _page_of_matches(user_ids.join(User).where(_matches_search(search)), paging)
@@ -157,10 +157,19 @@ def _page_of_matches(user_ids: Select[int], paging: Paging) -> Page:
     found = db.session.scalars(user_ids.limit(per_page).offset(skipped)).all()
     total = skipped + len(found)
     if len(found) == per_page:
-        total += _count(user_ids.where(Membership.user_id > found[-1]))
+        total += _count(user_ids.where(Membership.user_id > _inline(found[-1])))
     elif skipped and not found:
         total = _count(user_ids)
     return Page(found, page, max(1, -(-total // per_page)), per_page, total)
+
+
+def _inline(id_: int) -> ColumnElement[int]:
+    """Put an id into the statement's text, where PostgreSQL's planner always sees it.
+
+    After a few runs of a prepared statement, PostgreSQL may keep one plan for all values of its parameters.
+    That plan suits a small organization, and takes more than twice as long in a large one.
+    """
+    return literal(id_, BigId, literal_execute=True)
 
 
 def _count(user_ids: Select[int]) -> int:
