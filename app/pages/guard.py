@@ -41,11 +41,13 @@ def guard_page() -> Response | None:
 def current_session(organization_id: int | None = None) -> AuthContext | None:
     """Return the browser's session in the organization, or else in its current one. None is signed out.
 
-    A session that the organization has revoked may have been stolen, so it counts as signed out.
+    A session that the organization has revoked may have been stolen, so it counts as signed out. So does an
+    SSO session whose membership has ended, through which a provider's admin could go on reading the profile.
     """
     context = authenticate_browser(browser_cookie(), organization_id)
-    refusal = entry_refusal(context) if context else None
-    return None if refusal and refusal.code is Code.SESSION_REVOKED else context
+    if context is None or not (refusal := entry_refusal(context)):
+        return context
+    return None if refusal.code is Code.SESSION_REVOKED or _has_lost_its_organization(context) else context
 
 
 def sign_in_again(**parameters: object) -> Response:
@@ -68,6 +70,13 @@ def answer_wrong_method(error: MethodNotAllowed) -> Response:
             page = path_of_view(contract.shown_by, values) if is_in_settings else None
             return Redirect(urls.url_with_own_query(page)) if page else sign_in_again()
     return render_http_error(error)
+
+
+def _has_lost_its_organization(context: AuthContext) -> bool:
+    if context.sso_organization_id is None:
+        return False
+    own = authenticate_browser(browser_cookie(), context.sso_organization_id)
+    return own is None or not own.is_visible
 
 
 def _admit_session(contract: Contract, managed_id: int | None) -> Response | None:

@@ -125,6 +125,13 @@ def test_a_refused_email_change_keeps_the_email_address(tab, bob, email, passwor
     assert (list(tab.errors), value_of(tab, "email")) == ([field], email)
 
 
+@pytest.mark.parametrize("path", [ACCOUNT, "/auth/manage/987654"], ids=["profile", "another organization"])
+def test_an_sso_session_is_signed_out_once_its_membership_ends(tab, ann, bob, acme, path):
+    acme.sign_in(tab, "bob@example.com")
+    assert outcome(bob.delete(f"/auth/me/organizations/{acme.id}")) == 200
+    assert (path_of(tab.open(path)), "bob@" in tab.response.text) == ("/auth/sign-in", False)
+
+
 def test_an_sso_session_does_not_learn_the_pending_email_address(tab, ann, acme):
     assert outcome(ann.put("/auth/email", {"email": "anna@example.org", **CONFIRMED})) == 200
     assert "anna@example.org" not in acme.sign_in(tab, "ann@example.com").open(ACCOUNT).text
