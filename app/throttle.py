@@ -217,6 +217,7 @@ WRONG_CODES = Throttle("code", per_account=Limit(10, QUARTER_HOUR))
 WRONG_CODES_IN_A_DAY = Throttle("code_in_a_day", per_account=Limit(30, DAY))
 PASSKEY_CHALLENGES = Throttle("passkey", per_ip=Limit(2000, QUARTER_HOUR))
 EXPORTS = Throttle("export", per_account=Limit(10, HOUR))
+KEPT_FORMS = Throttle("kept_form", per_account=Limit(200, HOUR))
 AUDIT_LOG_DOWNLOADS = Throttle("audit_log_download", per_account=Limit(20, HOUR))
 # Bounds the growth of the audit log. Each kind of action is counted separately, so that reaching the limit
 # for one does not stop the user from logging out, leaving or deleting the account.

@@ -18,6 +18,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.pages.guard import current_session
 from app.pages.rendering import render_page
 from app.sessions.access import entry_refusal
+from app.signin.reauthentication import is_fresh
 
 
 def opens_link(view: View) -> View:
@@ -51,14 +52,14 @@ def link_token() -> str:
     return request.form.get("token", "").strip()
 
 
-def needs_password(email: str) -> bool:
+def needs_password(email: str, *, signs_in: bool = False) -> bool:
     """Whether the form asks for the account's password. One that has been refused keeps the field."""
-    return "password" in request.form or _holder_of(email) is None
+    return "password" in request.form or _holder_of(email, signs_in) is None
 
 
-def actor_for_link(email: str, password: str | None) -> Actor:
+def actor_for_link(email: str, password: str | None, *, signs_in: bool = False) -> Actor:
     """Return who uses a link for this account: a visitor with its password, or else its session."""
-    holder = None if password else _holder_of(email)
+    holder = None if password else _holder_of(email, signs_in)
     if not (password or holder):
         raise field_error("password", "Enter your password.")
     return holder or actor()
@@ -75,9 +76,14 @@ def rewording_wrong_password() -> Iterator[None]:
         raise field_error("password", "That is not the account's password.") from None
 
 
-def _holder_of(email: str) -> Actor | None:
-    """Return the browser's session as an actor, if the API would take its token as this account's."""
+def _holder_of(email: str, signs_in: bool) -> Actor | None:
+    """Return the browser's session as an actor, if the API would take its token as this account's.
+
+    A link that `signs_in` also needs a fresh session. It gives a refresh cookie, which opens the API, where a
+    thief with a stale browser cookie would never be asked to re-authenticate.
+    """
     context = current_session()
-    if context and context.email == email and not (context.sso_organization_id or entry_refusal(context)):
-        return context.as_actor(actor())
-    return None
+    if context is None or context.email != email or context.sso_organization_id or entry_refusal(context):
+        return None
+    holder = context.as_actor(actor())
+    return holder if not signs_in or is_fresh(holder) else None

@@ -1,12 +1,16 @@
 """Sensitive pages: asking a stale session to re-authenticate, and leading back to the form it had sent."""
 
+from contextlib import suppress
 from urllib.parse import unquote
 
 from flask import Response, request
+from werkzeug.exceptions import HTTPException
 
 from app.accounts.kept_forms import keep_form
 from app.auth.contract import declare
 from app.auth.guards import actor
+from app.core.db import UNAVAILABLE_ERRORS
+from app.core.errors import Refusal
 from app.pages import urls
 from app.pages.forms import PASSWORD_FIELDS
 from app.pages.rendering import Redirect, form_page_path
@@ -30,9 +34,17 @@ def require_fresh_session() -> None:
 def ask_to_reauthenticate(_: StaleSession) -> Response:
     """Lead to the re-authentication page, and then back to this page, or to this form with its input."""
     if path := form_page_path():
-        typed = {name: value for name, value in request.form.items() if name not in PASSWORD_FIELDS}
-        # The page will ask for it by its request's path, which is not percent-encoded.
-        back = urls.url_with_own_query(path, kept=keep_form(actor(), unquote(path), typed))
+        back = urls.url_with_own_query(path, kept=_keep_input(path))
     else:
         back = urls.url_with_own_query(request.path)
     return Redirect(urls.page_url("reauthenticate", return_to=back))
+
+
+def _keep_input(path: str) -> str | None:
+    """Return the token of the kept input, or None if it cannot be kept. The form then comes back empty."""
+    # Flask would answer an error in this error handler with a 500.
+    with suppress(Refusal, HTTPException, *UNAVAILABLE_ERRORS):
+        typed = {name: value for name, value in request.form.items() if name not in PASSWORD_FIELDS}
+        # The page will ask for it by its request's path, which is not percent-encoded.
+        return keep_form(actor(), unquote(path), typed)
+    return None

@@ -53,6 +53,13 @@ def test_a_reload_sends_nothing(site, admin):
     assert len(site.mails("cy@example.com")) == 1
 
 
+def test_a_result_that_cannot_be_kept_is_shown_at_once(site, admin):
+    admin.submit("Send", emails="Ed Fox")
+    site.sql("UPDATE throttle_counters SET attempts = 200 WHERE activity = 'kept_form'")
+    admin.submit("Send", emails="cy@example.com")
+    assert (admin.response.request.method, "Invited 1 person" in admin.text) == ("POST", True)
+
+
 def test_another_session_cannot_read_the_result(site, admin):
     admin.submit("Send", emails="Ed Fox")
     assert "Ed Fox" in admin.text

@@ -223,20 +223,25 @@ def invitation(site, asked):
     return invite(site, site.register("eve@example.org", organization_name="Evil"), "ann@example.com")
 
 
+def test_a_stale_cookie_cannot_join_and_so_gets_no_refresh_cookie(asked, invitation):
+    asked.post("/auth/pages/join", {"token": invitation})
+    assert (list(asked.errors), asked.response.headers.get("Set-Cookie")) == (["password"], None)
+
+
 @pytest.mark.parametrize(
     ("typed", "expected"), [({}, False), ({"password": PASSWORD}, True)], ids=["cookie", "password"]
 )
 def test_joining_makes_a_fresh_session_only_with_the_password(site, asked, invitation, typed, expected):
-    asked.post("/auth/pages/join", {"token": invitation, **typed})
+    asked.submit("Continue", **CONFIRMED).post("/auth/pages/join", {"token": invitation, **typed})
     assert "Evil" in asked.open("/auth/sign-in/organization").text
     assert is_fresh(asked) == expected
 
 
 def test_joining_a_strict_organization_enrols_no_factor_without_the_password(site, asked, invitation):
     require_mfa(site, site.login("eve@example.org").organization_id)
+    asked.submit("Continue", **CONFIRMED)
     assert path_of(asked.post("/auth/pages/join", {"token": invitation})) == ENROLMENT
     assert list(asked.post(f"{ENROLMENT}/app").errors) == ["current_password"]
-    assert not is_fresh(asked)
 
 
 def test_switching_organization_leaves_it_stale(asked, globex):
@@ -305,6 +310,32 @@ def test_only_the_newest_forms_are_kept(site, ann):
         tokens = [keep_form(actor, EMAIL, {"name": "é\x00"}) for _ in range(MAX_KEPT_FORMS + 1)]
         kept = [read_kept_form(actor, EMAIL, token) for token in tokens]
     assert kept == [None, *[{"name": "é\x00"}] * MAX_KEPT_FORMS]
+
+
+def kept_forms(site):
+    return site.sql("SELECT count(*) FROM tickets WHERE purpose = 'kept_form'")[0][0]
+
+
+@pytest.mark.parametrize(("character", "kept"), [("a", 1), ("\x01", 0)], ids=["small", "large as JSON"])
+def test_input_past_the_limit_is_not_kept(site, ann, asked, character, kept):
+    asked.post(f"/auth/manage/{ann.organization_id}/sso/saml", {"metadata_xml": character * 100_000})
+    assert (path_of(asked), kept_forms(site)) == (REAUTHENTICATE, kept)
+
+
+@pytest.mark.parametrize(("earlier", "kept"), [(0, 2), (199, 1)], ids=["few", "too many"])
+def test_keeping_is_throttled(site, asked, earlier, kept):
+    asked.post(EMAIL, {"email": NEW_EMAIL})
+    site.sql(
+        "UPDATE throttle_counters SET attempts = attempts + :more WHERE activity = 'kept_form'", more=earlier
+    )
+    asked.post(EMAIL, {"email": NEW_EMAIL})
+    assert (path_of(asked), kept_forms(site)) == (REAUTHENTICATE, kept)
+
+
+def test_a_form_that_cannot_be_read_still_leads_to_the_question(ann, asked):
+    parts = [("part", (None, ""))] * 1100
+    response = asked.client.post(f"/auth/manage/{ann.organization_id}/sso/saml", files=parts)
+    assert response.headers["Location"].startswith(REAUTHENTICATE)
 
 
 # Leaving the page

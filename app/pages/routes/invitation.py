@@ -45,7 +45,7 @@ def invitation_form() -> Response:
         page="accept-invitation",
         token=link_token(),
         invitation=preview,
-        needs_password=needs_password(str(preview["email"])),
+        needs_password=needs_password(str(preview["email"]), signs_in=True),
         signed_in=current_session(),
         is_reset_sent=g.get("is_reset_sent", False),
     )
@@ -64,7 +64,7 @@ def join(token: str, password: str | None = None, **names: str) -> Response:
         raise Refusal(
             Code.VALIDATION_FAILED, "This email address no longer has an account. Create one to join."
         )
-    joiner = actor_for_link(invited.email, password) if has_account else actor()
+    joiner = actor_for_link(invited.email, password, signs_in=True) if has_account else actor()
     with rewording_wrong_password():
         return continue_sign_in(
             lambda: invitation.accept_invitation(joiner, token, password or None, **names)

@@ -10,13 +10,19 @@ from app.auth.schemas.fields import Text, role
 from app.core.errors import Code, InvalidValue, Refusal, field_error
 from app.core.settings import settings
 from app.core.validation.address_lists import LIST_MAX_LENGTH, MAX_ADDRESSES, read_address_list
-from app.models import ADMIN, USER
+from app.models import USER
 from app.organizations import invitations
 from app.organizations.permissions import Permission
 from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.routes.manage.invitation_results import invite_each, keep_result, read_result, reason_of
+from app.pages.routes.manage.invitation_results import (
+    Result,
+    invite_each,
+    keep_result,
+    read_result,
+    reason_of,
+)
 from app.pages.sensitive import require_fresh_session
 from app.pages.settings_pages import manage_url, render_settings
 from app.throttle import INVITATIONS_WHILE_UNVERIFIED
@@ -33,13 +39,13 @@ class NewInvitations(Input):
 
 @manage.get("/invitations")
 @requires(Permission.MANAGE_INVITATIONS)
-def invitations_page() -> Response:
+def invitations_page(result: Result | None = None) -> Response:
     # Not `@query`, which a refused form would bypass on its way back to this page.
     paging = load_fields(PageQuery(), read_query())["paging"]
     return render_settings(
         "manage_invitations",
         page=invitations.list_invitations(organization_id(), paging),
-        result=read_result(request.args.get("result")),
+        result=result or read_result(request.args.get("result")),
         roles=settings().roles,
         max_addresses=MAX_ADDRESSES,
         max_length=LIST_MAX_LENGTH,
@@ -58,9 +64,14 @@ def send_invitations(emails: str, role: str) -> Response:
         raise field_error("emails", str(error)) from None
     if not (pasted.addresses or pasted.unread):
         raise field_error("emails", "Enter at least one email address.")
-    if role == ADMIN:
-        require_fresh_session()
-    return Redirect(manage_url("invitations", result=keep_result(invite_each(pasted, role))))
+    _require_fresh_session_for(role)
+    result = invite_each(pasted, role)
+    try:
+        return Redirect(manage_url("invitations", result=keep_result(result)))
+    except Refusal:
+        # The invitations have gone out, so the result must be shown even if it cannot be kept.
+        page: Response = invitations_page(result)
+        return page
 
 
 @manage.post("/invitations/<id:invitation_id>/resend")
@@ -71,8 +82,7 @@ def resend_invitation(invitation_id: int) -> Response:
     email, invited_as = invitation.email, invitation.role
     if invited_as not in settings().roles:
         raise Refusal(Code.VALIDATION_FAILED, "That role no longer exists. Invite them again with another.")
-    if invited_as == ADMIN:
-        require_fresh_session()
+    _require_fresh_session_for(invited_as)
     try:
         invitations.invite(actor(), organization_id(), email, invited_as)
     except Refusal as refusal:
@@ -94,3 +104,9 @@ def revocation_page(invitation_id: int) -> Response:
 def revoke_invitation(invitation_id: int) -> Response:
     invitations.revoke_invitation(actor(), organization_id(), invitation_id)
     return Redirect(manage_url("invitations", notice="revoked"))
+
+
+def _require_fresh_session_for(role: str) -> None:
+    """Inviting someone to any role but a plain member's is as sensitive as giving it to a member."""
+    if role != USER:
+        require_fresh_session()
