@@ -65,6 +65,7 @@ class Action(StrEnum):
     ORGANIZATION_CREATED = auto()
     ORGANIZATION_RENAMED = auto()
     ORGANIZATION_DELETED = auto()
+    AUDIT_LOG_DOWNLOADED = auto()
     ROLE_MAP_CHANGED = auto()
     MEMBER_ADDED = auto()
     MEMBER_ROLE_CHANGED = auto()

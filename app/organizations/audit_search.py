@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Row, Subquery, func, select, true, union
+from sqlalchemy import ColumnElement, Row, Select, Subquery, func, select, true, union
 from sqlalchemy.orm import InstrumentedAttribute
 
+from app import audit
 from app.audit import EventFilter
 from app.core.actor import Actor
 from app.core.db import db, is_sqlite, release_connection, transaction
@@ -28,6 +29,8 @@ MAX_DOWNLOADED_EVENTS = 250_000
 _MAX_DISORDER = 1000
 # So many can be read in a few milliseconds.
 _FEW_EVENTS = 2000
+# No index has both a person and a kind, so a page looks through the person's events, but only this many.
+_MAX_EVENTS_SEARCHED = 10_000
 
 # A row with the columns of `AuditEvent`.
 Event = Row[*tuple[Any, ...]]
@@ -39,6 +42,8 @@ class EventPage(NamedTuple):
     events: Sequence[Event]
     has_newer: bool
     has_older: bool
+    # If the search was cut short, the `before` or `after` with which it goes on.
+    resume: dict[str, int] | None = None
 
 
 class _Ids(NamedTuple):
@@ -57,38 +62,38 @@ class _Index(NamedTuple):
 
 
 def with_member(wanted: EventFilter) -> EventFilter:
-    """If the filter names a member by email address or else by id, return it with both.
+    """If the filter has a member's email address, return it with their id too.
 
-    It then finds their invitations, and what they did under an earlier address. Only members are looked up,
-    so the result tells nothing about any other account.
+    It then also finds what they did under an earlier address. Only members are looked up, so the result tells
+    nothing about any other account.
     """
-    if not (wanted.email or wanted.user_id):
+    if not wanted.email:
         return wanted
-    is_named = User.email == wanted.email if wanted.email else User.id == wanted.user_id
-    members = select(User.id, User.email).join_from(User, Membership)
-    member = db.session.execute(
-        members.where(is_named, Membership.organization_id == wanted.organization_id)
-    ).first()
-    return wanted._replace(user_id=member.id, email=member.email) if member else wanted
+    members = select(User.id).join(Membership).where(Membership.organization_id == wanted.organization_id)
+    return wanted._replace(user_id=db.session.scalar(members.where(User.email == wanted.email)))
 
 
 def find_events(wanted: EventFilter, *, before: int | None = None, after: int | None = None) -> EventPage:
     """Return the newest events, or those just before or just after the event with this id."""
-    ids = _ids_in_period(wanted)
+    ids, oldest_first = _ids_in_period(wanted), bool(after)
     if after:
         ids = ids._replace(lowest=max(ids.lowest, min(after + 1, ID_MAX)))
-        events = _read(wanted, ids, PAGE_SIZE + 1, oldest_first=True)
-        return EventPage(events[:PAGE_SIZE][::-1], has_newer=len(events) > PAGE_SIZE, has_older=True)
-    if before:
+    elif before:
         ids = ids._replace(highest=min(ids.highest, before - 1))
-    events = _read(wanted, ids, PAGE_SIZE + 1)
-    return EventPage(events[:PAGE_SIZE], has_newer=bool(before), has_older=len(events) > PAGE_SIZE)
+    if last_id := _last_id_to_search(wanted, ids, oldest_first=oldest_first):
+        ids = ids._replace(highest=last_id) if oldest_first else ids._replace(lowest=last_id)
+    events = _read(wanted, ids, PAGE_SIZE + 1, oldest_first=oldest_first)
+    has_more = len(events) > PAGE_SIZE
+    resume = {"after" if after else "before": last_id} if last_id and not has_more else None
+    if oldest_first:
+        return EventPage(events[:PAGE_SIZE][::-1], has_newer=has_more, has_older=True, resume=resume)
+    return EventPage(events[:PAGE_SIZE], has_newer=bool(before), has_older=has_more, resume=resume)
 
 
 def download_events(actor: Actor, wanted: EventFilter) -> Iterator[Sequence[Event]]:
     """Return all the events, newest first, in batches that are read only as the caller consumes them.
 
-    This is throttled. If there are too many events it refuses at once, rather than leave some out.
+    This is throttled and audited. With too many events it refuses at once, rather than leave some out.
     """
     with transaction():
         AUDIT_LOG_DOWNLOADS.count(actor.ip, actor.throttle_key)
@@ -101,6 +106,8 @@ def download_events(actor: Actor, wanted: EventFilter) -> Iterator[Sequence[Even
             f"A file can hold {MAX_DOWNLOADED_EVENTS:,} events, and more than that match. "
             "Choose fewer days or one kind of event, and download the log in parts.",
         )
+    with transaction():
+        audit.record(audit.Action.AUDIT_LOG_DOWNLOADED, actor, organization_id=wanted.organization_id)
     return _batches(wanted, ids._replace(highest=newest or 0))
 
 
@@ -122,15 +129,27 @@ def _select_ids(wanted: EventFilter, ids: _Ids, limit: int, *, oldest_first: boo
     # The filter alone decides what matches. IS TRUE keeps the database from choosing an index by it, such as
     # that of all logins for the logins of one person.
     conditions = (wanted.condition().is_(true()), AuditEvent.id.between(*ids))
-    from_each_index = []
-    for index in _indexes_for(wanted, ids):
-        order = [column if oldest_first else column.desc() for column in (index.column, AuditEvent.id)]
-        first = select(AuditEvent.id).where(_has_value(index), *index.conditions, *conditions)
-        from_each_index.append(select(first.order_by(*order).limit(limit).subquery()))
-    merged = union(*from_each_index).subquery()
+    in_order = (_walk(index, oldest_first=oldest_first) for index in _indexes_for(wanted, ids))
+    merged = union(*(select(each.where(*conditions).limit(limit).subquery()) for each in in_order)).subquery()
     return (
         select(merged).order_by(merged.c.id if oldest_first else merged.c.id.desc()).limit(limit).subquery()
     )
+
+
+def _walk(index: _Index, *, oldest_first: bool) -> Select[int]:
+    order = [column if oldest_first else column.desc() for column in (index.column, AuditEvent.id)]
+    return select(AuditEvent.id).where(_has_value(index), *index.conditions).order_by(*order)
+
+
+def _last_id_to_search(wanted: EventFilter, ids: _Ids, *, oldest_first: bool) -> int | None:
+    """Return the id at which to stop looking for a common kind among a busy person's events, if any."""
+    if not (wanted.email and wanted.actions) or _is_rare_kind(wanted, ids):
+        return None
+    # The indexes by account are left out, because they would tell of events in other organizations.
+    walks = (_walk(index, oldest_first=oldest_first) for index in _email_indexes(wanted))
+    lasts = (each.where(AuditEvent.id.between(*ids)).offset(_MAX_EVENTS_SEARCHED - 1) for each in walks)
+    found = db.session.execute(select(*(each.limit(1).scalar_subquery() for each in lasts))).one()
+    return (min if oldest_first else max)(filter(None, found), default=None)
 
 
 def _indexes_for(wanted: EventFilter, ids: _Ids) -> list[_Index]:
@@ -142,19 +161,25 @@ def _indexes_for(wanted: EventFilter, ids: _Ids) -> list[_Index]:
             _Index(column, wanted.user_id) for column in (AuditEvent.actor_id, AuditEvent.target_id)
         ]
     if wanted.email:
-        by_person += [
-            _Index(AuditEvent.target_email, wanted.email, [in_organization]),
-            _Index(AuditEvent.actor_email, wanted.email, [in_organization, ACTOR_IS_NOT_TARGET]),
-        ]
+        by_person += _email_indexes(wanted)
     by_action = [_Index(AuditEvent.action, action, [in_organization]) for action in wanted.actions]
     # A person usually has fewer events than a kind has. But a script's account may have very many.
-    if by_person and by_action and _are_few(wanted._replace(user_id=None, email=None), ids):
+    if by_person and by_action and _is_rare_kind(wanted, ids):
         return by_action
     return by_person or by_action or [_Index(AuditEvent.organization_id, wanted.organization_id)]
 
 
-def _are_few(wanted: EventFilter, ids: _Ids) -> bool:
-    count = select(func.count()).select_from(_select_ids(wanted, ids, _FEW_EVENTS))
+def _email_indexes(wanted: EventFilter) -> list[_Index]:
+    in_organization = AuditEvent.organization_id == wanted.organization_id
+    return [
+        _Index(AuditEvent.target_email, wanted.email, [in_organization]),
+        _Index(AuditEvent.actor_email, wanted.email, [in_organization, ACTOR_IS_NOT_TARGET]),
+    ]
+
+
+def _is_rare_kind(wanted: EventFilter, ids: _Ids) -> bool:
+    of_anyone = wanted._replace(user_id=None, email=None)
+    count = select(func.count()).select_from(_select_ids(of_anyone, ids, _FEW_EVENTS))
     return db.session.scalars(count).one() < _FEW_EVENTS
 
 

@@ -151,6 +151,25 @@ def test_a_person_and_a_kind_go_together(site, ann, bob, log, monkeypatch, few):
     assert log.read(email="bob@example.com", kind="sign-ins") == ["bob@example.com signed in with a password"]
 
 
+@pytest.mark.parametrize(
+    ("start", "pages"),
+    [({}, [[9, 8], [], [1, 0]]), ({"after": 1}, [[1, 0], [], [9, 8]])],
+    ids=["newest first", "oldest first"],
+)
+def test_the_search_of_a_busy_persons_events_goes_on_in_steps(log, monkeypatch, start, pages):
+    monkeypatch.setattr(audit_search, "_FEW_EVENTS", 1)
+    monkeypatch.setattr(audit_search, "_MAX_EVENTS_SEARCHED", 4)
+    busy = {"actor_email": "script@example.com"}
+    claims = [busy | {"details": {"domain": str(number)}} for number in range(10)]
+    log.add(*claims[:2], *[busy | {"action": "logout"}] * 7, *claims[8:])
+    log.read(email="script@example.com", kind="domains", **start)
+    found = [log.numbers]
+    while "Keep searching" in log.tab.page.text_content():
+        log.tab.click("Keep searching")
+        found.append(log.numbers)
+    assert found == pages
+
+
 def test_someone_who_was_only_invited_is_found(site, ann, log):
     invite(site, ann)
     assert log.read(email="cy@example.com") == ["ann@example.com invited cy@example.com to join as user"]
@@ -172,25 +191,14 @@ def test_someone_who_left_is_found_only_by_the_address_that_the_log_has(site, an
         "bob@example.com invited cy@example.com to join as user",
     ]
     assert log.read(email="robert@example.com") == []
-    assert log.read(user_id=bob_id)
-    assert "robert" not in log.tab.response.text
 
 
-@pytest.mark.parametrize("by", ["email", "user_id"])
-def test_an_outsider_looks_like_nobody(site, log, by):
-    outsider = site.register("zed@example.org")
-    real, unused = ("zed@example.org", "zoe@example.org") if by == "email" else (outsider.id, 987654)
-    assert log.read(**{by: real}) == []
-    shown = log.tab.text.replace(f" {real} ", f" {unused} ")
-    assert "zed@" not in log.tab.response.text.replace(str(real), "")
-    log.read(**{by: unused})
-    assert log.tab.text == shown
-
-
-def test_a_members_id_fills_in_their_email_address(bob, log):
-    assert log.read(user_id=bob.id) == log.read(email="bob@example.com") != []
-    log.read(user_id=bob.id)
-    assert (value_of(log.tab, "email"), value_of(log.tab, "user_id")) == ("bob@example.com", None)
+def test_an_outsider_looks_like_nobody(site, log):
+    site.register("zed@example.org")
+    assert log.read(email="zed@example.org") == []
+    shown = log.tab.response.text
+    log.read(email="zoe@example.org")
+    assert log.tab.response.text == shown.replace("zed", "zoe")
 
 
 @pytest.mark.parametrize(
@@ -246,7 +254,7 @@ def test_a_bad_filter_has_its_error_beside_it(log, path, name, value):
     assert name == "kind" or value_of(log.tab, name) == value
 
 
-@pytest.mark.parametrize("name", ["user_id", "before", "after"])
+@pytest.mark.parametrize("name", ["before", "after"])
 def test_a_damaged_link_says_so(log, name):
     assert log.read(**{name: "x"}) == []
     assert "This link is not valid" in log.tab.text
@@ -335,6 +343,17 @@ def test_a_file_that_breaks_off_says_so():
     with pytest.raises(ConnectionError):
         chunks.extend(csv_chunks(batches()))
     assert "This file is incomplete" in chunks[-1]
+
+
+def test_a_download_is_in_the_log(log):
+    log.download()
+    assert log.read(kind="settings")[0] == "ann@example.com downloaded the audit log"
+
+
+@pytest.mark.parametrize("source", ["cross-site", "same-site"])
+def test_a_link_on_another_site_leads_to_the_page_and_not_the_file(log, source):
+    response = log.tab.client.get(f"{log.path}.csv?kind=domains", headers={"Sec-Fetch-Site": source})
+    assert response.headers["Location"] == f"{log.path}?kind=domains"
 
 
 def test_downloads_are_throttled(log):

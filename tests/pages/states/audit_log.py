@@ -17,7 +17,7 @@ def audit_log(hosted, page):
 
 @state("manage_audit_log", "No events match")
 def audit_log_without_a_match(hosted, page):
-    open_log(hosted, page, user_id=10**15)
+    open_log(hosted, page, email="nobody@example.com")
 
 
 @state("manage_audit_log", "not before the first")

@@ -56,6 +56,7 @@ KINDS = {
         (
             *(Action.ORGANIZATION_CREATED, Action.ORGANIZATION_RENAMED, Action.ORGANIZATION_DELETED),
             *(Action.MFA_REQUIREMENT_CHANGED, Action.ROLE_MAP_CHANGED, Action.KEY_ROTATED),
+            Action.AUDIT_LOG_DOWNLOADED,
         ),
     ),
 }
@@ -76,7 +77,6 @@ class Day(Field[date]):
 class Filters(Input):
     kind = fields.Text(32, validate=validate.OneOf(KINDS, error="Choose a kind of event from the list."))
     email = fields.email(clearable=True)
-    user_id = fields.Number()
     since = Day()
     until = Day()
     # The id of the event next to the page that is wanted.
@@ -91,12 +91,11 @@ class Filters(Input):
 
 def event_filter(organization_id: int, filters: dict[str, Any], zone: ZoneInfo | None) -> EventFilter:
     """Return the events that valid `Filters` ask for. Their days are in `zone`, or else in UTC."""
-    since, until, email = filters.get("since"), filters.get("until"), filters.get("email")
+    since, until = filters.get("since"), filters.get("until")
     wanted = EventFilter(
         organization_id,
         actions=KINDS[filters["kind"]].actions if "kind" in filters else (),
-        user_id=None if email else filters.get("user_id"),
-        email=email,
+        email=filters.get("email"),
         since=since and datetime.combine(since, time.min, zone or UTC).astimezone(UTC),
         until=until and _end_of(until, zone),
     )

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flask import Response, g, stream_with_context
+from flask import Response, g, request, stream_with_context
 
 from app.audit import EventFilter
 from app.auth.contract import requires
@@ -18,15 +18,15 @@ from app.organizations.audit_search import download_events, find_events
 from app.organizations.permissions import Permission
 from app.pages.blueprints import manage
 from app.pages.forms import FormError
-from app.pages.rendering import message_of
+from app.pages.rendering import Redirect, message_of
 from app.pages.routes.manage.audit_csv import csv_chunks
 from app.pages.routes.manage.audit_filters import KINDS, Filters, event_filter
 from app.pages.routes.manage.audit_sentences import notes_of, sentence_of
-from app.pages.settings_pages import own_zone, render_settings
+from app.pages.settings_pages import manage_url, own_zone, render_settings
 
 _FILTERS = Filters()
 # The parameters that the links to other pages and to the file keep.
-_KEPT = ("kind", "email", "user_id", "since", "until", "zone")
+_KEPT = ("kind", "email", "since", "until", "zone")
 _VISIBLE = ("kind", "email", "since", "until")
 
 
@@ -39,6 +39,9 @@ def audit_log_page() -> Response:
 @manage.get("/audit-log.csv")
 @requires(Permission.READ_AUDIT_LOG)
 def audit_log_file() -> Response:
+    # A download is throttled and audited, so a link on another site must not start one.
+    if request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
+        return Redirect(manage_url("audit-log", **_filters_in_url()))
     try:
         batches = download_events(actor(), _wanted(load_fields(_FILTERS, read_query())))
     except Refusal as refusal:
@@ -58,13 +61,16 @@ def _show_events() -> Response:
     except Refusal as refusal:
         _show_error(refusal)
         return _render(page=None)
-    wanted = _wanted(filters)
-    page = find_events(wanted, before=filters.get("before"), after=filters.get("after"))
-    return _render(page=page, wanted=wanted)
+    page = find_events(_wanted(filters), before=filters.get("before"), after=filters.get("after"))
+    return _render(page=page)
 
 
 def _wanted(filters: dict[str, Any]) -> EventFilter:
     return event_filter(organization_id(), filters, _zone())
+
+
+def _filters_in_url() -> dict[str, str]:
+    return {name: value for name, value in read_query().items() if name in _KEPT}
 
 
 def _zone() -> ZoneInfo | None:
@@ -90,7 +96,7 @@ def _render(**context: Any) -> Response:
     return render_settings(
         "manage_audit_log",
         kinds=[(value, kind.label) for value, kind in KINDS.items()],
-        query={name: value for name, value in read_query().items() if name in _KEPT},
+        query=_filters_in_url(),
         typed=read_query(),
         zone=_zone(),
         sentence_of=sentence_of,

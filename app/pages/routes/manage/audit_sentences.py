@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from app.audit import Action
 from app.organizations.audit_search import Event
+from app.pages.routes.manage.sso_words import PROTOCOLS
 
 
 class Part(NamedTuple):
@@ -43,7 +44,6 @@ _PROFILE_FIELDS = {
     "timezone": "time zone",
     "title": "job title",
 }
-_PROTOCOLS = {"oidc": "OpenID Connect", "saml": "SAML"}
 _MAX_GROUPS_SHOWN = 5
 
 
@@ -118,6 +118,7 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.ORGANIZATION_CREATED: "{actor} created the organization",
     Action.ORGANIZATION_RENAMED: "{actor} renamed the organization",
     Action.ORGANIZATION_DELETED: "{actor} deleted an organization",
+    Action.AUDIT_LOG_DOWNLOADED: "{actor} downloaded the audit log",
     Action.ROLE_MAP_CHANGED: "{actor} changed which groups give which roles",
     Action.MEMBER_ADDED: _member_added,
     Action.MEMBER_ROLE_CHANGED: (
@@ -164,8 +165,8 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.RECOVERY_CODES_RENEWED: "{actor} made new recovery codes",
     Action.RECOVERY_CODE_USED: "{actor} used a recovery code",
     Action.SECOND_FACTOR_FAILED: (
-        "Someone failed to prove that they are {target} {method}",
-        "Someone failed to prove that they are {target}",
+        "Someone failed to confirm that they are {target} {method}",
+        "Someone failed to confirm that they are {target}",
     ),
     Action.MFA_RESET: "{actor} removed all {whose} second factors",
     Action.MFA_REQUIREMENT_CHANGED: _by_flag(
@@ -270,7 +271,7 @@ def _actor_of(event: Event) -> Part:
 
 def _connection_notes(details: Mapping[str, Any]) -> list[str]:
     notes = [
-        _PROTOCOLS.get(details.get("protocol", "")),
+        PROTOCOLS.get(details.get("protocol", "")),
         {True: "Enforced", False: "Not enforced", None: None}[details.get("enforced")],
         details.get("auto_provision") and f"Adds new people as {details.get('default_role', 'members')}",
         details.get("trust_email") and "Trusts unverified email addresses",
