@@ -42,7 +42,7 @@ class Code(Enum):
         "and only until the connection changes.",
     )
     ACCESS_DENIED = 403, "The identity provider did not let you in."
-    SSO_DOMAIN_NOT_PROVEN = 403, "Your email address is not in one of the organization's proven domains."
+    SSO_DOMAIN_NOT_PROVEN = 403, "Your email address is not in one of the organization's verified domains."
     SSO_EMAIL_NOT_VERIFIED = 403, "The identity provider has not verified your email address."
     SSO_MFA_REQUIRED = 403, "This organization requires a second factor at its identity provider."
     SSO_NOT_A_MEMBER = 403, "You are not a member of this organization. Ask its admin for an invitation."
@@ -57,7 +57,7 @@ class Code(Enum):
     LAST_ADMIN = 409, "The organization would have no active admin. Make another member an admin first."
     TOO_MANY_ORGANIZATIONS = 409, "The account is in as many organizations as it may be. Leave one first."
     ALREADY_ENROLLED = 409, "An authenticator app is enrolled already. Remove it first."
-    DOMAIN_TAKEN = 409, "Another organization has proven this domain."
+    DOMAIN_TAKEN = 409, "Another organization has verified this domain."
     SSO_IDENTITY_CONFLICT = (
         409,
         "You are linked to another account at the provider. Ask your admin to unlink it.",

@@ -38,7 +38,7 @@ def trusted_email(identity: Identity, connection: SsoConnection) -> str:
         reason = f"The provider gave no valid email address. See attribute_map. {identity.names_received}"
         raise SsoFailure(Code.SSO_FAILED, reason) from None
     if not is_in_verified_domain(email, connection.organization_id):
-        reason = f"The address is at {email.rpartition('@')[2]}, which this organization has not proven."
+        reason = f"The address is at {email.rpartition('@')[2]}, which this organization has not verified."
         raise SsoFailure(Code.SSO_DOMAIN_NOT_PROVEN, reason, target_email=email)
     require_verified_or_trusted(identity, connection, target_email=email)
     return email

@@ -213,7 +213,7 @@ def sso_test_worked(hosted, page):
     _test_sign_in(hosted, page, hosted.sso_admin())
 
 
-@state("sso_test_report", "which this organization has not proven")
+@state("sso_test_report", "which this organization has not verified")
 def sso_test_failed(hosted, page):
     admin = hosted.sso_admin()
     hosted.provider.email = f"{'a-long-name-' * 5}@elsewhere.example"

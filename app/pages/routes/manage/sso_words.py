@@ -43,10 +43,6 @@ LABELS = {
     "sso_email_not_verified": "The address is not verified",
 }
 
-_REWORDINGS = {
-    "OIDC needs this.": "Fill this in.",
-    "organization has not proven": "organization has not verified",
-}
 _SNAKE_CASE_NAMES = sorted((name for name in LABELS if "_" in name), key=len, reverse=True)
 # A name in quotes or in a URL is the provider's own text, which must stay exactly as it came.
 _API_NAME = re.compile(rf"(?<![\w'\"/.=&?-])({'|'.join(map(re.escape, _SNAKE_CASE_NAMES))})(?![\w'\"/=])")
@@ -54,8 +50,7 @@ _API_NAME = re.compile(rf"(?<![\w'\"/.=&?-])({'|'.join(map(re.escape, _SNAKE_CAS
 
 def in_page_words(text: str) -> str:
     """Return a sentence of the API's, with each setting called by its label on the pages."""
-    for phrase, better in _REWORDINGS.items():
-        text = text.replace(phrase, better)
+    text = text.replace("OIDC needs this.", "Fill this in.")
     return _API_NAME.sub(lambda name: f"“{LABELS[name[1]]}”", text)
 
 
