@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Row, Select, false, func, literal, select
 from app import audit
 from app.core.actor import Actor
 from app.core.db import db, is_sqlite, transaction
-from app.core.db.paging import Page, Paging, paginate
+from app.core.db.paging import Page, Paging, page_of, paginate
 from app.core.errors import Code, Refusal
 from app.core.validation.search import fold_for_search
 from app.models import ADMIN, Membership, User
@@ -160,7 +160,7 @@ def _page_of_matches(user_ids: Select[int], paging: Paging) -> Page:
         total += _count(user_ids.where(Membership.user_id > _inline(found[-1])))
     elif skipped and not found:
         total = _count(user_ids)
-    return Page(found, page, max(1, -(-total // per_page)), per_page, total)
+    return page_of(found, paging, total)
 
 
 def _inline(id_: int) -> ColumnElement[int]:

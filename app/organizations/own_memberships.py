@@ -20,6 +20,9 @@ def list_own_organizations(actor: Actor, paging: Paging, search: str | None = No
         .join_from(Membership, Organization)
         .where(Membership.user_id == actor.user_id)
     )
+    # Otherwise a provider's admin could learn which other organizations a member is in.
+    if actor.sso_organization_id:
+        organizations = organizations.where(Organization.id == actor.sso_organization_id)
     if search:
         organizations = organizations.where(Organization.name.icontains(search, autoescape=True))
     return paginate(organizations.order_by(Organization.id), paging)

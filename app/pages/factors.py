@@ -23,13 +23,16 @@ def to_security(notice: str | None = None) -> Response:
     return Redirect(urls.page_url("account/security", notice=notice))
 
 
-def to_new_codes(codes: list[str] | None, notice: str | None = None, **other_secrets: None) -> Response:
+def to_new_codes(
+    codes: list[str] | None, notice: str | None = None, *, clears_totp_secret: bool = False
+) -> Response:
     """Lead to the new recovery codes. Only an account's first factor brings any."""
+    cleared = {"totp_secret": None} if clears_totp_secret else {}
     if not codes:
-        return set_factor_secrets(to_security(notice), **other_secrets)
+        return set_factor_secrets(to_security(notice), **cleared)
     response = Redirect(urls.page_url("account/security/recovery-codes", notice=notice))
     issued_at = clock.now().timestamp()
-    return set_factor_secrets(response, recovery_codes=codes, issued_at=issued_at, **other_secrets)
+    return set_factor_secrets(response, recovery_codes=codes, issued_at=issued_at, **cleared)
 
 
 def unsaved_codes() -> list[str] | None:

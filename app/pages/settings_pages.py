@@ -10,7 +10,7 @@ from app.accounts.kept_forms import read_kept_form
 from app.auth.guards import actor, caller, organization_id
 from app.organizations.permissions import Permission, has_permission
 from app.pages import urls
-from app.pages.rendering import form_page_path, render_page
+from app.pages.rendering import Redirect, form_page_path, render_page
 
 
 def render_settings(name: str, **context: Any) -> Response:
@@ -35,6 +35,11 @@ def render_settings(name: str, **context: Any) -> Response:
 def manage_url(path: str = "", **parameters: object) -> str:
     """Return the URL of a page of the request's organization."""
     return urls.page_url(f"manage/{organization_id()}/{path}".removesuffix("/"), **parameters)
+
+
+def to_done_page(outcome: str) -> Response:
+    """Lead to a page that says what has happened, and needs no organization. There may be none left."""
+    return Redirect(urls.page_url("pages/done", outcome=outcome))
 
 
 def own_zone() -> ZoneInfo | None:

@@ -50,8 +50,12 @@ def test_one_that_has_deactivated_you_can_only_be_left(site, tab, ann, bob, glob
 
 
 def test_an_sso_session_sees_only_its_own_and_cannot_leave_or_create(tab, acme, globex):
-    acme.sign_in(tab, "ann@example.com").open(f"{ORGANIZATIONS}?search=Globex")
+    acme.sign_in(tab, "ann@example.com").open(ORGANIZATIONS)
     assert (names(tab), "Leave Acme" in tab.text, value_of(tab, "name")) == (["Acme"], False, None)
+
+
+def test_an_sso_session_finds_no_other_by_searching(tab, acme, globex):
+    assert names(acme.sign_in(tab, "ann@example.com").open(f"{ORGANIZATIONS}?search=Globex")) == []
 
 
 def test_a_new_one_becomes_the_current_one(anns_tab):

@@ -27,15 +27,17 @@ class Page(NamedTuple):
     total: int
 
 
-def paginate(query: Query, paging: Paging, *, count_query: Query | None = None) -> Page:
+def page_of(data: Sequence[Any], paging: Paging, total: int) -> Page:
+    return Page(data, paging.page, max(1, -(-total // paging.per_page)), paging.per_page, total)
+
+
+def paginate(query: Query, paging: Paging) -> Page:
     """Return one page of the query, in two statements: one counts the rows, and the other fetches the page.
 
-    To count more cheaply, pass a simpler query with the same number of rows in `count_query`.
     A query of one column or model gives its values, and any other gives rows.
     """
-    counted = query if count_query is None else count_query
     page, per_page = paging
-    total = db.session.scalars(select(func.count()).select_from(counted.order_by(None).subquery())).one()
+    total = db.session.scalars(select(func.count()).select_from(query.order_by(None).subquery())).one()
     rows = db.session.execute(query.limit(per_page).offset((page - 1) * per_page))
     data = rows.scalars().all() if len(query.column_descriptions) == 1 else rows.all()
-    return Page(data, page, max(1, -(-total // per_page)), per_page, total)
+    return page_of(data, paging, total)

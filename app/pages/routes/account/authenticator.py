@@ -50,7 +50,8 @@ def qr_code_page() -> Response:
 @pages.post("/auth/account/security/authenticator/confirm")
 @form(OneTimeCode, shown_by=qr_code_page)
 def confirm_own_app(code: str) -> Response:
-    return to_new_codes(enrolment.confirm_totp(actor(), code).recovery_codes, "app_added", totp_secret=None)
+    enrolled = enrolment.confirm_totp(actor(), code)
+    return to_new_codes(enrolled.recovery_codes, "app_added", clears_totp_secret=True)
 
 
 @pages.get("/auth/account/security/authenticator/remove")

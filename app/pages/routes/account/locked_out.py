@@ -28,7 +28,7 @@ from app.sessions.context import AuthContext, load_contexts
 
 
 @pages.url_value_preprocessor
-def _be_own_destination(*_: object) -> None:
+def _default_return_to(*_: object) -> None:
     """Have the guard's sign-in lead back here, from a bookmark or an expired token, and not to a provider."""
     if request.path.startswith(f"/auth/{LOCKED_OUT_PAGE}") and not urls.return_to():
         g.return_to = urls.page_url(LOCKED_OUT_PAGE)

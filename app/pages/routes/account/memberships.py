@@ -11,7 +11,7 @@ from app.auth.guards import actor, caller
 from app.auth.schemas.base import Input, PageQuery
 from app.auth.schemas.fields import Text
 from app.auth.schemas.organizations import OrganizationName
-from app.core.db.paging import Page, Paging
+from app.core.db.paging import Paging
 from app.core.errors import Refusal
 from app.core.validation.text import NAME_MAX_LENGTH
 from app.organizations import own_memberships
@@ -78,17 +78,8 @@ def leave(organization_id: int) -> Response:
 
 def describe_memberships(user: AuthContext, paging: Paging, search: str | None) -> dict[str, Any]:
     """Return the variables of the list: a page of it, and what keeps the user out of each active one."""
-    choices = choices_of(user)
-    # `list_own_organizations` would show a provider's admin which other organizations a member is in.
-    if user.sso_organization_id:
-        own = [
-            {"id": each.organization_id, "name": each.organization_name, "role": each.role, "active": True}
-            for each, _ in choices
-        ]
-        page, search = Page(own, 1, 1, paging.per_page, len(own)), None
-    else:
-        page = own_memberships.list_own_organizations(actor(), paging, search)
-    obstacles = {each.organization_id: obstacle for each, obstacle in choices}
+    page = own_memberships.list_own_organizations(actor(), paging, search)
+    obstacles = {each.organization_id: obstacle for each, obstacle in choices_of(user)}
     return {"page": page, "search": search, "obstacles": obstacles}
 
 

@@ -13,22 +13,16 @@ from app.organizations.administration import delete_organization, update_organiz
 from app.organizations.members import remove_member
 from app.organizations.permissions import Permission
 from app.organizations.roles import is_last_admin
-from app.pages import urls
 from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.rendering import Redirect
 from app.pages.sensitive import sensitive
-from app.pages.settings_pages import manage_url, render_settings
+from app.pages.settings_pages import manage_url, render_settings, to_done_page
 from app.sessions.locks import require_organization
 
 
 class SecondFactorRule(Input):
     require_mfa = Flag(required=True)
-
-
-def shut_out(outcome: str) -> Response:
-    """Lead to a page that says what has happened, and needs no organization. There may be none left."""
-    return Redirect(urls.page_url("pages/done", outcome=outcome))
 
 
 @manage.get("")
@@ -77,7 +71,7 @@ def leaving_page() -> Response:
 @form(Input, shown_by=leaving_page)
 def leave() -> Response:
     remove_member(actor(), organization_id(), caller().context.user_id)
-    return shut_out("left_organization")
+    return to_done_page("left_organization")
 
 
 @manage.get("/delete")
@@ -92,4 +86,4 @@ def deletion_page() -> Response:
 @form(OrganizationName, shown_by=deletion_page)
 def delete(name: str) -> Response:
     delete_organization(actor(), organization_id(), name)
-    return shut_out("organization_deleted")
+    return to_done_page("organization_deleted")

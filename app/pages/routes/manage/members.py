@@ -15,10 +15,11 @@ from app.organizations.permissions import Permission
 from app.organizations.roles import is_last_admin
 from app.pages.blueprints import manage
 from app.pages.forms import form
+from app.pages.guard import current_session
 from app.pages.rendering import Redirect
-from app.pages.routes.manage.general import shut_out
 from app.pages.sensitive import sensitive
-from app.pages.settings_pages import manage_url, render_settings
+from app.pages.settings_pages import manage_url, render_settings, to_done_page
+from app.sessions.access import entry_refusal
 from app.sessions.locks import require_organization
 from app.sso.connections import find_connection, unlink_member
 
@@ -70,9 +71,6 @@ def change_role(user_id: int, role: str) -> Response:
 @form(SsoExemption, shown_by=member_page)
 def change_sso_exemption(user_id: int, sso_exempt: bool) -> Response:
     members.change_member(actor(), organization_id(), user_id, sso_exempt=sso_exempt)
-    own = caller().context
-    if _is_own(user_id) and own.sso_enforced and not (sso_exempt or own.sso_organization_id):
-        return shut_out("signed_out_of_organization")
     return _back_to(user_id, "exempted" if sso_exempt else "not_exempted")
 
 
@@ -97,7 +95,7 @@ def deactivation_page(user_id: int) -> Response:
 @form(Input, shown_by=deactivation_page)
 def deactivate(user_id: int) -> Response:
     members.change_member(actor(), organization_id(), user_id, active=False)
-    return shut_out("deactivated_self") if _is_own(user_id) else _back_to(user_id, "deactivated")
+    return to_done_page("deactivated_self") if _is_own(user_id) else _back_to(user_id, "deactivated")
 
 
 @manage.get(f"{MEMBER}/sign-out")
@@ -112,7 +110,7 @@ def member_sign_out_page(user_id: int) -> Response:
 @form(Input, shown_by=member_sign_out_page)
 def sign_member_out(user_id: int) -> Response:
     members.sign_member_out(actor(), organization_id(), user_id)
-    return shut_out("signed_out_of_organization") if _is_own(user_id) else _back_to(user_id, "signed_out")
+    return _back_to(user_id, "signed_out")
 
 
 @manage.get(f"{MEMBER}/unlink")
@@ -127,8 +125,6 @@ def unlinking_page(user_id: int) -> Response:
 @form(Input, shown_by=unlinking_page)
 def unlink(user_id: int) -> Response:
     unlink_member(actor(), organization_id(), user_id)
-    if _is_own(user_id) and caller().context.sso_organization_id:
-        return shut_out("signed_out_of_organization")
     return _back_to(user_id, "unlinked")
 
 
@@ -145,7 +141,7 @@ def removal_page(user_id: int) -> Response:
 def remove(user_id: int) -> Response:
     members.remove_member(actor(), organization_id(), user_id)
     if _is_own(user_id):
-        return shut_out("left_organization")
+        return to_done_page("left_organization")
     return Redirect(manage_url("members", notice="removed"))
 
 
@@ -165,4 +161,9 @@ def _is_own(user_id: int) -> bool:
 
 
 def _back_to(user_id: int, notice: str) -> Response:
+    """Return to the member's page, unless the admin's change to themselves has closed it to them."""
+    if _is_own(user_id):
+        context = current_session(organization_id())
+        if context is None or entry_refusal(context):
+            return to_done_page("signed_out_of_organization")
     return Redirect(manage_url(f"members/{user_id}", notice=notice))
