@@ -6,13 +6,28 @@ function localize(time) {
   time.textContent = new Date(time.dateTime).toLocaleString("en-GB", { ...options, timeZoneName: "short" });
 }
 
+function forgetParameter(name) {
+  const url = new URL(location);
+  url.searchParams.delete(name);
+  history.replaceState(history.state, "", url);
+}
+
 /** A notice is about what has just happened, so Reload and Back must not show it again. */
 function forgetNotice() {
-  const url = new URL(location);
-  if (!url.searchParams.has("notice")) return;
-  url.searchParams.delete("notice");
-  history.replaceState(history.state, "", url);
+  if (new URL(location).searchParams.has("notice")) forgetParameter("notice");
+}
+
+/** Once a resumed form is sent, Back must not return to it and say that nothing has been changed. */
+function forgetKeptForm() {
+  const banner = document.getElementById("resumed");
+  if (!banner) return;
+  addEventListener("submit", () => {
+    forgetParameter("kept");
+    // The browser may restore this very page from its back/forward cache.
+    addEventListener("pagehide", () => banner.remove());
+  });
 }
 
 document.querySelectorAll("time[data-localize]").forEach(localize);
 forgetNotice();
+forgetKeptForm();
