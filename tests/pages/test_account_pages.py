@@ -1,4 +1,4 @@
-"""The account's pages in a browser: what takes a file chooser, a download or a script."""
+"""The account's pages in a browser: the profile, password, sessions, organizations and data."""
 
 import io
 import json
@@ -9,10 +9,24 @@ from PIL import ExifTags, Image
 from playwright.sync_api import expect
 
 from app.accounts.avatars.storage import AVATAR_MAX_BYTES
-from tests.pages.steps import button, expect_alert, expect_step, open_signed_in, post, posts_of
+from tests.browser_session.steps import forwarded
+from tests.pages.sso_steps import follow
+from tests.pages.steps import (
+    NEW_PASSWORD,
+    button,
+    expect_alert,
+    expect_step,
+    open_signed_in,
+    post,
+    posts_of,
+    sign_in,
+)
 from tests.support.browser import watched_page
-from tests.support.clients import PASSWORD, data
+from tests.support.clients import PASSWORD, data, outcome
 from tests.support.steps import small_picture
+
+FIREFOX = {"User-Agent": "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:128.0) Gecko/20100101 Firefox/128.0"}
+SIGNED_OUT = (401, "session_revoked")
 
 
 @pytest.fixture
@@ -74,13 +88,141 @@ def test_a_time_zone_is_picked_by_typing_a_city(hosted, page, ann):
     assert data(ann.me())["timezone"] == "Asia/Tokyo"
 
 
-def test_someone_downloads_their_data_and_deletes_their_account(hosted, page, ann):
+def test_the_name_is_changed(hosted, page, ann):
     open_signed_in(hosted, page, ann.email)
-    page.get_by_role("link", name="Your data").click()
+    post(page, "Save profile", {"First name": "Zoë"})
+    assert data(ann.me())["first_name"] == "Zoë"
+
+
+def test_a_new_link_to_verify_the_email_address_is_sent(hosted, page, ann):
+    first_link = hosted.site.link("verify-email", ann.email)
+    open_signed_in(hosted, page, ann.email)
+    post(page, "Email me a link")
+    assert hosted.site.link("verify-email", ann.email) != first_link
+
+
+def test_the_email_address_is_changed_by_the_mailed_link(hosted, page):
+    ann, email = hosted.admin(verified=True), hosted.new_email()
+    open_signed_in(hosted, page, ann.email)
+    follow(page, "Change email address")
+    post(page, "Send the link", {"New email address": email, "Current password": PASSWORD})
+    page.goto(hosted.site.link("verify-email", email))
+    post(page, "Confirm address")
+    assert hosted.site.login(email).id == ann.id
+
+
+def test_the_password_is_changed(hosted, page, ann):
+    open_signed_in(hosted, page, ann.email)
+    follow(page, "Security")
+    follow(page, "Change password")
+    post(page, "Save password", {"Current password": PASSWORD, "New password": NEW_PASSWORD})
+    assert outcome(hosted.site.client().login(ann.email, NEW_PASSWORD)) == 200
+
+
+def open_security_with_app(hosted, page):
+    ann = hosted.admin_with_app()
+    open_signed_in(hosted, page, ann.email)
+    post(page, "Confirm code", {"Code": ann.totp.recovery_codes[0]})
+    follow(page, "Security")
+    return ann
+
+
+def test_the_authenticator_app_is_removed(hosted, page):
+    ann = open_security_with_app(hosted, page)
+    follow(page, "Remove authenticator app")
+    post(page, "Remove app", {"Password": PASSWORD})
+    assert data(ann.get("/auth/mfa"))["totp"] is False
+
+
+def test_the_recovery_codes_are_renewed(hosted, page):
+    ann = open_security_with_app(hosted, page)
+    assert data(ann.get("/auth/mfa"))["recovery_codes_left"] == 9
+    follow(page, "Get new codes")
+    post(page, "Get new codes", {"Password": PASSWORD})
+    assert data(ann.get("/auth/mfa"))["recovery_codes_left"] == 10
+
+
+@pytest.mark.parametrize(
+    ("link", "action", "for_the_rest"),
+    [
+        pytest.param("End session on Firefox on Windows", "End session", 200, id="one"),
+        pytest.param("End all other sessions", "End all other sessions", SIGNED_OUT, id="all others"),
+    ],
+)
+def test_sessions_are_ended(hosted, page, ann, link, action, for_the_rest):
+    firefox = hosted.site.login(ann.email, headers=FIREFOX)
+    open_signed_in(hosted, page, ann.email)
+    follow(page, "Sessions")
+    follow(page, link)
+    post(page, action)
+    assert (outcome(firefox.me()), outcome(ann.me())) == (SIGNED_OUT, for_the_rest)
+    expect(page.get_by_text("This device")).to_be_visible()
+
+
+def organizations_of(client):
+    return {each["name"]: each["id"] for each in data(client.me())["organizations"]}
+
+
+def test_the_organization_is_switched(hosted, page, ann):
+    open_signed_in(hosted, page, ann.email)
+    hosted.add_organization(ann.email, "Globex")
+    follow(page, "Organizations")
+    post(page, "Switch to Globex")
+    verdict = page.request.get(f"{hosted.url}/forward", headers=forwarded(f"{hosted.app_url}/"))
+    assert verdict.headers["x-organization-id"] == str(organizations_of(ann)["Globex"])
+
+
+def test_an_organization_is_created(hosted, page, ann):
+    open_signed_in(hosted, page, ann.email)
+    follow(page, "Organizations")
+    post(page, "Create organization", {"Organization name": "Initech"})
+    assert set(organizations_of(ann)) == {"Acme", "Initech"}
+
+
+def test_an_organization_is_left(hosted, page, ann):
+    open_signed_in(hosted, page, ann.email)
+    hosted.add_organization(ann.email, "Globex")
+    follow(page, "Organizations")
+    follow(page, "Leave Globex")
+    post(page, "Leave organization")
+    assert set(organizations_of(ann)) == {"Acme"}
+
+
+def open_own_data(hosted, page, ann):
+    open_signed_in(hosted, page, ann.email)
+    follow(page, "Your data")
+
+
+def open_locked_out(hosted, page, ann):
+    """Enforce single sign-on, and take the way past it that the sign-in page offers."""
+    hosted.site.run("orgs", "verify-domain", ann.organization_id, ann.email.partition("@")[2])
+    data(ann.put("/auth/organization/sso", hosted.provider.connection))
+    hosted.site.sql("UPDATE organizations SET sso_enforced = true WHERE id = :id", id=ann.organization_id)
+    page.goto(hosted.page_url("sign-in", email=ann.email))
+    follow(page, "Locked out? Get to your data")
+    sign_in(page, ann.email)
+
+
+by_either_way = pytest.mark.parametrize(
+    "open_data", [open_own_data, open_locked_out], ids=["signed in", "locked out"]
+)
+
+
+@by_either_way
+def test_the_data_is_downloaded(hosted, page, ann, open_data):
+    open_data(hosted, page, ann)
     with page.expect_download() as download:
         button(page, "Download my data").click()
     assert json.loads(download.value.path().read_text())["data"]["user"]["email"] == ann.email
-    page.get_by_role("link", name="Delete my account").click()
+
+
+@by_either_way
+def test_the_account_is_deleted_after_a_download(hosted, page, ann, open_data):
+    open_data(hosted, page, ann)
+    with page.expect_download():
+        button(page, "Download my data").click()
+    follow(page, "Delete my account")
     post(page, "Delete my account", {"Current password": PASSWORD})
+    assert outcome(hosted.site.client().login(ann.email)) == (401, "invalid_credentials")
     expect_step(page, "Your account has been deleted")
     assert page.context.cookies() == []

@@ -67,17 +67,74 @@ def test_our_certificate_is_downloaded(hosted, page):
     )
 
 
-def test_rules_are_edited_by_keyboard_and_enter_saves_them(hosted, page):
-    admin = hosted.sso_admin()
+def open_single_sign_on(hosted, page, admin):
     open_signed_in(hosted, page, admin.email)
-    page.goto(hosted.page_url(f"manage/{admin.organization_id}/sso"))
+    follow(page, "Manage organization")
+    follow(page, "Single sign-on")
+
+
+def open_rules(hosted, page, *groups):
+    """Return an admin who is on the role map's form, which has a rule for each group."""
+    admin = hosted.sso_admin()
+    data(admin.put("/auth/organization", {"role_map": [{"group": each, "role": "user"} for each in groups]}))
+    open_single_sign_on(hosted, page, admin)
     follow(page, "Change rules")
-    for number, group in enumerate(["Sales", "IT"], 1):
-        post(page, "Add a rule")
-        expect(field(page, f"Group of rule {number}")).to_be_focused()
-        page.keyboard.type(group)
+    return admin
+
+
+def saved_rules(admin):
+    return [(rule["group"], rule["role"]) for rule in data(admin.get("/auth/organization"))["role_map"]]
+
+
+@pytest.mark.parametrize("groups", [[], ["Sales"]], ids=["the first", "a further one"])
+def test_a_new_rule_takes_the_focus_and_is_saved_with_its_role(hosted, page, groups):
+    admin, number = open_rules(hosted, page, *groups), len(groups) + 1
+    post(page, "Add a rule")
+    expect(field(page, f"Group of rule {number}")).to_be_focused()
+    page.keyboard.type("IT")
+    page.get_by_role("combobox", name=f"Role of rule {number}").select_option("admin")
+    post(page, "Save rules")
+    assert saved_rules(admin) == [*((group, "user") for group in groups), ("IT", "admin")]
+
+
+def test_a_moved_rule_keeps_the_focus_and_enter_saves_the_order(hosted, page):
+    admin = open_rules(hosted, page, "Sales", "IT")
     post(page, "Up (rule 2)")
     expect(button(page, "Down (rule 1)")).to_be_focused()
     field(page, "Group of rule 1").press("Enter")
     expect(page.get_by_text("The rules have been saved")).to_be_visible()
-    assert [entry["group"] for entry in data(admin.get("/auth/organization"))["role_map"]] == ["IT", "Sales"]
+    assert saved_rules(admin) == [("IT", "user"), ("Sales", "user")]
+
+
+def test_a_rule_is_removed(hosted, page):
+    admin = open_rules(hosted, page, "Sales", "IT")
+    post(page, "Remove (rule 1)")
+    post(page, "Save rules")
+    assert saved_rules(admin) == [("IT", "user")]
+
+
+def test_an_option_is_changed(hosted, page):
+    admin = hosted.sso_admin()
+    open_single_sign_on(hosted, page, admin)
+    follow(page, "Change options")
+    page.locator("#auto_provision").check()
+    post(page, "Save options")
+    assert data(admin.get("/auth/organization/sso"))["auto_provision"] is True
+
+
+def test_an_exempt_admin_stops_enforcing(hosted, page):
+    admin = hosted.sso_admin()
+    data(admin.put(f"/auth/organization/members/{admin.id}", {"sso_exempt": True}))
+    hosted.site.sql("UPDATE organizations SET sso_enforced = true WHERE id = :id", id=admin.organization_id)
+    open_single_sign_on(hosted, page, admin)
+    follow(page, "Stop enforcing")
+    post(page, "Stop enforcing")
+    assert data(admin.get("/auth/organization/sso"))["mode"] == "optional"
+
+
+def test_the_connection_is_removed(hosted, page):
+    admin = hosted.sso_admin()
+    open_single_sign_on(hosted, page, admin)
+    follow(page, "Remove single sign-on")
+    post(page, "Remove single sign-on")
+    assert data(admin.get("/auth/organization/sso")).get("protocol") is None
