@@ -17,6 +17,7 @@ from tests.browser_session.furnishing import (
 )
 from tests.browser_session.steps import SSO_SETTINGS, signed_in, sso_browser
 from tests.support.clients import data
+from tests.support.name_server import NameServer
 from tests.support.oidc import FakeOidc, query_of
 from tests.support.snapshots import all_rows, restore
 
@@ -24,11 +25,21 @@ VISIBLE_TO_MEMBERS = ("Acme", "ann@", "cy@")
 VISIBLE_TO_ADMINS = ("invitee@", "acme.example", ANNS_IP)
 OUTSIDERS = ["admin elsewhere", "deactivated admin", "admin in another organization's SSO session"]
 WITH_FURTHER_ID = [route for route in MANAGE_ROUTES if len(re.findall("<", route.rule)) > 1]
+# The forms that come back with an error even for Acme's admin: the status, and some of the text.
+FORM_ERRORS = {
+    "/domains/<id:domain_id>/verify": (422, "There is no TXT record"),
+    "/sso/enforce": (403, "First test this connection"),
+    "/sso/saml": (422, "From the SAML application"),
+}
+DONE_PAGES = ("/auth/pages/done?outcome=organization_deleted", "/auth/pages/done?outcome=left_organization")
 
 
 @pytest.fixture(scope="module")
 def site(make_shared_site):
-    return make_shared_site(**SSO_SETTINGS, RATE_LIMITS_ENABLED=False)
+    with NameServer() as dns:
+        yield make_shared_site(
+            **SSO_SETTINGS, RATE_LIMITS_ENABLED=False, DNS_RESOLVERS=f"127.0.0.1:{dns.port}"
+        )
 
 
 @pytest.fixture(scope="module")
@@ -127,9 +138,15 @@ def test_the_account_pages_reach_nothing_of_acmes(site, acme, acmes_rows, browse
 def test_the_same_requests_get_through_for_acmes_own_admin(site, acme, browsers, route):
     """The positive control: the others are refused for who they are, and not for a wrong id."""
     response, _, _ = send_and_undo(site, route, acme.cookies, acme.values)
-    # A form that its use case refuses is shown again, under the organization's name.
-    assert response.status_code < 400 or "Acme" in response.text
-    assert leads_to(response) != "/auth/reauthenticate"
+    path = route.rule.removeprefix("/auth/manage/<id:organization_id>")
+    if route.method == "POST" and path in FORM_ERRORS:
+        status, text = FORM_ERRORS[path]
+        assert (response.status_code, text in response.text) == (status, True)
+    elif response.is_redirect:
+        own_pages = f"/auth/manage/{acme.values['organization_id']}"
+        assert response.headers["Location"].startswith((own_pages, *DONE_PAGES))
+    else:
+        assert response.status_code == 200
 
 
 @pytest.fixture

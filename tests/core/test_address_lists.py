@@ -196,16 +196,21 @@ def test_any_mix_of_forms_gives_exactly_its_addresses(entries):
     assert read_address_list(text) == ([*dict.fromkeys(address for address, _, _ in entries)], [])
 
 
-@QUICK
-@hypothesis.given(
-    strategies.lists(
-        strategies.sampled_from([ANN, "Lee", "bob", "x.com", "mailto:", *"@<>()[]\"',;:. \t\n\x00"])
-    )
+def texts_of(*pieces):
+    return strategies.lists(strategies.sampled_from(pieces)).map("".join)
+
+
+PIECES = (ANN, "Lee", "bob", "x.com", "mailto:", *"@<>()[]\"',;:. \t\x00")
+
+
+@pytest.mark.parametrize(
+    "texts", [texts_of(*PIECES), texts_of(*PIECES, "\n")], ids=["one line", "several lines"]
 )
-def test_any_text_gives_only_addresses_that_it_has_and_accounts_for_each_line(parts):
-    text = "".join(parts)
-    for line in [text, *text.splitlines()]:
-        addresses, unread = read_address_list(line)
-        assert all(normalise_email(address) == address and address in line.lower() for address in addresses)
-        assert all(entry.text for entry in unread)
-        assert addresses or unread or not any(character.isalnum() or character == "@" for character in line)
+@QUICK
+@hypothesis.given(drawn=strategies.data())
+def test_any_text_gives_only_addresses_that_it_has_and_is_accounted_for(texts, drawn):
+    text = drawn.draw(texts)
+    addresses, unread = read_address_list(text)
+    assert all(normalise_email(address) == address and address in text.lower() for address in addresses)
+    assert all(entry.text for entry in unread)
+    assert addresses or unread or not any(character.isalnum() or character == "@" for character in text)
