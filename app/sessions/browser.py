@@ -44,7 +44,7 @@ def issue_browser_cookie(actor: Actor, held_cookie: str | None, *, starts_stale:
         cookie = replace_browser_cookie(actor, **({"authenticated_at": None} if starts_stale else {}))
     # This has its own transaction, since locking two users in one could deadlock.
     if held:
-        end_browser_session(actor, held)
+        end_browser_session(actor, held, replaced=True)
     return cookie
 
 
@@ -77,10 +77,10 @@ def is_for_this_domain(cookie: str) -> bool:
     return cookie.partition(".")[2] == (settings().cookie_domain or "")
 
 
-def end_browser_session(visitor: Actor, context: AuthContext) -> None:
+def end_browser_session(visitor: Actor, context: AuthContext, *, replaced: bool = False) -> None:
     """Sign the browser's session out. It is no error if another tab has just done so."""
     try:
-        log_out(context.as_actor(visitor))
+        log_out(context.as_actor(visitor), replaced=replaced)
     except Refusal as refusal:
         if refusal.code is not Code.SESSION_REVOKED:
             raise

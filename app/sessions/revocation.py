@@ -1,5 +1,7 @@
 """Ending sessions, or revoking them in one organization. Their tokens fail from the next request on."""
 
+from typing import Any
+
 from sqlalchemy import ColumnElement, delete, literal, or_, select, true
 
 from app import audit
@@ -13,11 +15,13 @@ from app.sessions.limits import limit_token_families
 from app.sessions.locks import lock_own_account
 
 
-def log_out(actor: Actor) -> None:
+def log_out(actor: Actor, *, replaced: bool = False) -> None:
+    """End the actor's session. It is `replaced` if another sign-in in its browser is what ends it."""
+    details: dict[str, Any] = {"replaced": True} if replaced else {}
     with transaction():
         user = lock_own_account(actor)
         end_session(actor.session_id)
-        audit.record(audit.Action.LOGOUT, actor, target_id=user.id)
+        audit.record(audit.Action.LOGOUT, actor, target_id=user.id, **details)
 
 
 def end_session(session_id: str | None) -> None:

@@ -49,9 +49,14 @@ def test_one_that_has_deactivated_you_can_only_be_left(site, tab, ann, bob, glob
     assert names(tab.click("Leave Acme").submit("Leave organization")) == ["Globex"]
 
 
-def test_an_sso_session_sees_only_its_own_and_cannot_leave_or_create(tab, acme, globex):
+def test_an_sso_session_sees_only_its_own_and_cannot_create(tab, acme, globex):
     acme.sign_in(tab, "ann@example.com").open(ORGANIZATIONS)
-    assert (names(tab), "Leave Acme" in tab.text, value_of(tab, "name")) == (["Acme"], False, None)
+    assert (names(tab), value_of(tab, "name")) == (["Acme"], None)
+
+
+def test_an_sso_session_is_led_to_the_organizations_own_page_to_leave(tab, acme):
+    acme.sign_in(tab, "ann@example.com").open(ORGANIZATIONS).click("Leave Acme")
+    assert (path_of(tab), tab.response.status_code) == (f"/auth/manage/{acme.id}/leave", 200)
 
 
 def test_an_sso_session_finds_no_other_by_searching(tab, acme, globex):
@@ -86,7 +91,7 @@ def test_leaving_the_current_one_switches_to_another(anns_tab, ann):
 def test_leaving_the_current_one_offers_another_that_takes_a_further_step(site, anns_tab, ann):
     anns_tab.submit("Switch to Globex")
     require_mfa(site, ann.organization_id)
-    assert "Requires a second step" in anns_tab.click("Leave Globex").submit("Leave organization").text
+    assert "Requires a second factor" in anns_tab.click("Leave Globex").submit("Leave organization").text
     assert path_of(anns_tab.submit("Switch to Acme")) == "/auth/sign-in/enrol"
 
 

@@ -16,7 +16,7 @@ from app.organizations import audit_search
 from app.pages.routes.manage.audit_csv import csv_chunks
 from app.pages.routes.manage.audit_filters import KINDS
 from tests.forms.steps import set_member, value_of
-from tests.support.clients import data
+from tests.support.clients import PASSWORD, data
 from tests.support.factors import verify_email_address
 from tests.support.steps import change_email, delete_account, invite, upload_small_picture
 from tests.support.visitor import Visitor
@@ -115,6 +115,16 @@ def test_a_deleted_account_is_not_named(ann, bob, log):
         "A deleted account signed in with a password",
     } <= set(log.read())
     assert "bob@" not in log.tab.text
+
+
+def test_a_session_that_a_sign_in_replaced_is_no_sign_out(log):
+    log.tab.post("/auth/sign-in", {"email": "ann@example.com", "password": PASSWORD})
+    assert log.read(kind="sign-outs") == ["A new sign-in replaced a session of ann@example.com"]
+
+
+def test_a_members_page_leads_to_their_events(bob, log):
+    log.tab.open(f"/auth/manage/{log.id}/members/{bob.id}").click("See their activity")
+    assert log.sentences == log.read(email="bob@example.com") != []
 
 
 def test_a_users_text_stays_text(log):

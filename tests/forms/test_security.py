@@ -144,11 +144,11 @@ def test_an_app_is_removed_with_the_password(with_app):
 
 
 def test_removing_the_last_factor_names_who_requires_one(site, ann, with_app, globex):
-    assert "a second step, and" not in with_app.click("Remove").text
+    assert "a second factor, and" not in with_app.click("Remove").text
     require_mfa(site, globex)
-    assert "Globex requires a second step" in with_app.open(with_app.url).text
+    assert "Globex requires a second factor" in with_app.open(with_app.url).text
     require_mfa(site, ann.organization_id)
-    assert "Acme and Globex require a second step" in with_app.open(with_app.url).text
+    assert "Acme and Globex require a second factor" in with_app.open(with_app.url).text
 
 
 def test_removing_one_factor_of_two_has_no_warning(site, ann, with_app):
@@ -159,7 +159,7 @@ def test_removing_one_factor_of_two_has_no_warning(site, ann, with_app):
 
 def test_removing_a_required_factor_leads_to_enrolling_another(site, ann, with_app):
     require_mfa(site, ann.organization_id)
-    assert with_app.click("Remove").submit("Remove app", **CONFIRMED).heading == "Set up a second step"
+    assert with_app.click("Remove").submit("Remove app", **CONFIRMED).heading == "Set up a second factor"
 
 
 # Passkeys

@@ -127,6 +127,10 @@ def test_two_tabs_each_reach_their_own_destination(tab, other_tab, acme):
     assert acme.answer(tab).url == DESTINATION
 
 
+def test_someone_from_outside_the_domains_is_told_of_exemptions(tab, acme):
+    assert "ask its admin to exempt you" in acme.answer(tab.open(acme.link), "sam@elsewhere.example").text
+
+
 def test_a_failure_keeps_the_destination(tab, acme):
     assert "sso_domain_not_proven" in acme.answer(tab.open(acme.link), "sam@elsewhere.example").text
     click(tab, "Back to sign in")

@@ -29,8 +29,9 @@ def admin_with_long_lists(shared_site, shared_ann):
 
 @pytest.mark.parametrize("path", LISTS)
 def test_a_list_costs_the_same_statements_however_long(shared_site, admin_with_long_lists, path):
-    # The token check, the count and the page.
-    assert len(statements_for(shared_site, admin_with_long_lists, path)) == 3
+    # The token check, the count and the page. A page of members is read as ids first, and then as rows.
+    expected = 4 if path == "/auth/organization/members" else 3
+    assert len(statements_for(shared_site, admin_with_long_lists, path)) == expected
 
 
 @pytest.mark.parametrize("path", ["members", "audit-log", "audit-log?action=login"])

@@ -18,7 +18,7 @@ from tests.pages.steps import (
 from tests.support.browser import watched_page
 from tests.support.clients import PASSWORD
 
-ENROL = "Set up a second step"
+ENROL = "Set up a second factor"
 STORED = "JSON.stringify([history.state, { ...localStorage }, { ...sessionStorage }, location.hash])"
 
 

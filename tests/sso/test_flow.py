@@ -91,6 +91,8 @@ def test_an_attempt_is_stored_under_the_keys_that_earlier_releases_use(site, sso
         "kept": {"nonce": request["nonce"], "verifier": ANY},
         "started_by": None,
         "is_test": False,
+        "is_reauthentication": False,
+        "fingerprint": None,
     }
 
 

@@ -56,7 +56,7 @@ def security_renewal(hosted, page):
     open_with_factors(hosted, page, hosted.admin_with_app(), "/recovery-codes/renew")
 
 
-@state("account_factor_remove", "requires a second step")
+@state("account_factor_remove", "requires a second factor")
 def security_last_factor(hosted, page):
     open_with_factors(hosted, page, hosted.strict_admin(), "/authenticator/remove")
 

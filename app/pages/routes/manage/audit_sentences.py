@@ -84,7 +84,9 @@ def _sso_tested(event: Event) -> Wordings:
 SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.LOGIN: ("{actor} signed in {method}", "{actor} signed in"),
     Action.LOGIN_FAILED: "Someone failed to sign in as {target}",
-    Action.LOGOUT: "{actor} signed out",
+    Action.LOGOUT: _by_flag(
+        "replaced", "A new sign-in replaced a session of {target}", "{actor} signed out", "{actor} signed out"
+    ),
     Action.REAUTHENTICATED: ("{actor} confirmed their identity {method}", "{actor} confirmed their identity"),
     Action.ORGANIZATION_ENTERED: "{actor} switched to this organization",
     Action.TOKEN_REUSED: "Someone reused an old token of {target}, so it was revoked as stolen",
