@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 
 from tests.pages.sso_steps import at_hosted_provider, follow
 from tests.pages.steps import field, open_signed_in, post, posts_of, submit
-from tests.support.clients import data, outcome
-from tests.support.steps import invite
+from tests.support.clients import PASSWORD, data, outcome
+from tests.support.steps import invite, make_stale
 
 
 @pytest.fixture
@@ -135,3 +135,16 @@ def test_a_member_is_unlinked_from_the_provider(hosted, page):
     follow(page, "Unlink")
     post(page, "Unlink member")
     assert members(ann)[bob.id]["sso_linked"] is False
+
+
+def test_back_after_a_resumed_form_does_not_say_that_nothing_has_changed(hosted, page, ann, bob):
+    open_member(hosted, page, ann)
+    make_stale(hosted.site, ann.email)
+    page.select_option("#role", "admin")
+    post(page, "Save role")
+    post(page, "Continue", {"Password": PASSWORD})
+    expect(page.locator("#resumed")).to_be_visible()
+    post(page, "Save role")
+    page.go_back()
+    expect(page.get_by_role("button", name="Save role")).to_be_visible()
+    expect(page.locator("#resumed")).to_have_count(0)
