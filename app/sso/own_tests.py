@@ -5,18 +5,16 @@ was. That is compared when the test is used, so no action that changes any of it
 """
 
 import json
-from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
-from cryptography.fernet import InvalidToken
 from sqlalchemy import ColumnElement, String, and_, cast, delete, select
 
 from app.accounts.one_time_tokens import Purpose, issue_one_time_token
 from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db
-from app.core.secrets import digest, seal, unseal
+from app.core.secrets import digest, seal, unseal_if_readable
 from app.models import Domain, Membership, OneTimeToken, SsoConnection, User
 from app.sessions.locks import require_organization
 from app.sso.configuration import provider_of
@@ -85,14 +83,11 @@ def find_valid_test(admin: Actor, connection: SsoConnection) -> ValidTest | None
     """Return the admin's own test, unless it has expired or something that it relied on has changed."""
     own = is_token_of(admin, connection.organization_id, Purpose.SSO_OWN_TEST)
     token = db.session.scalar(select(OneTimeToken).where(own, OneTimeToken.expires_at > clock.now()))
-    if token is None:
+    if token is None or (text := unseal_if_readable(token.details["sealed"])) is None:
         return None
-    with suppress(InvalidToken):
-        stored = json.loads(unseal(token.details["sealed"]))
-        test = OwnTest(**{**stored, "conditions": Conditions(**stored["conditions"])})
-        if _still_holds(test, conditions_of(admin, connection)):
-            return ValidTest(test, token.expires_at)
-    return None
+    stored = json.loads(text)
+    test = OwnTest(**{**stored, "conditions": Conditions(**stored["conditions"])})
+    return ValidTest(test, token.expires_at) if _still_holds(test, conditions_of(admin, connection)) else None
 
 
 def is_token_of(admin: Actor, organization_id: int, purpose: Purpose) -> ColumnElement[bool]:

@@ -10,13 +10,11 @@ from app.auth.json_responses import streamed_json_response
 from app.auth.schemas.account import CurrentPassword
 from app.auth.schemas.base import Input
 from app.core import clock
-from app.pages import urls
 from app.pages.blueprints import pages
 from app.pages.cookies import set_pending
 from app.pages.forms import form
-from app.pages.rendering import Redirect
 from app.pages.sensitive import sensitive
-from app.pages.settings_pages import render_settings
+from app.pages.settings_pages import render_settings, to_done_page
 from app.sessions.browser import authenticate_browser
 from app.sessions.context import load_contexts
 from app.users.erasure import delete_own_account, plan_erasure
@@ -68,7 +66,7 @@ def describe_deletion(user_id: int) -> dict[str, Any]:
 
 def delete_and_sign_out(current_password: str) -> Response:
     delete_own_account(actor(), current_password)
-    response = set_pending(Redirect(urls.page_url("pages/done", outcome="account_deleted")), None)
+    response = set_pending(to_done_page("account_deleted"), None)
     # Someone who is locked out may be at a browser that holds another account's session, which stays.
     if authenticate_browser(browser_cookie()):
         return response

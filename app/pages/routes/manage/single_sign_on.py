@@ -126,10 +126,12 @@ def _progress() -> dict[str, Any]:
     connection, described = find_connection(organization_id()), describe_connection(organization_id())
     if connection is None:
         return {"connection": described}
+    own_test = find_valid_test(actor(), connection)
     return {
         "connection": described,
         "protocol": connection.protocol,
         "is_enforced": described["mode"] == "enforced",
-        "own_test": find_valid_test(actor(), connection),
-        "may_enforce": may_enforce(actor(), connection),
+        "own_test": own_test,
+        # `may_enforce` would check the test again, which takes several queries.
+        "may_enforce": own_test is not None or may_enforce(actor(), connection),
     }
