@@ -47,7 +47,15 @@ def current_session(organization_id: int | None = None) -> AuthContext | None:
     context = authenticate_browser(browser_cookie(), organization_id)
     if context is None or not (refusal := entry_refusal(context)):
         return context
-    return None if refusal.code is Code.SESSION_REVOKED or _has_lost_its_organization(context) else context
+    return None if refusal.code is Code.SESSION_REVOKED or has_lost_its_organization(context) else context
+
+
+def has_lost_its_organization(context: AuthContext) -> bool:
+    """Whether this is an SSO session whose membership has ended, which may learn no more of the account."""
+    if context.sso_organization_id is None:
+        return False
+    own = authenticate_browser(browser_cookie(), context.sso_organization_id)
+    return own is None or not own.is_visible
 
 
 def sign_in_again(**parameters: object) -> Response:
@@ -70,13 +78,6 @@ def answer_wrong_method(error: MethodNotAllowed) -> Response:
             page = path_of_view(contract.shown_by, values) if is_in_settings else None
             return Redirect(urls.url_with_own_query(page)) if page else sign_in_again()
     return render_http_error(error)
-
-
-def _has_lost_its_organization(context: AuthContext) -> bool:
-    if context.sso_organization_id is None:
-        return False
-    own = authenticate_browser(browser_cookie(), context.sso_organization_id)
-    return own is None or not own.is_visible
 
 
 def _admit_session(contract: Contract, managed_id: int | None) -> Response | None:
@@ -102,7 +103,7 @@ def _forbid(context: AuthContext, managed_id: int) -> Response:
     """Answer someone who is not in the organization, in the same words whether or not it exists."""
     another = urls.page_url("sign-in", prompt="login", return_to=_own_url(), organization_id=managed_id)
     page = render_page(
-        "forbidden", user=context, switch_account_url=another, account_url=urls.page_url("account")
+        "forbidden", email=context.email, switch_account_url=another, account_url=urls.page_url("account")
     )
     page.status_code = Code.FORBIDDEN.status
     return page

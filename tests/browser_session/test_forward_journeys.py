@@ -103,6 +103,15 @@ def test_someone_removed_from_their_current_organization_can_choose_another(site
     assert go_on(site, tab).response.headers["X-Organization-Id"] == str(globex)
 
 
+@pytest.mark.parametrize("organization", ["", "/organization/{}", "/organization/999"])
+def test_an_sso_session_whose_membership_ended_is_not_told_the_address(site, ann, bob, oidc, organization):
+    connect_sso(site, ann, oidc)
+    browser = sso_browser(site, oidc, BOB)
+    assert outcome(bob.delete(f"/auth/me/organizations/{ann.organization_id}")) == 200
+    refused = navigate(site, browser, organization.format(ann.organization_id)).response
+    assert (refused.status_code, BOB in refused.text) == (403, False)
+
+
 def test_a_session_without_the_required_factor_is_asked_for_it(site, ann, rule):
     browser = signed_in(site)
     totp = require_mfa(site, ann)

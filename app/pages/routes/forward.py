@@ -19,6 +19,7 @@ from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.pages import csrf, urls
 from app.pages.blueprints import essential
+from app.pages.guard import has_lost_its_organization
 from app.pages.rendering import Redirect, answers_json, render_page
 from app.sessions.access import entry_refusal
 from app.sessions.browser import authenticate_browser, record_first_entry
@@ -172,7 +173,7 @@ def _forbid(guarded: Guarded, context: AuthContext, organization_id: int | None)
     page = render_page(
         "forbidden",
         from_origin=settings().public_origin,
-        user=context,
+        email=None if has_lost_its_organization(context) else context.email,
         account_url=f"{pages}/account",
         switch_account_url=urls.with_query(
             f"{pages}/sign-in", return_to=return_to, organization_id=organization_id, prompt="login"
