@@ -20,6 +20,7 @@ from tests.support.databases import (  # noqa: E402
     empty_tables,
     new_postgresql_database,
 )
+from tests.support.name_server import NameServer  # noqa: E402
 from tests.support.oidc import FakeOidc  # noqa: E402
 from tests.support.sites import Server, Site  # noqa: E402
 
@@ -207,3 +208,9 @@ def oidc():
     """An OpenID Connect provider that says whatever the test tells it to."""
     with FakeOidc() as provider:
         yield provider
+
+
+@pytest.fixture
+def name_server():
+    with NameServer() as server:
+        yield server

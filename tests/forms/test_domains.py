@@ -4,18 +4,11 @@ import pytest
 
 from tests.forms.steps import value_of
 from tests.support.clients import data
-from tests.support.name_server import NameServer
 
 
 @pytest.fixture
-def dns():
-    with NameServer() as server:
-        yield server
-
-
-@pytest.fixture
-def site(make_site, dns):
-    return make_site(DNS_RESOLVERS=f"127.0.0.1:{dns.port}")
+def site(make_site, name_server):
+    return make_site(DNS_RESOLVERS=f"127.0.0.1:{name_server.port}")
 
 
 @pytest.fixture
@@ -36,9 +29,9 @@ def test_the_admins_own_domain_is_suggested_until_it_is_added(tab):
     assert value_of(tab.submit("Add domain").click("Check later"), "domain") == ""
 
 
-def test_a_domain_is_verified_by_the_record_on_its_page(ann, tab, dns):
+def test_a_domain_is_verified_by_the_record_on_its_page(ann, tab, name_server):
     name, value = record_on(tab.submit("Add domain"))
-    dns.records[name] = [value]
+    name_server.records[name] = [value]
     assert tab.submit("Check now").heading == "example.com is verified"
     assert verified(ann) == {"example.com": True}
     assert tab.click("Continue to single sign-on").heading == "Single sign-on"
@@ -52,17 +45,17 @@ def test_a_domain_is_verified_by_the_record_on_its_page(ann, tab, dns):
         pytest.param("broken.example", [], "DNS gave no answer", id="no answer"),
     ],
 )
-def test_a_failed_check_says_why_beside_the_record(ann, tab, dns, domain, values, account):
+def test_a_failed_check_says_why_beside_the_record(ann, tab, name_server, domain, values, account):
     record = record_on(tab.submit("Add domain", domain=domain))
-    dns.records[record[0]] = values
+    name_server.records[record[0]] = values
     assert account in tab.submit("Check now").text
     assert (record_on(tab), verified(ann)) == (record, {domain: False})
 
 
-def test_a_domain_that_another_organization_has_verified_says_so(site, globex, tab, dns):
+def test_a_domain_that_another_organization_has_verified_says_so(site, globex, tab, name_server):
     site.run("orgs", "verify-domain", globex, "example.com")
     name, value = record_on(tab.submit("Add domain"))
-    dns.records[name] = [value]
+    name_server.records[name] = [value]
     assert "another organization has already verified" in tab.submit("Check now").text
 
 

@@ -5,16 +5,9 @@ from functools import partial
 import pytest
 
 from tests.support.clients import data, field_errors, in_parallel, outcome
-from tests.support.name_server import NameServer
 
 DOMAINS = "/auth/organization/domains"
 NOT_VERIFIED = (422, "domain_not_proven")
-
-
-@pytest.fixture
-def name_server():
-    with NameServer() as server:
-        yield server
 
 
 @pytest.fixture
