@@ -64,36 +64,43 @@ _USER_FIELDS = (
 
 
 def _list_queries(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
-    """Return the query for each list in the export, by the list's key."""
-    invitations = select(
-        Organization.name.label("organization"), Invitation.email, Invitation.role, Invitation.created_at
-    ).join_from(Invitation, Organization)
+    """Return the query for each list in the export, by the list's key. Each gives its oldest row first."""
+    invitations = (
+        select(
+            Organization.name.label("organization"), Invitation.email, Invitation.role, Invitation.created_at
+        )
+        .join_from(Invitation, Organization)
+        .order_by(Invitation.created_at, Invitation.id)
+    )
     return {
         "organizations": select(
             *(Organization.id, Organization.name, Membership.role, Membership.active),
             *(Membership.sso_subject, Membership.last_login_at, Membership.created_at.label("joined_at")),
         )
         .join_from(Membership, Organization)
-        .where(Membership.user_id == user.id),
+        .where(Membership.user_id == user.id)
+        .order_by(Membership.created_at, Organization.id),
         "sessions": select(
-            Session.id,
-            Session.method,
-            Session.ip,
-            Session.user_agent,
-            Session.created_at,
-            Session.last_used_at,
-        ).filter_by(user_id=user.id),
+            *(Session.id, Session.method, Session.ip, Session.user_agent),
+            *(Session.created_at, Session.last_used_at),
+        )
+        .filter_by(user_id=user.id)
+        .order_by(Session.created_at, Session.id),
         "authenticator_apps": select(TotpFactor.created_at).filter_by(user_id=user.id),
-        "passkeys": select(Passkey.name, Passkey.created_at, Passkey.last_used_at).filter_by(user_id=user.id),
-        "known_sources": select(KnownIp.source, KnownIp.expires_at).filter_by(user_id=user.id),
+        "passkeys": select(Passkey.name, Passkey.created_at, Passkey.last_used_at)
+        .filter_by(user_id=user.id)
+        .order_by(Passkey.id),
+        "known_sources": select(KnownIp.source, KnownIp.expires_at)
+        .filter_by(user_id=user.id)
+        .order_by(KnownIp.expires_at, KnownIp.source),
         "invitations_sent": invitations.where(Invitation.inviter_id == user.id),
         # Until the email address is verified, invitations to it may be meant for someone else.
         "invitations_received": invitations.where(
             Invitation.email == (user.email if user.email_verified else None)
         ),
-        "deactivations": select(
-            Deactivation.organization_id, Deactivation.kind, Deactivation.created_at
-        ).filter_by(user_id=user.id),
+        "deactivations": select(Deactivation.organization_id, Deactivation.kind, Deactivation.created_at)
+        .filter_by(user_id=user.id)
+        .order_by(Deactivation.created_at, Deactivation.organization_id, Deactivation.kind),
     }
 
 
