@@ -16,7 +16,19 @@ from pathlib import Path
 import psycopg
 
 from benchmarks import chart
-from benchmarks.parts import burst, cookies, footprint, growth, logins, pages, peers, scale, storm, workers
+from benchmarks.parts import (
+    burst,
+    cookies,
+    footprint,
+    growth,
+    logins,
+    pages,
+    pasted_lists,
+    peers,
+    scale,
+    storm,
+    workers,
+)
 from benchmarks.plan import CACHE, ROOT, BenchmarkError, Plan, print_progress
 from benchmarks.processes import CORES
 from benchmarks.report import Row, describe_machine, print_row, write_json
@@ -32,6 +44,7 @@ PARTS = {
     "footprint": footprint.measure,
     "growth": growth.measure,
     "pages": pages.measure,
+    "pasted_lists": pasted_lists.measure,
 }
 CHART = ROOT / "docs" / "performance.svg"
 

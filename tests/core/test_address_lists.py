@@ -1,7 +1,5 @@
 """Reading a pasted list of email addresses."""
 
-import time
-
 import hypothesis
 import pytest
 from hypothesis import strategies
@@ -167,10 +165,9 @@ def test_too_much_is_refused_as_a_whole(text, message):
 @pytest.mark.parametrize(
     "unit", ["a", "a ", "a,", "a.bc,", "<", "(", "( ", '"', ' "\\', "@", "a@", "<a@", ".a", "山a"]
 )
-def test_a_repetitive_text_is_read_quickly(unit):
-    started = time.process_time()
-    read_address_list(unit * ((LIST_MAX_LENGTH - 20) // len(unit)) + ANN)
-    assert time.process_time() - started < 0.5
+def test_the_longest_repetitive_text_gives_only_its_address(unit):
+    line = unit * ((LIST_MAX_LENGTH - len(ANN) - 1) // len(unit))
+    assert read_address_list(f"{line}\n{ANN}").addresses == [ANN]
 
 
 QUICK = hypothesis.settings(max_examples=200, deadline=None, database=None, derandomize=True)
