@@ -11,6 +11,7 @@ from app.auth.contract import View, contract_of, declare
 from app.core.errors import Refusal
 from app.core.settings import settings
 from app.pages import urls
+from app.pages.page_tree import url_of_page_above
 
 # Against XSS and clickjacking: a page runs only Doorward's own scripts, and cannot be framed.
 _POLICY = {
@@ -124,6 +125,8 @@ def show_errors_as_pages(response: Response) -> Response:
         return response
     # The error may have come while a refused form was being shown again.
     g.pop("form_error", None)
+    if response.status_code == 404 and request.view_args and "caller" in g:
+        return as_error_page(render_page("gone", list_url=_list_url()), response)
     page = render_page("error", message=response.get_json()["message"], back_url=_way_back())
     return as_error_page(page, response)
 
@@ -140,6 +143,13 @@ def _way_back() -> str | None:
     if "caller" not in g:
         return None
     return urls.page_url(f"manage/{g.managed_id}" if "managed_id" in g else "account")
+
+
+def _list_url() -> str:
+    """Return the page that lists the item whose id is the last one in the request's path."""
+    rule = str(request.url_rule).split("/")
+    place = max(index for index, segment in enumerate(rule) if segment.startswith("<"))
+    return url_of_page_above("/".join(request.path.split("/")[2 : place + 1]))
 
 
 def _in_words(seconds: int) -> str:

@@ -1,14 +1,12 @@
 """The page on which a session shows again who it is, before a sensitive action."""
 
-from pathlib import PurePosixPath
 from typing import Any
-from urllib.parse import parse_qs, unquote
+from urllib.parse import parse_qs
 
-from flask import Response, current_app
-from werkzeug.exceptions import HTTPException
+from flask import Response
 
 from app.accounts.factors import factors_of
-from app.auth.contract import contract_of, needs_only_account, open_to_sso
+from app.auth.contract import needs_only_account, open_to_sso
 from app.auth.cookies import set_browser_cookie
 from app.auth.guards import actor, caller
 from app.auth.json_responses import json_response
@@ -17,6 +15,7 @@ from app.mfa import passkeys
 from app.pages import sso_responses, urls
 from app.pages.blueprints import pages
 from app.pages.forms import form
+from app.pages.page_tree import opens_when_stale, url_of_page_above
 from app.pages.rendering import Redirect, answers_json, render_page
 from app.pages.schemas import PasskeyForm, Reauthentication
 from app.signin import reauthentication
@@ -74,17 +73,4 @@ def _cancel_url() -> str:
     if not back.startswith(root):
         return urls.page_url("account")
     path, _, query = back.removeprefix(root).partition("?")
-    if "kept" in parse_qs(query) and _opens_when_stale(path):
-        return back
-    # No page is this deep, and each level costs a look-up.
-    above = (str(parent) for parent in PurePosixPath(path).parents[-8:])
-    return urls.page_url(next(filter(_opens_when_stale, above), "account"))
-
-
-def _opens_when_stale(path: str) -> bool:
-    try:
-        endpoint, _ = current_app.url_map.bind("").match(f"/auth/{unquote(path)}")
-    except HTTPException:
-        return False
-    contract = contract_of(current_app.view_functions[endpoint])
-    return contract.is_page and not contract.is_sensitive
+    return back if "kept" in parse_qs(query) and opens_when_stale(path) else url_of_page_above(path)

@@ -94,3 +94,10 @@ def invitation_revocation(hosted, page):
     invite(hosted.site, admin, LONG_EMAIL)
     [invitation] = data(admin.get("/auth/organization/invitations"))
     open_as(hosted, page, admin, f"invitations/{invitation['id']}/revoke")
+
+
+@state("gone", "That is not in the list")
+def back_after_revoking(hosted, page):
+    invitation_revocation(hosted, page)
+    post(page, "Revoke")
+    page.go_back()
