@@ -41,6 +41,10 @@ class FormError(NamedTuple):
     retry_after: int | None
 
 
+class BackToForm(Exception):
+    """Has `@form` show the form again with its input and no error, as when someone does not confirm it."""
+
+
 def form(schema_class: type[Schema], *, shown_by: Callable[..., Response]) -> Decorator:
     """Pass the form's valid fields as keyword arguments. On an error, `shown_by` shows the form again.
 
@@ -55,7 +59,9 @@ def form(schema_class: type[Schema], *, shown_by: Callable[..., Response]) -> De
                 return view(**arguments, **load_fields(schema, request.form.to_dict()))
             except Refusal as refusal:
                 _show_error(refusal, schema)
-                return shown_by(**{name: value for name, value in arguments.items() if name in wanted})
+            except BackToForm:
+                g.form_error = FormError(200, {}, None, None)
+            return shown_by(**{name: value for name, value in arguments.items() if name in wanted})
 
         return declare(body=schema, body_type=FORM, shown_by=shown_by)(with_fields)
 

@@ -201,6 +201,15 @@ def test_replacing_the_connection_is_confirmed_first(site, acme, open_sso, path,
     assert site.dump()["sso_connections"] != before
 
 
+@pytest.mark.parametrize(("path", "entries"), REPLACEMENTS.values(), ids=REPLACEMENTS)
+def test_a_replacement_that_is_not_confirmed_keeps_its_input(site, acme, open_sso, path, entries):
+    before = site.dump()["sso_connections"]
+    tab = open_sso(path).submit("Save", **entries).submit("Back to the form")
+    shown = {name: tab.page.get_element_by_id(name).value for name in entries}
+    assert (tab.response.status_code, tab.errors, shown) == (200, {}, entries)
+    assert site.dump()["sso_connections"] == before
+
+
 def test_a_new_secret_needs_no_confirmation(acme, open_sso):
     assert open_sso("/oidc").submit("Save", client_secret="new").heading == "Test the connection"
 

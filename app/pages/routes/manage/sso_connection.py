@@ -10,7 +10,7 @@ from app.auth.schemas.sso import METADATA_MAX_LENGTH
 from app.core.settings import settings
 from app.organizations.permissions import Permission
 from app.pages.blueprints import manage
-from app.pages.forms import form
+from app.pages.forms import BackToForm, form
 from app.pages.rendering import Redirect
 from app.pages.routes.manage.sso_forms import OidcForm, OptionsForm, SamlForm
 from app.pages.routes.manage.sso_pages import chosen_setup, render_sso, sso_url
@@ -93,8 +93,10 @@ def save_options(**fields: Any) -> Response:
     return _save(sso_url(notice="options_saved"), **fields)
 
 
-def _save(next_url: str, may_replace: bool, **fields: Any) -> Response:
+def _save(next_url: str, may_replace: bool, wants_form: bool, **fields: Any) -> Response:
     """Save the fields. If that would replace the connection, ask first, with a form that sends them again."""
+    if wants_form:
+        raise BackToForm
     try:
         with errors_in_page_words():
             save_connection(actor(), organization_id(), fields, may_replace=may_replace)

@@ -9,7 +9,7 @@ from app.auth.schemas.sso import ATTRIBUTE_MAX_LENGTH, ConnectionChanges
 from app.sso.provider import MAPPABLE_FIELDS
 
 _ATTRIBUTE_FIELDS = {f"attribute_{name}": name for name in MAPPABLE_FIELDS}
-_SHARED_FIELDS = (*_ATTRIBUTE_FIELDS, "required_acr", "may_replace")
+_SHARED_FIELDS = (*_ATTRIBUTE_FIELDS, "required_acr", "may_replace", "wants_form")
 # The API takes a blank to mean the saved value. On a form that shows that value, it is a slip.
 _IF_BLANK = {
     "issuer": "Enter the provider's issuer URL.",
@@ -34,6 +34,7 @@ class _ConnectionForm(ConnectionChanges):
     attribute_groups = _attribute_name()
     # Sent by the page that asks before the connection is replaced.
     may_replace = Flag(load_default=False)
+    wants_form = Flag(load_default=False)
 
     @pre_load
     def _undo_form_encoding(self, values: dict[str, Any], **_: object) -> dict[str, Any]:
