@@ -34,7 +34,8 @@ def require_fresh_session() -> None:
 def ask_to_reauthenticate(_: StaleSession) -> Response:
     """Lead to the re-authentication page, and then back to this page, or to this form with its input."""
     if path := form_page_path():
-        back = urls.url_with_own_query(path, kept=_keep_input(path))
+        token = _keep_input(path)
+        back = urls.url_with_own_query(path, kept=token, notice=None if token else "input_not_kept")
     else:
         back = urls.url_with_own_query(request.path)
     return Redirect(urls.page_url("reauthenticate", return_to=back))

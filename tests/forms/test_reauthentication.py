@@ -322,6 +322,12 @@ def test_input_past_the_limit_is_not_kept(site, ann, asked, character, kept):
     assert (path_of(asked), kept_forms(site)) == (REAUTHENTICATE, kept)
 
 
+@pytest.mark.parametrize(("character", "is_told"), [("a", False), ("\x01", True)], ids=["kept", "too large"])
+def test_the_form_says_so_if_its_input_was_not_kept(ann, asked, character, is_told):
+    asked.post(f"/auth/manage/{ann.organization_id}/sso/saml", {"metadata_xml": character * 100_000})
+    assert ("could not be kept" in asked.submit("Continue", **CONFIRMED).text) is is_told
+
+
 @pytest.mark.parametrize(("earlier", "kept"), [(0, 2), (199, 1)], ids=["few", "too many"])
 def test_keeping_is_throttled(site, asked, earlier, kept):
     asked.post(EMAIL, {"email": NEW_EMAIL})
