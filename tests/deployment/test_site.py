@@ -50,6 +50,12 @@ def test_a_larger_body_is_refused_in_json(nginx, path):
     assert_refusal(newcomer(nginx).post(path, content=bytes(3 * MEBIBYTE + 1)), Code.PAYLOAD_TOO_LARGE)
 
 
+@pytest.mark.parametrize("account", ["/auth/account", "/api/auth/account"])
+def test_a_larger_picture_from_the_account_page_leads_back_to_its_form(nginx, account):
+    reply = nginx.client(prefix="").post(f"{account}/picture", content=bytes(3 * MEBIBYTE + 1))
+    assert (reply.status_code, reply.headers["Location"]) == (303, f"{account}?notice=picture_too_large")
+
+
 def test_a_client_cannot_choose_its_ip_address(nginx):
     ann = newcomer(nginx)
     with nginx.client(headers={"X-Forwarded-For": "203.0.113.9", "X-Real-IP": "203.0.113.9"}) as other:
