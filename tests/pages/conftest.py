@@ -16,3 +16,4 @@ def hosted(shared_hosted):
     """The module's installation. Settings that a test changes are put back afterwards."""
     yield shared_hosted
     shared_hosted.configure()
+    shared_hosted.provider.email_verified = True

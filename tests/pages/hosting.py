@@ -19,11 +19,14 @@ class Provider(FakeOidc):
     """A provider with a sign-in page, whose one link signs in as `email`."""
 
     email = None
+    email_verified = True
 
     def _handle(self, request):
         if not request.path.startswith("/authorize"):
             return super()._handle(request)
-        callback = self.answer(request.path, sub=self.email, email=self.email)
+        callback = self.answer(
+            request.path, sub=self.email, email=self.email, email_verified=self.email_verified
+        )
         return 200, _HTML, f'<h1>Provider</h1><a href="{callback}">Approve</a>'.encode()
 
 

@@ -6,18 +6,28 @@ at the provider.
 
 from playwright.sync_api import expect
 
-from tests.pages.steps import button, expect_step, post
+from tests.pages.steps import button, expect_step, post, wait_for_page_with
+from tests.support.clients import data
 from tests.support.oidc import CLIENT_ID, CLIENT_SECRET
 from tests.support.saml_providers import CREDENTIALS
 
 
 def follow(page, name):
+    """Click the link, and wait until the page that it leads to has loaded."""
+    link = page.get_by_role("link", name=name, exact=True).first
+    # A link shows before its own page has loaded, and that `load` event would be taken for the next page's.
+    wait_for_page_with(link)
     with page.expect_event("load"):
-        page.get_by_role("link", name=name, exact=True).first.click()
+        link.click()
 
 
 def value_to_copy(page, label):
     return page.locator(".copy", has=page.get_by_text(label, exact=True)).locator("pre").first.text_content()
+
+
+def linked_members(admin):
+    """Return the ids of the members who are linked to the provider."""
+    return [each["id"] for each in data(admin.get("/auth/organization/members")) if each["sso_linked"]]
 
 
 def verify_own_domain(page, name_server):
@@ -84,6 +94,8 @@ def at_oidc_provider(email):
 
 def at_simplesamlphp(page):
     """Sign in as Carol, the one person whom it knows."""
+    # Its page moves the focus to the first field when it has loaded, which could divert the password there.
+    wait_for_page_with(page.locator("[name=password]"))
     for name, value in CREDENTIALS.items():
         page.fill(f"[name={name}]", value)
     page.press("[name=password]", "Enter")

@@ -34,18 +34,22 @@ def fill(page, entries):
         field(page, label).fill(text)
 
 
+def wait_for_page_with(element):
+    """Wait until the element is visible and its page has loaded."""
+    element.wait_for()
+    element.page.wait_for_load_state()
+
+
 def submit(page, name, entries=None):
     """Fill in the fields and press the button, once the page's scripts have run."""
-    button(page, name).wait_for()
-    page.wait_for_load_state()
+    wait_for_page_with(button(page, name))
     fill(page, entries or {})
     button(page, name).press("Enter")
 
 
 def post(page, name, entries=None):
     """Like `submit`, and wait until the page that answers has loaded."""
-    button(page, name).wait_for()
-    page.wait_for_load_state()
+    wait_for_page_with(button(page, name))
     with page.expect_event("load"):
         submit(page, name, entries)
 

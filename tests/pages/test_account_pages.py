@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import time
 
 import pytest
 from PIL import ExifTags, Image
@@ -10,8 +11,10 @@ from playwright.sync_api import expect
 
 from app.accounts.avatars.storage import AVATAR_MAX_BYTES
 from tests.browser_session.steps import forwarded
-from tests.pages.sso_steps import follow
+from tests.forms.steps import set_member
+from tests.pages.sso_steps import at_hosted_provider, follow, linked_members
 from tests.pages.steps import (
+    ACCOUNT,
     NEW_PASSWORD,
     button,
     expect_alert,
@@ -20,6 +23,7 @@ from tests.pages.steps import (
     post,
     posts_of,
     sign_in,
+    submit,
 )
 from tests.support.browser import watched_page
 from tests.support.clients import PASSWORD, data, outcome
@@ -81,9 +85,18 @@ def test_a_large_file_that_cannot_be_shrunk_is_not_sent(hosted, page, ann):
     assert posts == []
 
 
+def type_without_a_pause(select, text):
+    """Set each key's timestamp, since a list starts a new search if a busy machine pauses for a second."""
+    select.focus()
+    devtools, now = select.page.context.new_cdp_session(select.page), time.time()
+    for index, letter in enumerate(text):
+        key = {"type": "char", "text": letter, "timestamp": now + index / 10}
+        devtools.send("Input.dispatchKeyEvent", key)
+
+
 def test_a_time_zone_is_picked_by_typing_a_city(hosted, page, ann):
     open_signed_in(hosted, page, ann.email)
-    page.get_by_label("Time zone").press_sequentially("Toky")
+    type_without_a_pause(page.get_by_label("Time zone"), "Toky")
     post(page, "Save profile")
     assert data(ann.me())["timezone"] == "Asia/Tokyo"
 
@@ -168,6 +181,7 @@ def test_the_organization_is_switched(hosted, page, ann):
     hosted.add_organization(ann.email, "Globex")
     follow(page, "Organizations")
     post(page, "Switch to Globex")
+    expect(page.get_by_role("status")).to_have_text("You have switched organization.")
     verdict = page.request.get(f"{hosted.url}/forward", headers=forwarded(f"{hosted.app_url}/"))
     assert verdict.headers["x-organization-id"] == str(organizations_of(ann)["Globex"])
 
@@ -188,16 +202,38 @@ def test_an_organization_is_left(hosted, page, ann):
     assert set(organizations_of(ann)) == {"Acme"}
 
 
+def test_the_account_is_linked_to_a_provider_that_has_not_verified_its_email_address(hosted, page):
+    ann = hosted.sso_admin()
+    data(ann.put("/auth/organization/sso", {"trust_email": True}))
+    bob = hosted.site.member(ann.organization_id, ann.email.replace("ann@", "bob@"))
+    hosted.provider.email, hosted.provider.email_verified = bob.user["email"], False
+    page.goto(hosted.page_url("sign-in", email=bob.user["email"]))
+    submit(page, "Continue with single sign-on")
+    at_hosted_provider(page)
+    follow(page, "Link with my password")
+    sign_in(page, bob.user["email"])
+    expect_step(page, "Link your account to Acme")
+    assert linked_members(ann) == []
+    submit(page, "Continue to single sign-on")
+    at_hosted_provider(page)
+    expect_step(page, ACCOUNT)
+    assert linked_members(ann) == [bob.id]
+
+
 def open_own_data(hosted, page, ann):
     open_signed_in(hosted, page, ann.email)
     follow(page, "Your data")
 
 
+def enforce_single_sign_on(hosted, admin):
+    hosted.site.run("orgs", "verify-domain", admin.organization_id, admin.email.partition("@")[2])
+    data(admin.put("/auth/organization/sso", hosted.provider.connection))
+    hosted.site.sql("UPDATE organizations SET sso_enforced = true WHERE id = :id", id=admin.organization_id)
+
+
 def open_locked_out(hosted, page, ann):
     """Enforce single sign-on, and take the way past it that the sign-in page offers."""
-    hosted.site.run("orgs", "verify-domain", ann.organization_id, ann.email.partition("@")[2])
-    data(ann.put("/auth/organization/sso", hosted.provider.connection))
-    hosted.site.sql("UPDATE organizations SET sso_enforced = true WHERE id = :id", id=ann.organization_id)
+    enforce_single_sign_on(hosted, ann)
     page.goto(hosted.page_url("sign-in", email=ann.email))
     follow(page, "Locked out? Get to your data")
     sign_in(page, ann.email)
@@ -226,3 +262,23 @@ def test_the_account_is_deleted_after_a_download(hosted, page, ann, open_data):
     assert outcome(hosted.site.client().login(ann.email)) == (401, "invalid_credentials")
     expect_step(page, "Your account has been deleted")
     assert page.context.cookies() == []
+
+
+@pytest.mark.parametrize(
+    "lock_out",
+    [
+        pytest.param(lambda hosted, ann, _: enforce_single_sign_on(hosted, ann), id="SSO is enforced"),
+        pytest.param(lambda _, ann, bob: set_member(ann, bob.id, active=False), id="deactivated"),
+    ],
+)
+def test_a_member_who_is_locked_out_leaves(hosted, page, ann, lock_out):
+    bob = hosted.site.login(hosted.member(ann))
+    lock_out(hosted, ann, bob)
+    page.goto(hosted.page_url("sign-in/account"))
+    sign_in(page, bob.user["email"])
+    expect_step(page, "Your organizations and data")
+    follow(page, "Leave Acme")
+    post(page, "Leave organization")
+    expect(page.get_by_role("status")).to_have_text("You have left the organization.")
+    members = "SELECT user_id FROM memberships WHERE organization_id = :id"
+    assert hosted.site.sql(members, id=ann.organization_id) == [(ann.id,)]

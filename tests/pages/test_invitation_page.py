@@ -87,6 +87,7 @@ def test_an_invitation_from_the_operator_names_no_inviter(hosted, page):
 def test_a_disabled_account_is_told_so(hosted, page):
     bob = hosted.member(hosted.admin())
     page.goto(hosted.invitation_link(hosted.admin(), bob))
+    expect_step(page, SIGN_IN)
     hosted.site.run("users", "disable", bob)
     post(page, "Sign in and join", {"Password": PASSWORD})
     expect_alert(page, "disabled")

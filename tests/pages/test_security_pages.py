@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from tests.pages.sso_steps import follow
 from tests.pages.states import reauthentication, security
 from tests.pages.steps import Device, button, expect_alert, expect_step, field, open_signed_in, post, submit
 from tests.support.authenticator import enrol_passkey
@@ -31,7 +32,7 @@ def ann(hosted, page, device):
     admin = hosted.admin(verified=True)
     open_signed_in(hosted, page, admin.email)
     page.goto(hosted.page_url("account/security"))
-    page.get_by_role("link", name="Add a passkey").click()
+    follow(page, "Add a passkey")
     return admin
 
 

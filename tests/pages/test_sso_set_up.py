@@ -7,11 +7,13 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.pages import sso_steps
-from tests.pages.sso_steps import follow, value_to_copy
-from tests.pages.steps import button, field, open_signed_in, post, sign_in
+from tests.pages.hosting import Provider
+from tests.pages.sso_steps import follow, linked_members, value_to_copy
+from tests.pages.states.reauthentication import open_by_sso
+from tests.pages.steps import button, expect_step, field, open_signed_in, post, sign_in
 from tests.support.clients import data, outcome
 from tests.support.name_server import NameServer
-from tests.support.oidc import real_provider
+from tests.support.oidc import CLIENT_ID, CLIENT_SECRET, real_provider
 from tests.support.simplesamlphp import simplesamlphp
 
 
@@ -40,20 +42,44 @@ def test_with_oidc_provider(page, carol):
     assert outcome(carol.me()) == (401, "sso_required")
 
 
+def give_our_metadata(page, provider):
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download metadata").click()
+    download.value.save_as(provider.sp_metadata_file)
+
+
 @pytest.mark.parametrize(("source", "binding"), [("url", "redirect"), ("xml", "post")])
 def test_with_simplesamlphp(page, carol, tmp_path, source, binding):
     sso_steps.choose_provider(page, "SAML")
     with simplesamlphp(tmp_path) as provider:
         provider.configure(bindings=(binding,), encrypts=True)
-        with page.expect_download() as download:
-            page.get_by_role("link", name="Download metadata").click()
-        download.value.save_as(provider.sp_metadata_file)
+        give_our_metadata(page, provider)
         given = provider.metadata_url if source == "url" else httpx.get(provider.metadata_url).text
         sso_steps.enter_saml_details(page, **{f"metadata_{source}": given})
         sso_steps.run_test(page, sso_steps.at_simplesamlphp)
         expect(page.locator("main")).to_contain_text("Núñez")
         sso_steps.enforce(page)
     assert outcome(carol.me()) == (401, "sso_required")
+
+
+def test_with_saml_details_that_are_entered_by_hand(page, carol, tmp_path):
+    sso_steps.choose_provider(page, "SAML")
+    with simplesamlphp(tmp_path) as provider:
+        give_our_metadata(page, provider)
+        follow(page, "Enter the provider’s details")
+        follow(page, "By hand")
+        page.get_by_role("combobox", name="Binding").select_option(label="HTTP POST")
+        details = {
+            "Entity ID": provider.metadata_url,
+            "Sign-in URL": f"{provider.url}/saml2/idp/SSOService.php",
+            "Signing certificate": provider.certificate_file.read_text(),
+        }
+        post(page, "Save and continue", details)
+        sso_steps.run_test(page, sso_steps.at_simplesamlphp)
+    expect(page.get_by_role("status")).to_contain_text("You would be signed in to your own account")
+    saved = data(carol.get("/auth/organization/sso"))
+    assert (saved["entity_id"], saved["sso_url"]) == (details["Entity ID"], details["Sign-in URL"])
+    assert (saved["sso_binding"], saved["metadata_url"]) == ("post", None)
 
 
 def test_our_certificate_is_downloaded(hosted, page):
@@ -130,6 +156,25 @@ def test_an_exempt_admin_stops_enforcing(hosted, page):
     follow(page, "Stop enforcing")
     post(page, "Stop enforcing")
     assert data(admin.get("/auth/organization/sso"))["mode"] == "optional"
+
+
+def test_the_connection_is_replaced_once_that_is_confirmed(hosted, page):
+    admin = open_by_sso(hosted, page)
+    post(page, "Sign out")
+    open_single_sign_on(hosted, page, admin)
+    follow(page, "Change details")
+    with Provider() as other:
+        other.email = admin.email
+        details = {"Issuer URL": other.issuer, "Client ID": CLIENT_ID, "Client secret": CLIENT_SECRET}
+        post(page, "Save and continue", details)
+        expect_step(page, "Replace the connection?")
+        assert data(admin.get("/auth/organization/sso"))["issuer"] == hosted.provider.issuer
+        assert linked_members(admin) == [admin.id]
+        post(page, "Replace connection")
+        assert data(admin.get("/auth/organization/sso"))["issuer"] == other.issuer
+        assert linked_members(admin) == []
+        # The test sign-in works only if the client secret has come through the confirmation unchanged.
+        sso_steps.run_test(page, sso_steps.at_hosted_provider)
 
 
 def test_the_connection_is_removed(hosted, page):

@@ -52,6 +52,8 @@ def test_an_email_address_is_changed(hosted, page):
 def test_an_email_address_that_was_taken_meanwhile_is_refused(hosted, page):
     email = hosted.new_email()
     page.goto(change_link(hosted, hosted.admin(verified=True), email))
+    # The link's page posts its token by itself, and the address must still be free when that arrives.
+    expect(field(page, "Password")).to_be_visible()
     hosted.site.register(email)
     confirm(page)
     expect_step(page, "Another account has this address")
