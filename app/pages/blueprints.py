@@ -5,8 +5,8 @@ from typing import Any
 from flask import Blueprint, g
 
 from app.auth.contract import contract_of
+from app.pages.error_pages import show_errors_as_pages
 from app.pages.guard import answer_wrong_method, guard_page
-from app.pages.rendering import show_errors_as_pages
 from app.pages.sensitive import StaleSession, ask_to_reauthenticate
 
 

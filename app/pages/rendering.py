@@ -1,4 +1,4 @@
-"""Responses for a browser: a page with its security headers, a redirect, and an error as a page."""
+"""Responses for a browser: a page with its security headers, and a redirect."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,6 @@ from app.auth.contract import View, contract_of, declare
 from app.core.errors import Refusal
 from app.core.settings import settings
 from app.pages import urls
-from app.pages.page_tree import url_of_page_above
 
 # Against XSS and clickjacking: a page runs only Doorward's own scripts, and cannot be framed.
 _POLICY = {
@@ -115,41 +114,6 @@ def message_of(refusal: Refusal) -> str:
     if refusal.status != 429 or not refusal.retry_after:
         return refusal.message
     return refusal.message.replace("Try again later.", f"Try again in {_in_words(refusal.retry_after)}.")
-
-
-def show_errors_as_pages(response: Response) -> Response:
-    """Turn the API's JSON error into a page, unless the route answers programs."""
-    if response.status_code < 400 or not response.is_json:
-        return response
-    if contract_of(current_app.view_functions[request.endpoint or ""]).answers_json:
-        return response
-    # The error may have come while a refused form was being shown again.
-    g.pop("form_error", None)
-    if response.status_code == 404 and request.view_args and "caller" in g:
-        return as_error_page(render_page("gone", list_url=_list_url()), response)
-    page = render_page("error", message=response.get_json()["message"], back_url=_way_back())
-    return as_error_page(page, response)
-
-
-def as_error_page(page: Response, json_error: Response) -> Response:
-    """Give the page the status of the JSON error that it stands for, and its headers such as Retry-After."""
-    page.status_code = json_error.status_code
-    page.headers.extend([(name, value) for name, value in json_error.headers if name not in page.headers])
-    return page
-
-
-def _way_back() -> str | None:
-    """Return a page that someone who is signed in can go on from, after an error."""
-    if "caller" not in g:
-        return None
-    return urls.page_url(f"manage/{g.managed_id}" if "managed_id" in g else "account")
-
-
-def _list_url() -> str:
-    """Return the page that lists the item whose id is the last one in the request's path."""
-    rule = str(request.url_rule).split("/")
-    place = max(index for index, segment in enumerate(rule) if segment.startswith("<"))
-    return url_of_page_above("/".join(request.path.split("/")[2 : place + 1]))
 
 
 def _in_words(seconds: int) -> str:

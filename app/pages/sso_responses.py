@@ -15,7 +15,8 @@ from app.core.secrets import digest
 from app.core.settings import settings
 from app.pages import urls
 from app.pages.cookies import start_session
-from app.pages.rendering import Redirect, as_error_page, render_page, show_errors_as_pages
+from app.pages.error_pages import as_error_page, show_errors_as_pages
+from app.pages.rendering import Redirect, render_page
 from app.sessions.access import sso_login_url
 from app.sessions.browser import authenticate_browser
 from app.sessions.issuing import SignIn

@@ -53,3 +53,9 @@ def reauthenticate_as_another(hosted, page):
     hosted.provider.email = hosted.new_email()
     post(page, "Continue with single sign-on")
     page.get_by_role("link", name="Approve").click()
+
+
+@state("sso_confined", "This needs your own password or passkey")
+def security_page_in_an_sso_session(hosted, page):
+    open_by_sso(hosted, page)
+    page.goto(hosted.page_url("account/security"))
