@@ -8,10 +8,12 @@ from app.auth.contract import Contract, Decorator, contract_of, declare
 from app.auth.cookies import browser_cookie
 from app.auth.errors import render_http_error
 from app.auth.guards import USER_ID_KEY, actor, admit
+from app.auth.multipart import MULTIPART
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
 from app.pages import csrf, urls
 from app.pages.cookies import read_pending
+from app.pages.form_owner import OWNER_FIELD, require_own_form
 from app.pages.rendering import Redirect, form_page_path, path_of_view, render_page
 from app.pages.sensitive import require_fresh_session
 from app.sessions.access import entry_refusal
@@ -92,6 +94,7 @@ def _admit_session(contract: Contract, managed_id: int | None) -> Response | Non
             return Redirect(urls.step_url("sign-in"))
         return Redirect(urls.page_url("sign-in", return_to=_own_url(), organization_id=managed_id))
     request.environ[USER_ID_KEY] = admit(Caller(context, [context]), contract)
+    _require_own_form()
     if managed_id is not None and context.generation is None:
         record_first_entry(actor(), context)
     if contract.is_sensitive:
@@ -122,4 +125,11 @@ def _resume_step(purposes: tuple[Purpose, ...]) -> Response | None:
         # The token has expired, or another tab has used it. Then the sign-in page sends this tab onward.
         return sign_in_again(email=pending.email, notice="expired" if pending.token else None)
     request.environ[USER_ID_KEY] = g.one_time_token.user_id
+    _require_own_form()
     return None
+
+
+def _require_own_form() -> None:
+    # Reading an upload here would consume it, so its route does this check.
+    if request.method == "POST" and request.mimetype != MULTIPART:
+        require_own_form(request.form.get(OWNER_FIELD))

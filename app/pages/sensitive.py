@@ -12,6 +12,7 @@ from app.auth.guards import actor
 from app.core.db import UNAVAILABLE_ERRORS
 from app.core.errors import Refusal
 from app.pages import urls
+from app.pages.form_owner import OWNER_FIELD
 from app.pages.forms import PASSWORD_FIELDS
 from app.pages.rendering import Redirect, form_page_path
 from app.signin.reauthentication import is_fresh
@@ -45,7 +46,8 @@ def _keep_input(path: str) -> str | None:
     """Return the token of the kept input, or None if it cannot be kept. The form then comes back empty."""
     # Flask would answer an error in this error handler with a 500.
     with suppress(Refusal, HTTPException, *UNAVAILABLE_ERRORS):
-        typed = {name: value for name, value in request.form.items() if name not in PASSWORD_FIELDS}
+        left_out = (*PASSWORD_FIELDS, OWNER_FIELD)
+        typed = {name: value for name, value in request.form.items() if name not in left_out}
         # The page will ask for it by its request's path, which is not percent-encoded.
         return keep_form(actor(), unquote(path), typed)
     return None

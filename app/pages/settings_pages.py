@@ -22,6 +22,7 @@ def render_settings(name: str, **context: Any) -> Response:
     kept = read_kept_form(actor(), request.path, token) if token and request.method == "GET" else None
     shared: dict[str, Any] = {
         "user": user,
+        "shown_to": user.user_id,
         "manage_url": manage_url,
         "can": lambda permission: has_permission(user.role, Permission[permission]),
         "notice": request.args.get("notice") if request.method == "GET" else None,

@@ -63,7 +63,7 @@ def cookie_header(browser):
 def send(site, route, cookies, values):
     """Send the route's request with these values in its URL and its form."""
     names = route.contract.body.fields if route.contract.body else ()
-    form = {name: values[name] for name in names if name in values}
+    form = {name: values[name] for name in (*names, "shown_to") if name in values}
     headers = {"Cookie": cookies, "Accept": "text/html"}
     return site.client().request(route.method, route.path(**values), headers=headers, data=form or None)
 

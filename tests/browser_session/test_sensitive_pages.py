@@ -59,3 +59,9 @@ def test_it_comes_back_to_a_page(site, acme, route):
     response, _, _ = send_and_undo(site, route, acme.cookies, acme.values)
     back = query_of(response.headers["Location"])["return_to"].partition("?")[0]
     assert site.app.url_map.bind("").test(back, "GET")
+
+
+@pytest.mark.parametrize("route", POSTS, ids=str)
+def test_another_accounts_form_is_refused_and_not_kept(site, acme, route):
+    response, before, after = send_and_undo(site, route, acme.cookies, {**acme.values, "shown_to": "0"})
+    assert (response.status_code, "for another account" in response.text, after) == (403, True, before)

@@ -87,6 +87,7 @@ def _render(name: str, user: AuthContext, **context: Any) -> Response:
     return render_page(
         name,
         user=user,
+        shown_to=user.user_id,
         is_locked_out=True,
         notice=request.args.get("notice") if request.method == "GET" else None,
         own_url=partial(urls.url_with_own_query, form_page_path() or request.path, notice=None),

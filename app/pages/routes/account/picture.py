@@ -11,6 +11,7 @@ from app.auth.schemas.profile import AvatarUpload
 from app.core.errors import Code, Refusal, field_error
 from app.pages import urls
 from app.pages.blueprints import pages
+from app.pages.form_owner import OWNER_FIELD, require_own_form
 from app.pages.forms import FormError, form
 from app.pages.rendering import Redirect, message_of
 from app.pages.routes.account.profile import account_page
@@ -51,6 +52,8 @@ def remove_picture() -> Response:
 
 
 def _chosen_picture() -> bytes:
-    if picture := read_parts().get("avatar"):
+    parts = read_parts()
+    require_own_form(parts.get(OWNER_FIELD, b"").decode(errors="replace"))
+    if picture := parts.get("avatar"):
         return picture
     raise field_error("avatar", "Choose a picture to upload.")

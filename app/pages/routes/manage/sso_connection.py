@@ -10,6 +10,7 @@ from app.auth.schemas.sso import METADATA_MAX_LENGTH
 from app.core.settings import settings
 from app.organizations.permissions import Permission
 from app.pages.blueprints import manage
+from app.pages.form_owner import OWNER_FIELD
 from app.pages.forms import BackToForm, form
 from app.pages.rendering import Redirect
 from app.pages.routes.manage.sso_forms import OidcForm, OptionsForm, SamlForm
@@ -101,7 +102,7 @@ def _save(next_url: str, may_replace: bool, wants_form: bool, **fields: Any) -> 
         with errors_in_page_words():
             save_connection(actor(), organization_id(), fields, may_replace=may_replace)
     except WouldReplaceConnection:
-        sent = {name: text for name, text in request.form.items() if name != "may_replace"}
+        sent = {name: text for name, text in request.form.items() if name not in ("may_replace", OWNER_FIELD)}
         return render_sso("manage_sso_replace", sent=sent, connection=describe_connection(organization_id()))
     return Redirect(next_url)
 
@@ -110,6 +111,7 @@ def _provider_form(protocol: str) -> dict[str, Any]:
     """Return the saved settings, unless they are the other protocol's, and the guide's advice by field."""
     connection, setup = describe_connection(organization_id()), chosen_setup(protocol)
     return {
+        "connection": connection,
         "saved": connection if connection.get("protocol") == protocol else {},
         "advice": {setting.field: setting for setting in setup.save} if setup else {},
     }
