@@ -238,6 +238,24 @@ def test_a_test_as_someone_else_does_not_allow_enforcing(ann, acme, run_test, op
     assert (tab.response.status_code, saved(ann, "mode")) == (403, "optional")
 
 
+@pytest.mark.parametrize(("is_verified", "step"), [(True, "Enforce it"), (False, "Test it")])
+def test_an_sso_session_is_warned_of_a_failed_test(acme, oidc, tab, is_verified, step):
+    url = f"/auth/manage/{acme.id}/sso"
+    acme.sign_in(tab, "ann@example.com").open(f"{url}/test").submit("Start the test")
+    sam = {"email": "sam@example.com", "sub": "sam", "email_verified": is_verified}
+    tab.open(oidc.answer(provider_url(tab), **sam))
+    assert next_step(tab.open(url)) == step
+    assert ("Your last test failed" in tab.click("Enforce").text) is not is_verified
+
+
+@pytest.mark.parametrize("is_enforced", [False, True], ids=["optional", "enforced"])
+def test_the_details_form_warns_while_it_is_the_only_way_in(acme, tab, is_enforced):
+    if is_enforced:
+        acme.enforce()
+    acme.sign_in(tab, "ann@example.com").open(f"/auth/manage/{acme.id}/sso/oidc")
+    assert ("keeps everyone out" in tab.text) is is_enforced
+
+
 def test_a_change_after_the_test_asks_for_another(acme, run_test, open_sso):
     run_test()
     open_sso("/options").submit("Save options", required_acr="mfa")

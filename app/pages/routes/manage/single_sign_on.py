@@ -37,7 +37,6 @@ def sso_page() -> Response:
         "manage_sso",
         organization=require_organization(organization_id()),
         domains=all_domains(),
-        report=testing.find_report(actor(), organization_id()),
         **_progress(),
     )
 
@@ -49,7 +48,6 @@ def test_page() -> Response:
         return Redirect(sso_url())
     return render_sso(
         "manage_sso_test",
-        report=testing.find_report(actor(), organization_id()),
         setup=chosen_setup(progress["protocol"]),
         has_verified_domain=any(domain.is_verified for domain in all_domains()),
         **progress,
@@ -126,12 +124,16 @@ def _progress() -> dict[str, Any]:
     connection, described = find_connection(organization_id()), describe_connection(organization_id())
     if connection is None:
         return {"connection": described}
-    own_test = find_valid_test(actor(), connection)
+    own_test, report = find_valid_test(actor(), connection), testing.find_report(actor(), organization_id())
+    # `may_enforce` would check the test again, which takes several queries.
+    is_ready = own_test is not None or may_enforce(actor(), connection)
     return {
         "connection": described,
         "protocol": connection.protocol,
         "is_enforced": described["mode"] == "enforced",
         "own_test": own_test,
-        # `may_enforce` would check the test again, which takes several queries.
-        "may_enforce": own_test is not None or may_enforce(actor(), connection),
+        "report": report,
+        # A test that failed only for want of a link counts no more once the admin has linked.
+        "has_failed_test": report and not report["succeeded"] and not (report["must_link"] and is_ready),
+        "may_enforce": is_ready,
     }
