@@ -3,11 +3,13 @@
 import gc
 import shutil
 import signal
+import sqlite3
 from contextlib import ExitStack, nullcontext
 from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
+from sqlalchemy import Engine, event
 from werkzeug.routing import Rule
 
 pytest.register_assert_rewrite("tests.support", "tests.deployment.parts")
@@ -45,6 +47,13 @@ def _cheap_applications():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Rule, "_compile_builder", compile_once)
         yield
+
+
+@event.listens_for(Engine, "connect")
+def _reverse_unordered_rows(connection, _record):
+    """Make a missing ORDER BY fail every time on SQLite, and not just now and then on PostgreSQL."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA reverse_unordered_selects = ON")
 
 
 @pytest.fixture(scope="session")
