@@ -113,8 +113,10 @@ def _forbid(context: AuthContext, managed_id: int) -> Response:
 
 
 def _own_url() -> str:
-    """Return the URL of this page or, for a form, of the page that has it."""
-    return urls.url_with_own_query(form_page_path() or request.path)
+    """Return the URL of this page or, for a form, of the page that has it, which says to send it again."""
+    if path := form_page_path():
+        return urls.url_with_own_query(path, notice="input_not_kept")
+    return urls.url_with_own_query(request.path)
 
 
 def _resume_step(purposes: tuple[Purpose, ...]) -> Response | None:

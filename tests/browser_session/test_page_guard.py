@@ -333,7 +333,7 @@ def test_signing_in_leads_back_to_the_closed_page_with_its_query(site, ann):
 def test_a_form_posted_after_its_session_ended_leads_on_to_a_page(site, ann):
     tab = Visitor(site.client()).post("/auth/account/verify-email")
     tab.submit("Sign in", email="ann@example.com", password="plum orchard at dusk")
-    assert (tab.response.status_code, tab.url) == (200, f"{ORIGIN}/auth/account")
+    assert (tab.response.status_code, tab.url) == (200, f"{ORIGIN}/auth/account?notice=input_not_kept")
 
 
 def test_a_bookmark_of_a_settings_form_leads_to_its_page(shared_site):

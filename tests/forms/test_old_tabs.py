@@ -1,9 +1,9 @@
-"""A form that stays open while another tab signs in to another account."""
+"""A form that stays open while another tab signs out, or in to another account."""
 
 import pytest
 
 from tests.forms.steps import set_member, value_of
-from tests.support.clients import data
+from tests.support.clients import PASSWORD, data
 from tests.support.steps import CONFIRMED, small_picture
 
 BOB = "bob@example.com"
@@ -47,3 +47,11 @@ def test_someone_who_is_locked_out_does_not_delete_the_other_account(site, ann, 
     other_tab.sign_in("cy@example.com")
     assert "for another account" in tab.submit("Delete", **CONFIRMED).text
     assert site.sql("SELECT count(*) FROM users") == [(3,)]
+
+
+def test_after_signing_out_the_form_says_that_it_did_nothing(site, ann, tab, other_tab):
+    tab.sign_in().open(f"/auth/manage/{ann.organization_id}/invitations")
+    other_tab.open("/auth/sign-out").submit("Sign out")
+    tab.submit("Send", emails="cy@example.com").submit("Sign in", email="ann@example.com", password=PASSWORD)
+    assert (tab.heading, "Nothing has been changed yet" in tab.text) == ("Invitations", True)
+    assert site.mails("cy@example.com") == []
