@@ -22,13 +22,18 @@ from app.sessions.revocation import revoke_token_families
 _NO_SUCH_MEMBER = "There is no such member in this organization."
 
 
-def list_members(organization_id: int, paging: Paging, search: str | None) -> Page:
-    """Return a page of the members, or of those whose name or email address has `search`, by user id."""
+def list_members(
+    organization_id: int, paging: Paging, search: str | None, *, count_ahead: int | None = None
+) -> Page:
+    """Return a page of the members, or of those whose name or email address has `search`, by user id.
+
+    With `count_ahead`, a search's total includes at most that many matches after the page.
+    """
     in_organization = Membership.organization_id == _inline(organization_id)
     user_ids = select(Membership.user_id).where(in_organization).order_by(Membership.user_id)
     # The page is chosen by id first. An OFFSET on the whole rows would read each user that it skips.
     if search:
-        page = _page_of_matches(user_ids.join(User).where(_matches_search(search)), paging)
+        page = _page_of_matches(user_ids.join(User).where(_matches_search(search)), paging, count_ahead)
     else:
         page = paginate(user_ids, paging)
     members = _select_members(organization_id).where(Membership.user_id.in_(page.data))
@@ -150,14 +155,14 @@ def _reactivate(actor: Actor, membership: Membership) -> None:
     audit_member_event(audit.Action.MEMBER_ACTIVATED, actor, membership)
 
 
-def _page_of_matches(user_ids: Select[int], paging: Paging) -> Page:
+def _page_of_matches(user_ids: Select[int], paging: Paging, count_ahead: int | None) -> Page:
     """Do what `paginate` does, but read each member once: the count starts where the page has ended."""
     page, per_page = paging
     skipped = (page - 1) * per_page
     found = db.session.scalars(user_ids.limit(per_page).offset(skipped)).all()
     total = skipped + len(found)
     if len(found) == per_page:
-        total += _count(user_ids.where(Membership.user_id > _inline(found[-1])))
+        total += _count(user_ids.where(Membership.user_id > _inline(found[-1])).limit(count_ahead))
     elif skipped and not found:
         total = _count(user_ids)
     return page_of(found, paging, total)

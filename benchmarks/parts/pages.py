@@ -74,6 +74,7 @@ def _settings_pages(manage: str, admin_id: int) -> dict[str, Page]:
         "Members: first page": Page(f"{manage}/members", email_of(1)),
         "Members: last page": Page(f"{manage}/members?page={USERS // MEMBERS_ON_A_PAGE}", last_member),
         "Members: a search that finds one": Page(f"{manage}/members?q=user{USERS}", last_member),
+        "Members: a search that finds 111": Page(f"{manage}/members?q=user123", "111 members match"),
         "Members: a search that finds all": Page(f"{manage}/members?q=example", email_of(1)),
         "Members: a search that finds nobody": Page(f"{manage}/members?q=nobody", 'class="empty"'),
         "One member": Page(f"{manage}/members/{USERS}", last_member),

@@ -126,6 +126,21 @@ def test_a_search_has_the_same_total_on_every_page(site, ann, bob, page, per_pag
     assert (reply["total"], len(reply["data"])) == (2, shown)
 
 
+@pytest.mark.parametrize(
+    ("page", "lead", "pager"),
+    [(1, "More than 1,000 members match", "Page 1"), (5, "1,100 members match", "Page 5 of 44")],
+    ids=["many ahead", "fewer ahead"],
+)
+def test_a_broad_search_counts_only_so_far_ahead(site, ann, admin, home, tmp_path, page, lead, pager):
+    file = tmp_path / "people.csv"
+    file.write_text("email,first_name\n" + "".join(f"p{number}@example.com,Zed\n" for number in range(1100)))
+    site.run("users", "import", file, "--org", ann.organization_id)
+    admin.open(f"{home}/members?q=zed&page={page}")
+    assert admin.text.startswith(f"Members {lead}")
+    assert admin.page.xpath("string(//nav[@class='pager']/p)") == pager
+    assert ann.get("/auth/organization/members?q=zed").json()["total"] == 1100
+
+
 def test_a_search_with_no_match_says_what_to_do(admin):
     assert "Nobody matches" in admin.click("Members").submit("Search", q="zed").text
 

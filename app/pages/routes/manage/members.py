@@ -24,6 +24,8 @@ from app.sessions.locks import require_organization
 from app.sso.connections import find_connection, unlink_member
 
 MEMBER = "/members/<id:user_id>"
+# Counting every match of a broad search would take most of the page's time in a large organization.
+MATCHES_COUNTED_AHEAD = 1000
 
 
 class RoleChoice(Input):
@@ -38,8 +40,11 @@ class SsoExemption(Input):
 @requires(Permission.READ_MEMBERS)
 @query(MemberSearch)
 def members_page(paging: Paging, q: str | None = None) -> Response:
-    page = members.list_members(organization_id(), paging, q)
-    return render_settings("manage_members", page=page, search=q or "")
+    page = members.list_members(organization_id(), paging, q, count_ahead=MATCHES_COUNTED_AHEAD)
+    has_more = q and page.total == paging.page * paging.per_page + MATCHES_COUNTED_AHEAD
+    return render_settings(
+        "manage_members", page=page, search=q or "", more_than=MATCHES_COUNTED_AHEAD if has_more else None
+    )
 
 
 @manage.get(MEMBER)
