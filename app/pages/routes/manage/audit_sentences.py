@@ -96,7 +96,7 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.PASSWORD_CHANGED: "{actor} changed {whose} password",
     Action.PASSWORD_RESET_REQUESTED: "Someone asked for a link to reset the password of {target}",
     Action.PASSWORD_RESET: "{actor} reset {whose} password",
-    Action.EMAIL_VERIFICATION_REQUESTED: "{actor} asked for a link to verify {whose} email address",
+    Action.EMAIL_VERIFICATION_REQUESTED: "{actor} asked for a link to confirm {whose} email address",
     Action.EMAIL_VERIFIED: "{actor} confirmed {whose} email address",
     Action.EMAIL_CHANGE_REQUESTED: "{actor} asked to change {whose} email address",
     Action.EMAIL_CHANGED: "{actor} changed {whose} email address",
