@@ -6,10 +6,12 @@ from app.cli.base import Command, Group
 from app.cli.inputs import EMAIL, ID
 from app.cli.output import json_option, print_outcome, print_record, print_records
 from app.core.settings import settings
-from app.mail.backlog import mails_with_errors, measure_backlog, retry_failed
+from app.mail.backlog import mails_with_errors, retry_failed
 from app.mail.content import render_mail
 from app.mail.errors import MailNotSent
 from app.mail.transport import send_now
+from app.models import OutboxMail
+from app.queues.backlog import measure_backlog
 
 mail = Group("mail", help="Test the mail server, and look after the outbox.")
 
@@ -36,7 +38,7 @@ def send_test(address: str) -> None:
 @json_option
 def status(limit: int, as_json: bool) -> None:
     """Count the mails in the outbox, and list the newest that have had trouble, with the remedy."""
-    counts = measure_backlog()._asdict()
+    counts = measure_backlog(OutboxMail)._asdict()
     mails = mails_with_errors(limit)
     rows = [
         {name: getattr(entry, name) for name in _COLUMNS} | {"last_error": entry.reason} for entry in mails

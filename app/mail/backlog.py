@@ -1,29 +1,13 @@
-"""Counting, listing and retrying the outbox's mail, for `flask mail` and `flask doctor`."""
+"""Listing and retrying the outbox's mail, for `flask mail` and `flask doctor`."""
 
 from collections.abc import Collection, Sequence
-from datetime import datetime
-from typing import NamedTuple
 
-from sqlalchemy import func, select, update
+from sqlalchemy import select, update
 
 from app.core import clock
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
 from app.models.mail import OutboxMail
-
-
-class Backlog(NamedTuple):
-    queued: int
-    failed: int
-    sent: int
-    oldest_queued_at: datetime | None
-
-
-def measure_backlog() -> Backlog:
-    by_status = select(OutboxMail.status, func.count()).group_by(OutboxMail.status)
-    counts = dict(db.session.execute(by_status).all())
-    oldest = db.session.scalar(select(func.min(OutboxMail.created_at)).where(OutboxMail.status == "queued"))
-    return Backlog(counts.get("queued", 0), counts.get("failed", 0), counts.get("sent", 0), oldest)
 
 
 def mails_with_errors(limit: int) -> Sequence[OutboxMail]:

@@ -18,9 +18,9 @@ from app.core.errors import InvalidValue
 from app.mail.content import MailContent
 from app.mail.dispatcher import BATCH_SECONDS, Batch, dispatch
 from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
-from app.mail.leases import claim, is_due, renewing_claim, update_claimed
 from app.mail.transport import Send, open_transport
 from app.models.mail import OutboxMail
+from app.queues.leases import claim, is_due, renewing_claim, update_claimed
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def _next_batch(stopping: threading.Event, is_last_connection: bool) -> Batch | 
         return None
     # New mail goes first and has the last connection to itself, so that retries cannot hold it up.
     is_new = OutboxMail.attempts == 0
-    query = select(OutboxMail.id, OutboxMail.attempts).where(is_due())
+    query = select(OutboxMail.id, OutboxMail.attempts).where(is_due(OutboxMail))
     if is_last_connection:
         query = query.where(is_new)
     in_order = query.order_by(is_new.desc(), OutboxMail.next_attempt_at, OutboxMail.id)
@@ -66,7 +66,7 @@ def _deliver_batch(mail_ids: Iterable[int], attempt: int) -> int:
     deadline = math.inf
     failure: MailNotSent | None = None
     with open_transport(attempt) as send:
-        for mail in filter(None, map(claim, mail_ids)):
+        for mail in (mail for mail_id in mail_ids for mail in claim(OutboxMail, mail_id)):
             # If connecting or logging in failed, the rest of the batch gets the same failure untried.
             # Otherwise each mail would wait out a timeout, or count as another failed login.
             if not isinstance(failure, ServerUnusable):

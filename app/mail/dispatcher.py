@@ -1,10 +1,9 @@
 """Running batches of mail in parallel threads, so that one slow mail holds up no other."""
 
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
-from flask import current_app
+from app.queues.threads import start_in_thread
 
 # Microsoft 365 allows a mailbox three connections at once.
 MAX_CONNECTIONS = 3
@@ -26,7 +25,7 @@ def dispatch(next_batch: Callable[[bool], Batch | None]) -> int:
         while True:
             free = MAX_CONNECTIONS - len(running)
             if free and (batch := next_batch(free == 1)):
-                running.add(_start_in_thread(batch))
+                running.add(start_in_thread(batch, "mail-batch"))
             finished, running = wait(running, timeout=BATCH_SECONDS)
             handled += sum(future.result() for future in finished)
             if not running:
@@ -34,22 +33,3 @@ def dispatch(next_batch: Callable[[bool], Batch | None]) -> int:
     finally:
         # Wait after an error too, so that no batch outlives the job or escapes the limit on connections.
         wait(running)
-
-
-def _start_in_thread(batch: Batch) -> Future[int]:
-    """Run the batch in a daemon thread, with an application context of its own."""
-    result: Future[int] = Future()
-    context = current_app.app_context()
-
-    def run() -> None:
-        try:
-            with context:
-                handled = batch()
-        except Exception as error:  # noqa: BLE001
-            result.set_exception(error)
-        else:
-            result.set_result(handled)
-
-    # Not a ThreadPoolExecutor: Python joins those threads at exit, so a stop would wait for the mail server.
-    threading.Thread(target=run, name="mail-batch", daemon=True).start()
-    return result

@@ -3,17 +3,16 @@
 from sqlalchemy import ForeignKey, Index, String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.db import Model
-from app.models.columns import NEVER_REUSE_IDS, BigId, Id, TimeNow, UserId
+from app.models.columns import NEVER_REUSE_IDS, BigId, UserId
+from app.models.queued import Queued
 
 
-class OutboxMail(Model):
-    """One mail. Its status is `queued`, and then `sent` or `failed`."""
+class OutboxMail(Queued):
+    """One mail. `last_error` has a line with the reason, and another if the operator has a remedy."""
 
     __tablename__ = "outbox"
     __table_args__ = (Index(None, "status", "next_attempt_at"), NEVER_REUSE_IDS)
 
-    id: Mapped[Id]
     # Erased once sent.
     recipient: Mapped[str] = mapped_column(String(254))
     user_id: Mapped[UserId | None] = mapped_column(index=True)
@@ -22,12 +21,6 @@ class OutboxMail(Model):
     )
     # Encrypted because it may hold a link, and erased once sent.
     sealed_content: Mapped[str | None] = mapped_column(Text)
-    status: Mapped[str] = mapped_column(String(16), default="queued")
-    attempts: Mapped[int] = mapped_column(default=0)
-    next_attempt_at: Mapped[TimeNow]
-    # One line with the reason, and a second with the remedy if the operator has one.
-    last_error: Mapped[str | None] = mapped_column(Text)
-    created_at: Mapped[TimeNow]
 
     @staticmethod
     def join_error(reason: str, remedy: str | None) -> str:

@@ -9,8 +9,8 @@ from app.core import clock
 from app.mail.content import MailContent
 from app.mail.delivery import LONGEST_PAUSE_SECONDS, MAX_ATTEMPTS
 from app.mail.errors import MailNotSent
-from app.mail.leases import LEASE_SECONDS
 from app.mail.transport import send_now
+from app.queues.leases import LEASE_SECONDS
 from tests.mail.steps import LINK, TOKEN, deliver, last_error, queue, statuses
 from tests.support.clients import in_parallel
 from tests.support.programs import eventually
@@ -177,7 +177,7 @@ def test_racing_deliveries_send_each_mail_once(smtp_site, smtp):
 
 
 def test_a_claim_outlasts_a_server_slower_than_the_lease(smtp_site, smtp, wait, monkeypatch):
-    monkeypatch.setattr("app.mail.leases.RENEW_EVERY_SECONDS", 0.02)
+    monkeypatch.setattr("app.queues.leases.RENEW_EVERY_SECONDS", 0.02)
     smtp.answering.clear()
     queue(smtp_site, "ann@example.com")
     with ThreadPoolExecutor() as pool:

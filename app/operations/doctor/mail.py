@@ -1,12 +1,13 @@
 """The doctor's checks that the mail server answers, and that mail is not stuck in the outbox."""
 
-from app.core import clock
 from app.core.settings import settings
 from app.mail import remedies
-from app.mail.backlog import measure_backlog, newest_mail_with_remedy
+from app.mail.backlog import newest_mail_with_remedy
 from app.mail.errors import MailNotSent
 from app.mail.transport import check_mail_connection
+from app.models import OutboxMail
 from app.operations.doctor.findings import Finding, Level
+from app.queues.backlog import measure_backlog
 
 OVERDUE_MINUTES = 10
 
@@ -26,11 +27,11 @@ def check_mail_server() -> Finding:
 
 def check_outbox() -> Finding:
     """Report mail that is being retried, is overdue or has failed."""
-    backlog = measure_backlog()
+    backlog = measure_backlog(OutboxMail)
     counts = f"{backlog.queued} queued, {backlog.failed} failed."
     if mail := newest_mail_with_remedy():
         return Finding("outbox", Level.WARNING, f"{counts} Mail is being retried. {mail.reason}", mail.remedy)
-    if backlog.oldest_queued_at and backlog.oldest_queued_at < clock.seconds_ago(OVERDUE_MINUTES * 60):
+    if backlog.oldest_age_seconds > OVERDUE_MINUTES * 60:
         message = f"{counts} Mail has waited over {OVERDUE_MINUTES} minutes."
         return Finding("outbox", Level.WARNING, message, "Is the server running? If so, see `mail status`.")
     if backlog.failed:

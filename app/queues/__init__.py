@@ -1,0 +1,1 @@
+"""What the mail outbox and the webhooks share: claiming messages, sending in threads, and the backlog."""
