@@ -28,6 +28,7 @@ SECRET_KEY_FILE = "secret_key"
 # `Settings` can read only the names in this list. A name in `.env` that is nearly one of them is reported.
 SETTING_NAMES = (
     "ACCEPT_INVITATION_URL",
+    "API_KEY_SCOPES",
     "APP_ENV",
     "APP_URL",
     "AUDIT_RETENTION_DAYS",
@@ -145,6 +146,7 @@ class Settings:
         self.rate_limits_enabled = env.flag("RATE_LIMITS_ENABLED", default=True)
         self.audit_retention_days = env.integer("AUDIT_RETENTION_DAYS", 365, 1, 36500)
         self.roles = tuple(dict.fromkeys(("admin", "user", *env.items("EXTRA_ROLES", parsers.role))))
+        self.api_key_scopes = tuple(dict.fromkeys(env.items("API_KEY_SCOPES", parsers.scope)))
 
         self.webauthn_rp_id = env.get("WEBAUTHN_RP_ID", parsers.url_host, public_host)
         # An origin such as capacitor://localhost is shared by every app made with that framework. So it is

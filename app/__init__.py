@@ -18,6 +18,7 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
     from app.core.db import init_database
     from app.core.db.migrations import init_migrations
     from app.mail.transport import init_mail
+    from app.management import init_management
     from app.pages import init_pages
     from app.server.logs import init_logging
     from app.server.middleware import init_middleware
@@ -36,6 +37,7 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
         init_tokens(app)
         init_mail(app)
         init_api(app)
+        init_management(app)
         init_pages(app)
         app.register_blueprint(probes)
         init_middleware(app)

@@ -54,6 +54,7 @@ class Action(StrEnum):
 
     USER_REGISTERED = auto()
     USER_CREATED = auto()
+    USER_UPDATED = auto()
     USER_DISABLED = auto()
     USER_ENABLED = auto()
     USER_SIGNED_OUT = auto()
@@ -64,6 +65,7 @@ class Action(StrEnum):
 
     ORGANIZATION_CREATED = auto()
     ORGANIZATION_RENAMED = auto()
+    ORGANIZATION_UPDATED = auto()
     ORGANIZATION_DELETED = auto()
     AUDIT_LOG_DOWNLOADED = auto()
     ROLE_MAP_CHANGED = auto()
@@ -99,6 +101,12 @@ class Action(StrEnum):
     SECOND_FACTOR_FAILED = auto()
     MFA_RESET = auto()
     MFA_REQUIREMENT_CHANGED = auto()
+
+    API_KEY_CREATED = auto()
+    API_KEY_REVOKED = auto()
+    WEBHOOK_ADDED = auto()
+    WEBHOOK_REMOVED = auto()
+    WEBHOOK_SECRET_ROTATED = auto()
 
 
 class EventFilter(NamedTuple):
@@ -163,7 +171,7 @@ def record(
                 actor_email=_select_email(actor.user_id),
                 target_id=target_id,
                 target_email=target_email or _select_email(target_id),
-                details=details,
+                details=details | _key_details(actor),
                 ip=actor.ip,
             )
         )
@@ -177,9 +185,10 @@ def record_deletions(action: Action, actor: Actor, deletions: Query) -> None:
     """
     organization_id, deleted_id = deletions.selected_columns
     json_object = func.json_object if is_sqlite() else func.json_build_object
+    key_details = (literal(part) for pair in _key_details(actor).items() for part in pair)
     events = deletions.with_only_columns(
         organization_id,
-        json_object(literal_column("'id'"), deleted_id),
+        json_object(literal_column("'id'"), deleted_id, *key_details),
         literal(action.value),
         literal(actor.is_operator),
     )
@@ -204,6 +213,11 @@ def list_events(
     """
     wanted = EventFilter(organization_id, [action] if action else (), user_id, since=since, until=until)
     return paginate(select(AuditEvent).where(wanted.condition()).order_by(AuditEvent.id.desc()), paging)
+
+
+def _key_details(actor: Actor) -> dict[str, object]:
+    key = actor.management_key
+    return {"management_key_id": key.id, "management_key": key.name} if key else {}
 
 
 def _select_email(user_id: int | None) -> ScalarSelect[str]:

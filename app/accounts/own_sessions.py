@@ -1,16 +1,18 @@
 """Listing and ending an account's sessions, at the request of its owner or the operator."""
 
-from sqlalchemy import Select, delete, select
+from sqlalchemy import Select, select
 
 from app import audit
 from app.accounts.one_time_tokens import SIGN_IN_STEPS, revoke_one_time_tokens
-from app.accounts.users import lock_user_by_email
+from app.accounts.users import lock_existing_user
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
 from app.models import Session
+from app.sessions.deletion import delete_sessions
 from app.sessions.locks import lock_own_account
+from app.sessions.personal_keys import revoke_personal_keys
 from app.sessions.revocation import end_session, end_sessions, is_expired
 
 
@@ -39,7 +41,7 @@ def end_other_sessions(actor: Actor) -> None:
     with transaction():
         user = lock_own_account(actor)
         others = _visible_sessions(actor).with_only_columns(Session.id).where(Session.id != actor.session_id)
-        ended = db.session.scalars(delete(Session).where(Session.id.in_(others)).returning(Session.id)).all()
+        ended = delete_sessions(Session.id.in_(others))
         if actor.sso_organization_id is None:
             revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         # Record nothing if no session ended, because each audit event counts against the account's limit for
@@ -48,11 +50,12 @@ def end_other_sessions(actor: Actor) -> None:
             audit.record(audit.Action.OTHER_SESSIONS_REVOKED, actor, target_id=user.id)
 
 
-def sign_out_everywhere(actor: Actor, email: str) -> None:
-    """End all of a user's sessions, and any sign-in that is under way, for the operator."""
+def sign_out_everywhere(actor: Actor, user_id: int) -> None:
+    """End all of a user's sessions and personal keys, and any sign-in that is under way, for the operator."""
     with transaction():
-        user = lock_user_by_email(email)
+        user = lock_existing_user(user_id)
         end_sessions(user.id)
+        revoke_personal_keys(user_id=user.id)
         revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         audit.record(audit.Action.USER_SIGNED_OUT, actor, target_id=user.id)
 

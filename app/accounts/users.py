@@ -5,10 +5,12 @@ Callers must pass email addresses that are already normalised.
 
 from sqlalchemy import select
 
+from app.accounts.application_fields import external_id_taken_error
 from app.accounts.email_spellings import resolve_email
 from app.core.actor import Actor
 from app.core.db import db, upsert
 from app.core.errors import Code, RecordedRefusal, Refusal
+from app.events.recording import EventType, record_event
 from app.models import Membership, User
 from app.sessions.locks import lock_user
 
@@ -51,30 +53,50 @@ def require_user(email: str) -> User:
 
     That error allows user enumeration, so use this only for the operator.
     """
-    return _require_found(find_user(resolve_email(email)), email)
+    return _require_found(find_user(resolve_email(email)), f"the address {email}")
 
 
 def lock_user_by_email(email: str) -> User:
     """Find a user as `require_user` does, and take their row lock."""
-    return _require_found(lock_user(require_user(email).id), email)
+    return _require_found(lock_user(require_user(email).id), f"the address {email}")
+
+
+def require_user_by_id(user_id: int) -> User:
+    """Return the user without locking them, or refuse with `not_found`. Use this only for the operator."""
+    return _require_found(db.session.get(User, user_id), f"the id {user_id}")
+
+
+def lock_existing_user(user_id: int) -> User:
+    """Find a user as `require_user_by_id` does, and take their row lock."""
+    return _require_found(lock_user(user_id), f"the id {user_id}")
 
 
 def add_user(
-    email: str, first_name: str, last_name: str, *, password_hash: str | None, email_verified: bool
+    email: str,
+    first_name: str,
+    last_name: str,
+    *,
+    password_hash: str | None,
+    email_verified: bool,
+    **columns: object,
 ) -> User:
-    """Insert a user. Raises a 409 if the email address is taken, even just now by a parallel request."""
+    """Insert a user. Raises a 409 if their email address or external id is taken, even just now."""
     new_user = upsert(User).values(
         email=email,
         first_name=first_name,
         last_name=last_name,
         password_hash=password_hash,
         email_verified=email_verified,
+        **columns,
     )
-    user: User | None = db.session.scalar(
-        new_user.on_conflict_do_nothing(index_elements=["email"]).returning(User)
-    )
+    user: User | None = db.session.scalar(new_user.on_conflict_do_nothing().returning(User))
     if user is None:
-        raise email_taken_error()
+        raise (
+            external_id_taken_error()
+            if columns.get("external_id") and not find_user(email)
+            else email_taken_error()
+        )
+    record_event(EventType.USER_CREATED, user_id=user.id, disabled=user.disabled)
     return user
 
 
@@ -87,7 +109,7 @@ def email_taken_error() -> Refusal:
     return RecordedRefusal(Code.EMAIL_TAKEN, errors={"email": Code.EMAIL_TAKEN.message})
 
 
-def _require_found(user: User | None, email: str) -> User:
+def _require_found(user: User | None, sought_by: str) -> User:
     if user is None:
-        raise Refusal(Code.NOT_FOUND, f"There is no account with the address {email}.")
+        raise Refusal(Code.NOT_FOUND, f"There is no account with {sought_by}.")
     return user

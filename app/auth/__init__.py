@@ -9,6 +9,7 @@ from app.auth.errors import init_error_rendering
 from app.auth.guards import guard_request
 from app.auth.routes import (  # noqa: F401  (they add their routes)
     account,
+    api_keys,
     avatars,
     docs,
     email,

@@ -28,6 +28,8 @@ class Contract:
     is_public: bool = False
     # The route is in a `PageBlueprint`: it takes the browser cookie, and is not in the OpenAPI document.
     is_page: bool = False
+    # The route is in the `ManagementBlueprint`: it takes a management key, and no token.
+    is_management: bool = False
     # A page's route that a script or a proxy calls. The errors of any other page are shown as a page.
     answers_json: bool = False
     # A page's route that needs a recent sign-in or re-authentication.
@@ -40,6 +42,7 @@ class Contract:
     is_navigated: bool = False
     is_open_to_sso: bool = False
     reads_token: bool = False
+    accepts_api_key: bool = False
     one_time_token_purposes: tuple[Purpose, ...] = ()
     permission: Permission | None = None
     check: Check = Check.ENTRY
@@ -82,6 +85,8 @@ public = declare(is_public=True)
 open_to_sso = declare(is_open_to_sso=True)
 # Tells the OpenAPI document that this public route checks a bearer token itself, if the request has one.
 reads_token = declare(reads_token=True)
+# Also accepts an organization's or a personal key, for which `api_key()` stands in for `caller()`.
+accepts_api_key = declare(accepts_api_key=True)
 # Loads all the caller's memberships into `caller().contexts`, in the token check's one statement.
 lists_organizations = declare(check=Check.ENTRY_AND_ORGANIZATIONS)
 # Also accepts a session that does not meet its organization's SSO or MFA rule.

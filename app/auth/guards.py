@@ -1,14 +1,17 @@
 """The guard, which runs before every route, and the functions that tell a route who is calling.
 
-A route needs a valid token unless it is declared `@public`.
+A route needs a valid token unless it is declared `@public`. A key opens only the routes of its own kind.
 """
 
 from flask import Request, current_app, g, request
 
 from app.accounts.one_time_tokens import read_one_time_token
+from app.api_keys.check import KeyHolder, authenticate_key
+from app.api_keys.format import kind_of
 from app.auth.contract import Contract, contract_of
-from app.core.actor import Actor
+from app.core.actor import Actor, ManagementKey
 from app.core.errors import Code, Refusal
+from app.models import KeyKind
 from app.organizations.permissions import require_permission
 from app.sessions.token_check import Caller, authenticate_request, authenticate_token
 from app.sessions.tokens import require_well_formed
@@ -26,6 +29,7 @@ TOKEN_REFUSALS = (
     Code.SSO_REQUIRED,
     Code.MFA_REQUIRED,
 )
+MANAGEMENT_KEY_REFUSALS = (Code.TOKEN_MISSING, Code.TOKEN_INVALID, Code.TOKEN_EXPIRED)
 # The key in the WSGI environ under which the access log finds the caller's id.
 USER_ID_KEY = "doorward.user_id"
 # The key under which the proxy middleware says whether the direct peer is one of TRUSTED_PROXIES.
@@ -49,9 +53,12 @@ def guard_request() -> None:
     if contract.is_public or contract.is_page:
         return
     token = bearer_token()
-    if token is None:
+    if contract.is_management:
+        g.management_key = _identify_backend(token, current.method)
+    elif token is None:
         raise Refusal(Code.TOKEN_MISSING)
-    current.environ[USER_ID_KEY] = _identify(token, contract)
+    else:
+        current.environ[USER_ID_KEY] = _identify(token, contract)
 
 
 def bearer_token() -> str | None:
@@ -68,6 +75,12 @@ def caller() -> Caller:
     return current
 
 
+def api_key() -> KeyHolder | None:
+    """Return the holder of the request's API key, if it has one. Only for a route that `accepts_api_key`."""
+    holder: KeyHolder | None = g.get("api_key")
+    return holder
+
+
 def organization_id() -> int:
     """Return the id of the organization in the access token."""
     return caller().context.organization_id
@@ -78,6 +91,9 @@ def actor() -> Actor:
 
     On a public route the actor is anonymous, even if the request has a token. See `actor_unless_password`.
     """
+    # The backend's IP address is left out, since organizations' admins would see it in their audit logs.
+    if "management_key" in g:
+        return Actor(is_operator=True, management_key=g.management_key)
     # Control characters are dropped, since this text is stored and shown.
     user_agent = "".join(filter(str.isprintable, request.headers.get("User-Agent", "")[:1000]))
     visitor = Actor(ip=request.remote_addr, user_agent=user_agent)
@@ -100,8 +116,25 @@ def actor_unless_password(password: str | None) -> Actor:
     return actor()
 
 
+def _identify_backend(token: str | None, method: str) -> ManagementKey:
+    if token is None:
+        raise Refusal(Code.TOKEN_MISSING, "Send a management key as 'Authorization: Bearer <key>'.")
+    if kind_of(token) is not KeyKind.MANAGEMENT:
+        raise Refusal(Code.TOKEN_INVALID, "This route takes only a key from `flask admin-keys create`.")
+    holder = authenticate_key(token)
+    if holder.read_only and method not in {"GET", "HEAD"}:
+        raise Refusal(Code.FORBIDDEN, "This key is read-only.")
+    return ManagementKey(holder.key_id, holder.name)
+
+
 def _identify(token: str, contract: Contract) -> int | None:
     """Check the bearer token against the contract, store its holder in `g`, and return their user id."""
+    if kind := kind_of(token):
+        if not (contract.accepts_api_key and kind in (KeyKind.ORGANIZATION, KeyKind.PERSONAL)):
+            raise Refusal(Code.TOKEN_INVALID, "This kind of key does not open this route.")
+        holder = g.api_key = authenticate_key(token)
+        return holder.owner.user_id if holder.owner else None
+
     # A JWT has dots, and a one-time token has none.
     if contract.one_time_token_purposes and "." not in token:
         try:

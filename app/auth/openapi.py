@@ -11,13 +11,17 @@ from flask import current_app
 from werkzeug.routing import Rule
 
 from app.auth.contract import Contract, contract_of
-from app.auth.guards import TOKEN_REFUSALS
+from app.auth.guards import MANAGEMENT_KEY_REFUSALS, TOKEN_REFUSALS
 from app.auth.schemas.base import Error
 from app.core.errors import Code
 from config import VERSION
 
 _PATH_PARAMETER = re.compile(r"<(?:(\w+):)?(\w+)>")
 _REFUSAL_HEADERS = {401: "WWW-Authenticate", 429: "Retry-After", 503: "Retry-After"}
+_KEY_SCHEMES = {
+    "management_key": "A key from `flask admin-keys create`, which begins `dw_admin_`.",
+    "api_key": "An organization's or a personal key, which begins `dw_org_` or `dw_user_`.",
+}
 
 
 def build_document() -> dict[str, Any]:
@@ -31,6 +35,10 @@ def build_document() -> dict[str, Any]:
         servers=[{"url": ".."}],
     )
     spec.components.security_scheme("token", {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"})
+    for scheme, description in _KEY_SCHEMES.items():
+        spec.components.security_scheme(
+            scheme, {"type": "http", "scheme": "bearer", "description": description}
+        )
     for rule in current_app.url_map.iter_rules():
         if contract_of(current_app.view_functions[rule.endpoint]).is_page:
             continue
@@ -43,9 +51,9 @@ def build_document() -> dict[str, Any]:
 def refusals_of(contract: Contract, *, writes: bool = False) -> dict[int, list[Code]]:
     """Return the error codes that a route may answer with, by HTTP status."""
     implied = [Code.PAYLOAD_TOO_LARGE, Code.INTERNAL_ERROR, Code.SERVICE_UNAVAILABLE]
-    # Most changes are audited, and an account's audited actions are rate-limited.
+    # A management key may be read-only. An account's changes are audited, and so rate-limited.
     if writes and not contract.is_public:
-        implied += [Code.RATE_LIMITED]
+        implied += [Code.FORBIDDEN if contract.is_management else Code.RATE_LIMITED]
     if contract.body and not contract.is_body_optional:
         implied += [Code.BAD_REQUEST, Code.UNSUPPORTED_MEDIA_TYPE]
     if contract.body:
@@ -55,7 +63,9 @@ def refusals_of(contract: Contract, *, writes: bool = False) -> dict[int, list[C
     if contract.permission:
         implied += [Code.FORBIDDEN, Code.NOT_FOUND]
     refusals = [*((code.status, code) for code in implied), *contract.refusals]
-    if contract.reads_token or not contract.is_public:
+    if contract.is_management:
+        refusals += [(401, code) for code in MANAGEMENT_KEY_REFUSALS]
+    elif contract.reads_token or not contract.is_public:
         refusals += [(401, code) for code in TOKEN_REFUSALS]
         refusals += [] if contract.is_open_to_sso else [(403, Code.SSO_SESSION_CONFINED)]
     by_status = defaultdict(list)
@@ -100,8 +110,10 @@ def _operation(rule: Rule, method: str) -> dict[str, Any]:
 
 
 def _security(contract: Contract) -> list[dict[str, list[str]]]:
+    if contract.is_management:
+        return [{"management_key": []}]
     if not contract.is_public:
-        return [{"token": []}]
+        return [{"token": []}, {"api_key": []}] if contract.accepts_api_key else [{"token": []}]
     return [{"token": []}, {}] if contract.reads_token else []
 
 

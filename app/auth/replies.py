@@ -42,13 +42,17 @@ def streamed_data_reply(schema_class: type[Schema]) -> Decorator:
 
 def page_reply(schema_class: type[Schema]) -> Decorator:
     """Send the `Page` that the route returns, with each item serialized by the schema."""
-    data = fields.List(fields.Nested(schema_class), required=True)
-    return _reply(type(f"{schema_class.__name__}Page", (PageReply,), {"data": data}), 200, Page._asdict)
+    return _reply(_page_envelope(schema_class), 200, Page._asdict)
 
 
 def message_reply(message: str) -> Decorator:
     """Send a fixed message. The route returns nothing."""
     return _reply(MessageReply, 200, lambda _: {"message": message})
+
+
+def flat_reply(schema_class: type[Reply]) -> Decorator:
+    """Serialize what the route returns with a schema that is the whole reply, `success` included."""
+    return _reply(schema_class, 200, lambda result: result)
 
 
 def sign_in_reply(schema_class: type[SignInReply] = SignInReply, status: int = 200) -> Decorator:
@@ -99,3 +103,9 @@ def _reply(
 def _envelope(schema_class: type[Schema]) -> type[Schema]:
     data = fields.Nested(schema_class, required=True)
     return type(f"{schema_class.__name__}Reply", (Reply,), {"data": data})
+
+
+@cache
+def _page_envelope(schema_class: type[Schema]) -> type[Schema]:
+    data = fields.List(fields.Nested(schema_class), required=True)
+    return type(f"{schema_class.__name__}Page", (PageReply,), {"data": data})

@@ -3,6 +3,7 @@
 import click
 
 from app.accounts.users import require_user
+from app.api_keys.scoped_keys import keys_made_by
 from app.cli.base import Group
 from app.cli.inputs import (
     NAME,
@@ -15,6 +16,7 @@ from app.cli.inputs import (
 )
 from app.cli.output import json_option, print_outcome, print_records, warn
 from app.core.actor import OPERATOR
+from app.core.errors import Code, Refusal
 from app.core.validation.emails import normalise_domain
 from app.organizations import creation, members
 from app.organizations.administration import delete_organization, update_organization
@@ -71,10 +73,14 @@ def delete(organization_id: int, yes: bool) -> None:
 @click.option("--allow-unverified", is_flag=True, help="Add the account even if its address is unverified.")
 def add_member(organization_id: int, email: str, role: str | None, allow_unverified: bool) -> None:
     """Add an existing account to an organization."""
-    membership = creation.create_membership(
-        OPERATOR, organization_id, email, role, allow_unverified=allow_unverified
-    )
-    if membership is None:
+    require_organization(organization_id)
+    try:
+        membership = creation.create_membership(
+            OPERATOR, organization_id, require_user(email).id, role, allow_unverified=allow_unverified
+        )
+    except Refusal as refusal:
+        if refusal.code is not Code.EMAIL_NOT_VERIFIED:
+            raise
         warn(f"Skipped {email}: its address is unproven, so it may be a stranger's. See --allow-unverified.")
         return
     click.echo(f"Added {email} to organization {organization_id} as {membership.role}.")
@@ -86,8 +92,11 @@ def add_member(organization_id: int, email: str, role: str | None, allow_unverif
 @email_argument
 def remove_member(organization_id: int, email: str) -> None:
     """Take an account out of an organization, at once."""
-    members.remove_member(OPERATOR, organization_id, require_user(email).id)
+    user_id = require_user(email).id
+    members.remove_member(OPERATOR, organization_id, user_id)
     click.echo(f"Removed {email} from organization {organization_id}.")
+    for key in keys_made_by(organization_id, user_id):
+        warn(f"They made the organization's API key {key.id} ({key.name}), which still works.")
     warn_if_without_admin(organization_id)
 
 

@@ -1,5 +1,7 @@
 """`flask users`: managing accounts. Its `import` and `export` commands are in `transfer.py`."""
 
+from typing import Any
+
 import click
 
 from app.accounts.factors import factors_of
@@ -22,11 +24,12 @@ from app.cli.orgs import warn_if_without_admin
 from app.cli.output import json_option, print_outcome, print_record, print_records, warn
 from app.core.actor import OPERATOR
 from app.mfa.factors import reset_factors
-from app.organizations.creation import create_user_as_member
+from app.organizations.members import read_member
 from app.organizations.roles import organizations_with_sole_admin
-from app.users.disabling import disable_user, enable_user
+from app.users.creation import create_user
 from app.users.erasure import delete_account
 from app.users.listing import describe_user, list_users
+from app.users.updating import update_user
 
 users = Group("users", help="Manage accounts.")
 
@@ -41,16 +44,17 @@ users = Group("users", help="Manage accounts.")
 @click.option("--invite", is_flag=True, help="Mail a link for choosing the password.")
 @json_option
 def create(
-    organization_id: int, role: str | None, password_stdin: bool, invite: bool, as_json: bool, **person: str
+    organization_id: int, role: str | None, password_stdin: bool, invite: bool, as_json: bool, **person: Any
 ) -> None:
     """Make an account in an organization. Its address counts as verified."""
     if invite and password_stdin:
         raise click.UsageError("Give --invite or --password-stdin, not both.")
     password = None if invite else read_password(from_stdin=password_stdin)
-    user, membership = create_user_as_member(OPERATOR, organization_id, role, password=password, **person)
-    person["email"] = user.email
-    record = {"id": user.id, **person, "organization_id": organization_id, "role": membership.role}
-    sentence = f"Created user {user.id}: {user.email}, {membership.role} in organization {organization_id}."
+    place: dict[str, Any] = {"organization_id": organization_id, "role": role}
+    user = create_user(OPERATOR, email_verified=True, password=password, invite=invite, **person, **place)
+    role = read_member(organization_id, user.id).role
+    record = {"id": user.id, **person, "email": user.email, **place, "role": role}
+    sentence = f"Created user {user.id}: {user.email}, {role} in organization {organization_id}."
     print_outcome(sentence, record, as_json=as_json)
     warn_if_without_admin(organization_id)
 
@@ -77,8 +81,8 @@ def show(email: str, as_json: bool) -> None:
 @users.command("sign-out")
 @email_argument
 def sign_out(email: str) -> None:
-    """End all of an account's sessions."""
-    sign_out_everywhere(OPERATOR, email)
+    """End all of an account's sessions and personal keys."""
+    sign_out_everywhere(OPERATOR, require_user(email).id)
     click.echo(f"Ended the sessions of {email}.")
 
 
@@ -96,7 +100,7 @@ def set_password(email: str, password_stdin: bool) -> None:
 @email_argument
 def reset_mfa(email: str) -> None:
     """Remove all of an account's second factors, and end its sessions."""
-    reset_factors(OPERATOR, email)
+    reset_factors(OPERATOR, require_user(email).id)
     click.echo(f"Removed the second factors of {email} and ended its sessions.")
 
 
@@ -105,7 +109,7 @@ def reset_mfa(email: str) -> None:
 def disable(email: str) -> None:
     """Disable an account everywhere, and end its sessions."""
     _warn_if_last_admin(email)
-    disable_user(OPERATOR, email)
+    update_user(OPERATOR, require_user(email).id, {"disabled": True})
     click.echo(f"Disabled {email}.")
 
 
@@ -113,7 +117,7 @@ def disable(email: str) -> None:
 @email_argument
 def enable(email: str) -> None:
     """Let a disabled account sign in again."""
-    enable_user(OPERATOR, email)
+    update_user(OPERATOR, require_user(email).id, {"disabled": False})
     click.echo(f"Enabled {email}.")
 
 
@@ -126,7 +130,7 @@ def delete(email: str, yes: bool) -> None:
     email = require_user(email).email
     _warn_if_last_admin(email)
     confirm(f"Delete {email} for good?", yes=yes)
-    delete_account(OPERATOR, email)
+    delete_account(OPERATOR, require_user(email).id)
     click.echo(f"Deleted {email}.")
 
 

@@ -3,6 +3,11 @@
 from typing import NamedTuple
 
 
+class ManagementKey(NamedTuple):
+    id: int
+    name: str
+
+
 class Actor(NamedTuple):
     """Who asks for an action, and from where. An anonymous visitor has only `ip` and `user_agent`."""
 
@@ -16,8 +21,13 @@ class Actor(NamedTuple):
     sso_organization_id: int | None = None
     # Set in place of `session_id` during a pending sign-in, such as one that awaits a second factor.
     one_time_token_digest: str | None = None
-    # Whether the action comes from the command line.
+    # Whether the action comes from the command line or from the management API.
     is_operator: bool = False
+    management_key: ManagementKey | None = None
+
+    @property
+    def is_command(self) -> bool:
+        return self.is_operator and self.management_key is None
 
     @property
     def throttle_key(self) -> str:

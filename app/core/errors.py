@@ -57,12 +57,18 @@ class Code(Enum):
     LAST_ADMIN = 409, "The organization would have no active admin. Make another member an admin first."
     TOO_MANY_ORGANIZATIONS = 409, "The account is in as many organizations as it may be. Leave one first."
     ALREADY_ENROLLED = 409, "An authenticator app is enrolled already. Remove it first."
+    TOO_MANY_KEYS = 409, "There are as many keys as there may be. Revoke one first."
+    EXTERNAL_ID_TAKEN = 409, "This external id is in use already."
     DOMAIN_TAKEN = 409, "Another organization has verified this domain."
     SSO_IDENTITY_CONFLICT = (
         409,
         "You are linked to another account at the provider. Ask your admin to unlink it.",
     )
 
+    CURSOR_EXPIRED = (
+        410,
+        "Events after this cursor have been deleted. Read everything again, from `after=now`.",
+    )
     PAYLOAD_TOO_LARGE = 413, "The request is too large."
     UNSUPPORTED_MEDIA_TYPE = 415, "Send JSON, with the header 'Content-Type: application/json'."
     VALIDATION_FAILED = 422, "Some fields are not valid."

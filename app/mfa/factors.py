@@ -22,7 +22,7 @@ from app.accounts.one_time_tokens import (
     revoke_one_time_tokens,
 )
 from app.accounts.passwords.check import transaction_with_password
-from app.accounts.users import lock_user_by_email
+from app.accounts.users import lock_existing_user
 from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
@@ -30,6 +30,7 @@ from app.core.errors import Code, Refusal, field_error
 from app.mfa.recovery_codes import delete_codes, issue_codes
 from app.models import Passkey, Session, TotpFactor, User
 from app.sessions.locks import lock_own_account
+from app.sessions.personal_keys import forget_second_factor
 from app.sessions.revocation import end_sessions
 from app.throttle import WRONG_CODES, WRONG_CODES_IN_A_DAY
 
@@ -108,7 +109,8 @@ def remove_factor(
 ) -> None:
     """Delete a factor, or refuse with `not_found` if it is None. The caller must hold the user's row lock.
 
-    Removing the last one also deletes the recovery codes, and no session then counts as having passed one.
+    Removing the last one also deletes the recovery codes. No session or key then counts as having passed
+    one.
     """
     if factor is None:
         raise Refusal(Code.NOT_FOUND, "You have no such factor.")
@@ -117,8 +119,7 @@ def remove_factor(
         delete_codes(user.id)
         revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         # An SSO session's second factor was the provider's.
-        own_sessions = update(Session).filter_by(user_id=user.id, sso_organization_id=None)
-        db.session.execute(own_sessions.values(passed_second_factor=False))
+        forget_second_factor(user_id=user.id, sso_organization_id=None)
     audit_and_notify(actor, user, action)
 
 
@@ -128,16 +129,17 @@ def renew_recovery_codes(actor: Actor, current_password: str) -> list[str]:
         return issue_codes(user.id)
 
 
-def reset_factors(actor: Actor, email: str) -> None:
+def reset_factors(actor: Actor, user_id: int) -> None:
     """Remove all of a user's factors, for the operator to let in someone who has lost them.
 
     The user's sessions end too, since a lost device may hold one.
     """
     with transaction():
-        user = lock_user_by_email(email)
+        user = lock_existing_user(user_id)
         for table in FACTOR_TABLES:
             db.session.execute(delete(table).filter_by(user_id=user.id))
         end_sessions(user.id)
+        forget_second_factor(user_id=user.id, sso_organization_id=None)
         revoke_one_time_tokens(user.id, *SIGN_IN_STEPS)
         for throttle in (WRONG_CODES, WRONG_CODES_IN_A_DAY):
             throttle.reset(str(user.id))

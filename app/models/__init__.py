@@ -1,6 +1,8 @@
 """The tables, a file for each subject."""
 
+from app.models.api_keys import ApiKey, KeyKind
 from app.models.audit import AuditCleanup, AuditEvent
+from app.models.events import Event, EventCounter, WebhookDelivery, WebhookEndpoint
 from app.models.factors import Passkey, RecoveryCode, TotpFactor
 from app.models.keys import SigningKey
 from app.models.mail import OutboxMail
@@ -14,12 +16,16 @@ __all__ = [
     "ADMIN",
     "PROFILE_FIELDS",
     "USER",
+    "ApiKey",
     "AuditCleanup",
     "AuditEvent",
     "Avatar",
     "Deactivation",
     "Domain",
+    "Event",
+    "EventCounter",
     "Invitation",
+    "KeyKind",
     "KnownIp",
     "Membership",
     "OneTimeToken",
@@ -35,4 +41,6 @@ __all__ = [
     "TokenFamily",
     "TotpFactor",
     "User",
+    "WebhookDelivery",
+    "WebhookEndpoint",
 ]

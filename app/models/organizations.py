@@ -4,6 +4,7 @@ from sqlalchemy import JSON, Index, String, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.db import Model
+from app.models.application_fields import ApplicationFields, external_id_index
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, OrganizationId, Time, TimeNow, UserId
 from app.models.users import User
 
@@ -11,9 +12,9 @@ ADMIN = "admin"
 USER = "user"
 
 
-class Organization(Model):
+class Organization(ApplicationFields, Model):
     __tablename__ = "organizations"
-    __table_args__ = NEVER_REUSE_IDS
+    __table_args__ = (external_id_index(), NEVER_REUSE_IDS)
 
     id: Mapped[Id]
     name: Mapped[str] = mapped_column(String(100))
@@ -73,8 +74,9 @@ class Invitation(Model):
     organization_id: Mapped[OrganizationId]
     email: Mapped[str] = mapped_column(String(254), index=True)
     role: Mapped[str] = mapped_column(String(32))
-    # None if no admin sent it: an SSO sign-in with `auto_provision` invites an existing account.
+    # None if no admin sent it. It is then the operator's, or else from an SSO sign-in with `auto_provision`.
     inviter_id: Mapped[UserId | None] = mapped_column(index=True)
     inviter: Mapped[User | None] = relationship(lazy="joined")
+    by_operator: Mapped[bool] = mapped_column(server_default=false())
     expires_at: Mapped[Time] = mapped_column(index=True)
     created_at: Mapped[TimeNow]

@@ -12,6 +12,7 @@ from app.core.validation.emails import fold_email
 from app.core.validation.phones import PHONE_MAX_LENGTH, normalise_phone
 from app.core.validation.search import fold_for_search
 from app.core.validation.timezones import TIMEZONE_MAX_LENGTH, normalise_timezone
+from app.models.application_fields import ApplicationFields, external_id_index
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, Time, TimeNow, UserId
 from app.models.profile import profile_field, profile_fields_of
 
@@ -30,9 +31,9 @@ def _derived(derive: Callable[..., object], *columns: str) -> Callable[[Any], ob
     return lambda context: derive(*map(context.get_current_parameters().get, columns))
 
 
-class User(Model):
+class User(ApplicationFields, Model):
     __tablename__ = "users"
-    __table_args__ = NEVER_REUSE_IDS
+    __table_args__ = (external_id_index(), NEVER_REUSE_IDS)
 
     id: Mapped[Id]
     email: Mapped[str] = mapped_column(String(254), unique=True)

@@ -1,18 +1,23 @@
 """Changing an organization's settings, and deleting organizations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 from unicodedata import normalize
 
-from sqlalchemy import delete
+from sqlalchemy import delete, select
 
 from app import audit
+from app.accounts.application_fields import set_application_fields
 from app.core.actor import Actor
 from app.core.db import db, large_cache, overwrite_deleted_data, transaction
 from app.core.errors import Code, Refusal, field_error
-from app.models import Membership, Organization
+from app.events.recording import EventType, record_events
+from app.models import Invitation, Membership, Organization, Session
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
+from app.organizations.invitations import delete_invitations
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
+from app.sessions.deletion import delete_sessions
 from app.sessions.locks import lock_members
 
 
@@ -23,8 +28,9 @@ def update_organization(
     name: str | None = None,
     require_mfa: bool | None = None,
     role_map: list[dict[str, str]] | None = None,
+    application_fields: Mapping[str, Any] | None = None,
 ) -> Organization:
-    """Change the organization's name, its second factor rule or its role map. None changes nothing."""
+    """Change the organization. None changes nothing. Only the operator may give `application_fields`."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_ORGANIZATION)
         if name is not None and name != organization.name:
@@ -46,15 +52,19 @@ def update_organization(
             audit.record(
                 audit.Action.ROLE_MAP_CHANGED, actor, organization_id=organization_id, role_map=role_map
             )
+        if changed := set_application_fields(organization, application_fields or {}):
+            audit.record(
+                audit.Action.ORGANIZATION_UPDATED, actor, organization_id=organization_id, fields=changed
+            )
         return organization
 
 
 @ends_sso_sessions_in_batches
-def delete_organization(actor: Actor, organization_id: int, name: str) -> None:
-    """Delete an organization and its audit log. `name` must match its name, as a confirmation."""
+def delete_organization(actor: Actor, organization_id: int, name: str | None) -> None:
+    """Delete an organization and its audit log. Any `name` must match its name, as a confirmation."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_ORGANIZATION)
-        if normalize("NFC", name) != normalize("NFC", organization.name):
+        if name is not None and normalize("NFC", name) != normalize("NFC", organization.name):
             raise field_error("name", "Type the organization's name exactly, to confirm.")
         erase_organizations([organization_id])
         audit.record(
@@ -73,7 +83,17 @@ def erase_organizations(organization_ids: Sequence[int]) -> None:
     """
     require_few_sso_sessions(organization_ids)
     lock_members(*organization_ids)
+    delete_sessions(Session.sso_organization_id.in_(organization_ids))
+    delete_invitations(Invitation.organization_id.in_(organization_ids))
     with large_cache():
+        memberships = select(Membership.organization_id, Membership.user_id)
+        record_events(
+            EventType.MEMBERSHIP_DELETED, memberships.where(Membership.organization_id.in_(organization_ids))
+        )
+        organizations = select(Organization.id.label("organization_id"))
+        record_events(
+            EventType.ORGANIZATION_DELETED, organizations.where(Organization.id.in_(organization_ids))
+        )
         # The foreign key's cascade would delete the memberships too, but more slowly.
         db.session.execute(delete(Membership).where(Membership.organization_id.in_(organization_ids)))
         db.session.execute(delete(Organization).where(Organization.id.in_(organization_ids)))

@@ -49,7 +49,7 @@ def begin_cleanup(actor: Actor, cleanup: AuditCleanup) -> None:
     # The action has been committed, so a database error must not fail it. The background job does the rest.
     with suppress(*UNAVAILABLE_ERRORS):
         for _ in _run_batches(cleanup):
-            if not actor.is_operator and time.monotonic() > give_up_at:
+            if not actor.is_command and time.monotonic() > give_up_at:
                 break
 
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import delete, select
+from sqlalchemy import ColumnElement, delete, select, true
 
 from app import audit
 from app.accounts.email_spellings import resolve_email
@@ -13,6 +13,7 @@ from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.db.paging import Page, Paging, paginate
 from app.core.errors import Code, Refusal
+from app.events.recording import EventType, record_each, record_event
 from app.mail.outbox import queue_mail
 from app.models import Invitation, Membership, Organization, User
 from app.organizations.permissions import Permission, lock_with_permission
@@ -42,14 +43,16 @@ def require_invitation(organization_id: int, invitation_id: int) -> Invitation:
 
 
 def invite(actor: Actor, organization_id: int, email: str, role: str) -> Invitation:
-    """Mail an invitation from an admin, within the limits on what one account may send."""
+    """Mail an invitation from the operator, or from an admin within the limits on what one may send."""
     with transaction():
         organization = lock_with_permission(actor, organization_id, Permission.MANAGE_INVITATIONS)
-        inviter = lock_own_account(actor)
+        inviter = None if actor.is_operator else lock_own_account(actor)
         email = resolve_invitee(organization_id, email)
         invitee = find_user(email)
         if invitee and db.session.get(Membership, (organization_id, invitee.id)):
             raise Refusal(Code.ALREADY_MEMBER)
+        if inviter is None:
+            return send_invitation(actor, organization, None, email, role, by_operator=True)
         daily_throttle = INVITATIONS if inviter.email_verified else INVITATIONS_WHILE_UNVERIFIED
         daily_throttle.count(actor.ip, actor.throttle_key)
         # `send_invitation` counts for the organization. Count for the inviter too, who could otherwise
@@ -72,21 +75,28 @@ def resolve_invitee(organization_id: int, email: str) -> str:
 
 
 def send_invitation(
-    actor: Actor, organization: Organization, inviter: User | None, email: str, role: str
+    actor: Actor,
+    organization: Organization,
+    inviter: User | None,
+    email: str,
+    role: str,
+    *,
+    by_operator: bool = False,
 ) -> Invitation:
     """Create or renew the invitation to an email address, and mail a link. Earlier links stay valid.
 
-    `inviter` is None if SSO's `auto_provision` is sending it. The caller must hold the organization's row
-    lock.
+    `inviter` is None if it is `by_operator`, or if SSO's `auto_provision` is sending it. The caller must hold
+    the organization's row lock.
     """
     INVITATIONS_TO_ONE_EMAIL.count(actor.ip, f"{organization.id} {email}")
     INVITATIONS_TO_ONE_EMAIL_FROM_ONE_IP.count(actor.ip, email)
     key = {"organization_id": organization.id, "email": email}
     invitation = db.session.scalar(select(Invitation).filter_by(**key)) or Invitation(**key)
-    invitation.role, invitation.inviter = role, inviter
+    invitation.role, invitation.inviter, invitation.by_operator = role, inviter, by_operator
     invitation.expires_at = clock.now() + LIFETIMES[Purpose.ACCEPT_INVITATION]
     db.session.add(invitation)
     db.session.flush()
+    record_event(EventType.INVITATION_CREATED, **_event_data(invitation))
     link = issue_link(Purpose.ACCEPT_INVITATION, None, invitation_id=invitation.id)
     queue_mail(
         email,
@@ -106,10 +116,8 @@ def send_invitation(
 def revoke_invitation(actor: Actor, organization_id: int, invitation_id: int) -> None:
     with transaction():
         lock_with_permission(actor, organization_id, Permission.MANAGE_INVITATIONS)
-        revoked = delete(Invitation).filter_by(id=invitation_id, organization_id=organization_id)
-        email = db.session.scalar(revoked.returning(Invitation.email))
-        if email is None:
-            raise Refusal(Code.NOT_FOUND, _NO_SUCH_INVITATION)
+        email = require_invitation(organization_id, invitation_id).email
+        delete_invitations(Invitation.id == invitation_id)
         audit.record(
             audit.Action.INVITATION_REVOKED, actor, target_email=email, organization_id=organization_id
         )
@@ -125,29 +133,54 @@ def read_invitation(token: str) -> Invitation:
 
 
 def sent_by_admin_at(invitation: Invitation | None) -> datetime | None:
-    """Return when the invitation was last sent, or None if there is none or no admin sent it."""
-    if invitation is None or invitation.inviter_id is None:
+    """Return when the invitation was last sent, or None unless an admin or the operator sent it."""
+    if invitation is None or not (invitation.inviter_id or invitation.by_operator):
         return None
     return invitation.expires_at - LIFETIMES[Purpose.ACCEPT_INVITATION]
 
 
+def consume_invitation(invitation: Invitation, user: User) -> None:
+    """Delete an invitation that the user accepts. The caller must go on to add the membership."""
+    # Race condition: disabling the inviter deletes their invitations without the organization's lock.
+    if not db.session.scalar(delete(Invitation).filter_by(id=invitation.id).returning(Invitation.id)):
+        raise Refusal(Code.INVALID_TOKEN)
+    record_event(EventType.INVITATION_ACCEPTED, user_id=user.id, **_event_data(invitation))
+
+
 def delete_provider_invitations(organization_id: int, domain: str | None = None) -> None:
     """Delete the invitations that SSO's `auto_provision` sent: all, or those to one email domain."""
-    mailed = delete(Invitation).filter_by(organization_id=organization_id, inviter_id=None)
-    if domain is not None:
-        mailed = mailed.where(Invitation.email.endswith(f"@{domain}", autoescape=True))
-    db.session.execute(mailed)
+    delete_invitations(
+        _in_organization(organization_id),
+        Invitation.inviter_id.is_(None),
+        ~Invitation.by_operator,
+        true() if domain is None else Invitation.email.endswith(f"@{domain}", autoescape=True),
+    )
 
 
 def delete_invitations_from(inviter_id: int, organization_id: int | None = None) -> None:
     """Delete the invitations that a user sent, in one organization or in all."""
-    sent = delete(Invitation).filter_by(inviter_id=inviter_id)
-    db.session.execute(sent if organization_id is None else sent.filter_by(organization_id=organization_id))
+    delete_invitations(Invitation.inviter_id == inviter_id, _in_organization(organization_id))
 
 
 def delete_invitations_to(email: str, organization_id: int | None = None) -> None:
     """Delete the invitations to an email address, in one organization or in all."""
-    received = delete(Invitation).filter_by(email=email)
-    db.session.execute(
-        received if organization_id is None else received.filter_by(organization_id=organization_id)
-    )
+    delete_invitations(Invitation.email == email, _in_organization(organization_id))
+
+
+def delete_invitations(*conditions: ColumnElement[bool]) -> None:
+    """Delete the matching invitations, and record each as revoked."""
+    event_data = (Invitation.id.label("invitation_id"), Invitation.organization_id, Invitation.role)
+    deleting = delete(Invitation).where(*conditions).returning(*event_data)
+    record_each(EventType.INVITATION_REVOKED, deleting.execution_options(synchronize_session=False))
+
+
+def _in_organization(organization_id: int | None) -> ColumnElement[bool]:
+    return true() if organization_id is None else Invitation.organization_id == organization_id
+
+
+def _event_data(invitation: Invitation) -> dict[str, object]:
+    return {
+        "invitation_id": invitation.id,
+        "organization_id": invitation.organization_id,
+        "role": invitation.role,
+    }

@@ -10,6 +10,7 @@ from app.core.db import db, is_sqlite, transaction
 from app.core.db.paging import Page, Paging, page_of, paginate
 from app.core.errors import Code, Refusal
 from app.core.validation.search import fold_for_search
+from app.events.recording import EventType, record_event
 from app.models import ADMIN, Membership, User
 from app.models.columns import BigId
 from app.organizations.deactivations import lift_deactivation, remember_deactivated
@@ -17,6 +18,7 @@ from app.organizations.invitations import delete_invitations_from, delete_invita
 from app.organizations.permissions import Permission, lock_with_permission
 from app.organizations.roles import has_active_admin
 from app.sessions.locks import lock_user
+from app.sessions.personal_keys import revoke_personal_keys
 from app.sessions.revocation import revoke_token_families
 
 _NO_SUCH_MEMBER = "There is no such member in this organization."
@@ -33,7 +35,7 @@ def list_members(
     user_ids = select(Membership.user_id).where(in_organization).order_by(Membership.user_id)
     # The page is chosen by id first. An OFFSET on the whole rows would read each user that it skips.
     if search:
-        page = _page_of_matches(user_ids.join(User).where(_matches_search(search)), paging, count_ahead)
+        page = _page_of_matches(user_ids.join(User).where(matches_search(search)), paging, count_ahead)
     else:
         page = paginate(user_ids, paging)
     members = _select_members(organization_id).where(Membership.user_id.in_(page.data))
@@ -48,29 +50,36 @@ def read_member(organization_id: int, user_id: int) -> Row[*tuple[Any, ...]]:
     return member
 
 
-def change_member(
+def change_member(actor: Actor, organization_id: int, user_id: int, **changes: Any) -> Row[*tuple[Any, ...]]:
+    """Make the changes that `apply_member_changes` takes, and return the member."""
+    with transaction():
+        membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
+        apply_member_changes(actor, membership, **changes)
+        return read_member(organization_id, user_id)
+
+
+def apply_member_changes(
     actor: Actor,
-    organization_id: int,
-    user_id: int,
+    membership: Membership,
     *,
     role: str | None = None,
     active: bool | None = None,
     sso_exempt: bool | None = None,
-) -> Row[*tuple[Any, ...]]:
-    """Change a member's role, active status or SSO exemption, and return the member. None changes nothing."""
-    with transaction():
-        membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
-        if active is False or role not in {None, ADMIN}:
-            require_other_admin(actor, membership)
-            delete_invitations_from(user_id, organization_id)
-        if role is not None:
-            set_role(actor, membership, role)
-        if active is not None and active != membership.active:
-            (_reactivate if active else _deactivate)(actor, membership)
-        if sso_exempt is not None and sso_exempt != membership.sso_exempt:
-            membership.sso_exempt = sso_exempt
-            audit_member_event(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
-        return read_member(organization_id, user_id)
+) -> None:
+    """Change a member's role, active status or SSO exemption. None changes nothing.
+
+    The caller must hold the row locks of the organization and the user.
+    """
+    if active is False or role not in {None, ADMIN}:
+        require_other_admin(actor, membership)
+        delete_invitations_from(membership.user_id, membership.organization_id)
+    if role is not None:
+        set_role(actor, membership, role)
+    if active is not None and active != membership.active:
+        (_reactivate if active else _deactivate)(actor, membership)
+    if sso_exempt is not None and sso_exempt != membership.sso_exempt:
+        membership.sso_exempt = sso_exempt
+        audit_member_event(audit.Action.SSO_EXEMPTION_CHANGED, actor, membership, sso_exempt=sso_exempt)
 
 
 def set_role(actor: Actor, membership: Membership, role: str, **details: Any) -> None:
@@ -92,25 +101,26 @@ def remove_member(actor: Actor, organization_id: int, user_id: int) -> None:
 
 
 def end_membership(actor: Actor, membership: Membership) -> None:
-    """Delete a membership and the member's invitations, and revoke their sessions in the organization.
+    """Delete a membership and the member's invitations, and revoke their sessions and keys there.
 
     The caller must hold the row locks of the organization and the user.
     """
     user_id, organization_id = membership.user_id, membership.organization_id
     remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
-    revoke_token_families(user_id, organization_id)
+    _shut_out(user_id, organization_id)
     delete_invitations_from(user_id, organization_id)
     delete_invitations_to(db.session.get_one(User, user_id).email, organization_id)
     action = audit.Action.MEMBER_LEFT if user_id == actor.user_id else audit.Action.MEMBER_REMOVED
     audit_member_event(action, actor, membership)
+    record_event(EventType.MEMBERSHIP_DELETED, organization_id=organization_id, user_id=user_id)
     db.session.delete(membership)
 
 
 def sign_member_out(actor: Actor, organization_id: int, user_id: int) -> None:
-    """Revoke a member's tokens for this organization. Their other organizations are not affected."""
+    """Revoke a member's tokens and personal keys for this organization, and for no other."""
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_MEMBERS)
-        revoke_token_families(user_id, organization_id)
+        _shut_out(user_id, organization_id)
         audit_member_event(audit.Action.MEMBER_SIGNED_OUT, actor, membership)
 
 
@@ -141,11 +151,17 @@ def require_other_admin(actor: Actor, membership: Membership) -> None:
         raise Refusal(Code.LAST_ADMIN)
 
 
+def _shut_out(user_id: int, organization_id: int) -> None:
+    """Revoke the sessions and the personal keys that the user now has in the organization."""
+    revoke_token_families(user_id, organization_id)
+    revoke_personal_keys(user_id=user_id, organization_id=organization_id)
+
+
 def _deactivate(actor: Actor, membership: Membership) -> None:
     user_id, organization_id = membership.user_id, membership.organization_id
     membership.active = False
     remember_deactivated(Membership.organization_id == organization_id, Membership.user_id == user_id)
-    revoke_token_families(user_id, organization_id)
+    _shut_out(user_id, organization_id)
     audit_member_event(audit.Action.MEMBER_DEACTIVATED, actor, membership)
 
 
@@ -182,7 +198,8 @@ def _count(user_ids: Select[int]) -> int:
     return db.session.scalars(select(func.count()).select_from(user_ids.subquery())).one()
 
 
-def _matches_search(search: str) -> ColumnElement[bool]:
+def matches_search(search: str) -> ColumnElement[bool]:
+    """Return the condition that a user's name or email address has `search`, whatever its case or accents."""
     position = func.instr if is_sqlite() else func.pg_catalog.position
     folded = fold_for_search(search)
     return position(User.search_text, folded) > 0 if folded else false()

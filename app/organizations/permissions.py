@@ -14,14 +14,18 @@ class Permission(Enum):
     READ_ORGANIZATION = auto()
     READ_MEMBERS = auto()
     LEAVE = auto()
+    OWN_API_KEYS = auto()
     MANAGE_ORGANIZATION = auto()
     MANAGE_MEMBERS = auto()
     MANAGE_INVITATIONS = auto()
     MANAGE_SSO = auto()
+    MANAGE_API_KEYS = auto()
     READ_AUDIT_LOG = auto()
 
 
-_MEMBER_PERMISSIONS = frozenset({Permission.READ_ORGANIZATION, Permission.READ_MEMBERS, Permission.LEAVE})
+_MEMBER_PERMISSIONS = frozenset(
+    {Permission.READ_ORGANIZATION, Permission.READ_MEMBERS, Permission.LEAVE, Permission.OWN_API_KEYS}
+)
 _PERMISSIONS_BY_ROLE = {ADMIN: frozenset(Permission)}
 
 

@@ -14,6 +14,7 @@ from flask import Flask
 
 from app.core.db import UNAVAILABLE_ERRORS, describe_database_error
 from app.core.db.resealing import reseal_secrets
+from app.events.webhooks.delivery import POLL_SECONDS, deliver_webhooks
 from app.mail.delivery import deliver_due
 from app.organizations.audit_cleanup import finish_next_cleanup
 from app.server.pruning import prune
@@ -37,9 +38,10 @@ class Job(NamedTuple):
 
 
 def all_jobs(stopping: threading.Event) -> list[Job]:
-    """Return the background jobs. Once `stopping` is set, the mail job begins no further mail."""
+    """Return the background jobs. Once `stopping` is set, no further mail or webhook is begun."""
     return [
         Job("mail", partial(deliver_due, stopping), pause_seconds=0.5),
+        Job("webhooks", partial(deliver_webhooks, stopping), pause_seconds=POLL_SECONDS),
         Job("uses", flush_pending_uses, pause_seconds=1),
         Job("pruning", prune, pause_seconds=60),
         Job("cleanup", finish_next_cleanup, pause_seconds=30),

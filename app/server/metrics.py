@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from prometheus_client import CollectorRegistry, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
-from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.core import clock
-from app.core.db import db, is_writable
+from app.core.db import is_writable
 from app.core.metrics import REGISTRY
+from app.events.webhooks.backlog import backlog_by_endpoint
 from app.internals.prometheus_client import enable_multiprocess_mode, is_multiprocess_mode
-from app.models import OutboxMail
+from app.models import OutboxMail, WebhookEndpoint
+from app.queues.backlog import Backlog, measure_backlog
 
 _MEMORY_FOLDER = "/dev/shm"  # noqa: S108  (a private folder is made in it)
 _DATABASE_UP_HELP = "Whether the database answers."
@@ -46,20 +46,37 @@ def metrics_shared_by_workers() -> Iterator[None]:
 
 
 class _DatabaseGauges(Collector):
-    """Reads the state of the database and the outbox at each scrape."""
+    """Reads the state of the database, the outbox and the webhooks at each scrape."""
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        count_and_oldest = select(func.count(), func.min(OutboxMail.created_at))
         try:
-            queued, oldest = db.session.execute(count_and_oldest.where(OutboxMail.status == "queued")).one()
-            failed, _ = db.session.execute(count_and_oldest.where(OutboxMail.status == "failed")).one()
+            mail = measure_backlog(OutboxMail, OutboxMail.status.in_(("queued", "failed")))
+            webhooks = backlog_by_endpoint()
             writable = is_writable()
         except SQLAlchemyError:
             yield GaugeMetricFamily("doorward_database_up", _DATABASE_UP_HELP, 0)
             return
-        age = (clock.now() - oldest).total_seconds() if oldest else 0
+        age = mail.oldest_age_seconds
         yield GaugeMetricFamily("doorward_database_up", _DATABASE_UP_HELP, 1)
         yield GaugeMetricFamily("doorward_database_writable", "Whether it takes writes.", int(writable))
-        yield GaugeMetricFamily("doorward_outbox_depth", "Mails waiting to be sent.", queued)
+        yield GaugeMetricFamily("doorward_outbox_depth", "Mails waiting to be sent.", mail.queued)
         yield GaugeMetricFamily("doorward_outbox_oldest_age_seconds", "How long the oldest has waited.", age)
-        yield GaugeMetricFamily("doorward_outbox_failed", "Mails given up on in the past week.", failed)
+        yield GaugeMetricFamily("doorward_outbox_failed", "Mails given up on in the past week.", mail.failed)
+        yield from _webhook_gauges(webhooks)
+
+
+def _webhook_gauges(backlogs: list[tuple[WebhookEndpoint, Backlog]]) -> list[GaugeMetricFamily]:
+    gauges = [
+        GaugeMetricFamily(f"doorward_webhook_{name}", description, labels=["endpoint"])
+        for name, description in (
+            ("up", "Whether the endpoint accepted a delivery when it was last tried."),
+            ("depth", "Deliveries waiting to be sent."),
+            ("oldest_age_seconds", "How long the oldest has waited."),
+            ("failed", "Deliveries given up on."),
+        )
+    ]
+    for endpoint, backlog in backlogs:
+        values = (endpoint.failing_since is None, backlog.queued, backlog.oldest_age_seconds, backlog.failed)
+        for gauge, value in zip(gauges, values, strict=True):
+            gauge.add_metric([str(endpoint.id)], float(value))
+    return gauges

@@ -9,7 +9,9 @@ from app.accounts.one_time_tokens import Purpose
 from app.core import clock
 from app.core.db import Model, db, transaction
 from app.core.settings import settings
+from app.events.feed import prune_events
 from app.models import (
+    ApiKey,
     AuditEvent,
     Invitation,
     KnownIp,
@@ -18,6 +20,8 @@ from app.models import (
     Session,
     SigningKey,
     ThrottleCounter,
+    WebhookDelivery,
+    WebhookEndpoint,
 )
 from app.sessions.revocation import is_expired
 from config import DAY, HOUR
@@ -25,6 +29,8 @@ from config import DAY, HOUR
 BATCH_SIZE = 200
 PAUSE_SECONDS = 0.05
 KEEP_MAIL_DAYS = {"sent": 1, "failed": 7}
+# An expired key stays in its list for a time, so that its owner can see why a script has stopped.
+KEEP_EXPIRED_KEYS_DAYS = 30
 
 
 def prune() -> None:
@@ -35,6 +41,7 @@ def prune() -> None:
             with transaction():
                 db.session.execute(delete(model).where(tuple_(*key).in_(batch), has_expired))
             time.sleep(PAUSE_SECONDS)
+    prune_events()
 
 
 def _expiry_conditions() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
@@ -55,4 +62,14 @@ def _expiry_conditions() -> Iterator[tuple[type[Model], ColumnElement[bool]]]:
             OutboxMail,
             and_(OutboxMail.status == status, OutboxMail.next_attempt_at < clock.seconds_ago(days * DAY)),
         )
+    # A delivery that was not sent stays for as long as its event. The first condition lets an index be used.
+    yield (
+        WebhookDelivery,
+        and_(
+            WebhookDelivery.endpoint_id.in_(select(WebhookEndpoint.id)),
+            WebhookDelivery.status == "sent",
+            WebhookDelivery.next_attempt_at < clock.seconds_ago(DAY),
+        ),
+    )
+    yield ApiKey, ApiKey.expires_at < clock.seconds_ago(KEEP_EXPIRED_KEYS_DAYS * DAY)
     yield AuditEvent, AuditEvent.created_at < clock.seconds_ago(settings().audit_retention_days * DAY)

@@ -9,12 +9,13 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Concatenate, ParamSpec
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 
 from app.core.actor import Actor
 from app.core.db import db
-from app.core.db.batches import change_in_batches
+from app.core.db.batches import act_in_batches
 from app.models import Session
+from app.sessions.deletion import delete_sessions
 
 MAX_IN_ONE_TRANSACTION = 5000
 
@@ -51,6 +52,6 @@ def ends_sso_sessions_in_batches(action: UseCase[P]) -> UseCase[P]:
                     Session.id != actor.session_id,
                 )
                 # The batches are lazy, and `sum` runs them all.
-                sum(change_in_batches(delete(Session), Session.id, *others))
+                sum(act_in_batches(delete_sessions, Session.id, *others))
 
     return with_batches

@@ -1,10 +1,11 @@
-"""Recording when a session was last used.
+"""Recording when a session or a key was last used.
 
 A write on every request would be slow, so most uses are collected in memory and written in batches.
 """
 
 import logging
 from collections.abc import Collection
+from datetime import datetime
 
 from flask import current_app
 from sqlalchemy import select, update
@@ -12,12 +13,14 @@ from sqlalchemy import select, update
 from app.core import clock
 from app.core.db import UNAVAILABLE_ERRORS, db, describe_database_error, transaction
 from app.core.settings import settings
-from app.models import Session, TokenFamily
+from app.models import ApiKey, Session, TokenFamily
 from app.sessions.context import AuthContext
 from app.sessions.tokens import Claims
 
 PRECISION_SECONDS = 60
 BATCH_SIZE = 500
+
+_Credential = type[Session] | type[ApiKey]
 
 log = logging.getLogger(__name__)
 
@@ -38,31 +41,42 @@ def record_session_use(context: AuthContext) -> None:
     if lag > settings().session_idle_seconds / 20:
         _write_now(context.session_id)
     elif lag > PRECISION_SECONDS:
-        _pending_session_ids().add(context.session_id)
+        _pending_ids(Session).add(context.session_id)
+
+
+def record_key_use(key_id: int, last_used_at: datetime | None) -> None:
+    """Record that a valid key has been used, in the next batch."""
+    if last_used_at is None or (clock.now() - last_used_at).total_seconds() > PRECISION_SECONDS:
+        _pending_ids(ApiKey).add(key_id)
 
 
 def flush_pending_uses() -> bool:
     """Write a batch of pending uses, and return whether a full batch remains. Runs as a background job."""
-    pending = _pending_session_ids()
+    more_sessions, more_keys = _flush(Session), _flush(ApiKey)
+    return more_sessions or more_keys
+
+
+def _flush(model: _Credential) -> bool:
+    pending = _pending_ids(model)
     if batch := [pending.pop() for _ in range(min(len(pending), BATCH_SIZE))]:
         try:
             with transaction():
-                _set_last_used(batch)
+                _set_last_used(model, batch)
         except UNAVAILABLE_ERRORS:
             pending.update(batch)
             raise
     return len(pending) >= BATCH_SIZE
 
 
-def _pending_session_ids() -> set[str]:
-    session_ids: set[str] = current_app.extensions.setdefault("sessions_in_use", set())
-    return session_ids
+def _pending_ids(model: _Credential) -> set[str | int]:
+    ids: set[str | int] = current_app.extensions.setdefault(f"{model.__tablename__}_in_use", set())
+    return ids
 
 
 def _write_now(session_id: str, *, first_used: Claims | None = None) -> None:
     try:
         with transaction():
-            _set_last_used([session_id])
+            _set_last_used(Session, [session_id])
             if first_used:
                 db.session.execute(
                     update(TokenFamily)
@@ -75,11 +89,7 @@ def _write_now(session_id: str, *, first_used: Claims | None = None) -> None:
         log.warning("Could not note a session's use: %s", describe_database_error(error))
 
 
-def _set_last_used(session_ids: Collection[str]) -> None:
-    # Skip locked rows, since waiting for several could deadlock. Their sessions are being used or ended.
-    unlocked = (
-        select(Session.id)
-        .where(Session.id.in_(session_ids))
-        .with_for_update(key_share=True, skip_locked=True)
-    )
-    db.session.execute(update(Session).where(Session.id.in_(unlocked)).values(last_used_at=clock.now()))
+def _set_last_used(model: _Credential, ids: Collection[str | int]) -> None:
+    # Skip locked rows, since waiting for several could deadlock. They are being used or ended.
+    unlocked = select(model.id).where(model.id.in_(ids)).with_for_update(key_share=True, skip_locked=True)
+    db.session.execute(update(model).where(model.id.in_(unlocked)).values(last_used_at=clock.now()))

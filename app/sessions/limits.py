@@ -4,11 +4,11 @@ The limits keep the transaction short when all of an account's sessions are revo
 user's row lock.
 """
 
-from sqlalchemy import delete, func, select
+from sqlalchemy import func, select
 
-from app.core.db import db
-from app.core.db.batches import keep_newest
+from app.core.db.batches import BATCH_SIZE
 from app.models import Session, TokenFamily
+from app.sessions.deletion import delete_sessions
 
 MAX_SESSIONS = 1000
 # A session has a token family in each organization that it has entered, or that has revoked it.
@@ -22,7 +22,9 @@ def limit_sessions(newest: Session) -> None:
     could sign a member in repeatedly, and so end the sessions that the member began with a password.
     """
     same_kind = (Session.user_id == newest.user_id, Session.sso_organization_id == newest.sso_organization_id)
-    keep_newest(MAX_SESSIONS - 1, Session, Session.last_used_at, *same_kind, Session.id != newest.id)
+    others = select(Session.id).where(*same_kind, Session.id != newest.id)
+    surplus = others.order_by(Session.last_used_at.desc()).offset(MAX_SESSIONS - 1).limit(BATCH_SIZE)
+    delete_sessions(Session.id.in_(surplus))
 
 
 def limit_token_families(user_id: int, *, keep: str | None = None) -> None:
@@ -39,4 +41,4 @@ def limit_token_families(user_id: int, *, keep: str | None = None) -> None:
         .subquery()
     )
     surplus = select(sessions.c.id).where(sessions.c.families > MAX_TOKEN_FAMILIES, sessions.c.id != keep)
-    db.session.execute(delete(Session).where(Session.id.in_(surplus)))
+    delete_sessions(Session.id.in_(surplus))

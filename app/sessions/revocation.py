@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, delete, literal, or_, select, true
+from sqlalchemy import ColumnElement, literal, or_, select, true
 
 from app import audit
 from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction, upsert
 from app.core.settings import settings
+from app.events.recording import EventType, record_events
 from app.models import Session, TokenFamily
 from app.models.columns import BigId
+from app.sessions.deletion import delete_sessions
 from app.sessions.limits import limit_token_families
 from app.sessions.locks import lock_own_account
 
@@ -25,12 +27,12 @@ def log_out(actor: Actor, *, replaced: bool = False) -> None:
 
 
 def end_session(session_id: str | None) -> None:
-    db.session.execute(delete(Session).filter_by(id=session_id))
+    delete_sessions(Session.id == session_id)
 
 
 def end_sessions(user_id: int, *, keep: str | None = None) -> None:
     """End all of a user's sessions, except the one whose id is `keep`."""
-    db.session.execute(delete(Session).where(Session.user_id == user_id, Session.id != keep))
+    delete_sessions(Session.user_id == user_id, Session.id != keep)
 
 
 def revoke_token_families(user_id: int, organization_id: int) -> None:
@@ -43,6 +45,17 @@ def revoke_token_families(user_id: int, organization_id: int) -> None:
     # Another organization's SSO sessions are confined to that one, and so need no row.
     sessions = sessions.where(
         or_(Session.sso_organization_id.is_(None), Session.sso_organization_id == organization_id)
+    )
+    revoked = select(TokenFamily).filter_by(
+        session_id=Session.id, organization_id=organization_id, revoked=True
+    )
+    record_events(
+        EventType.SESSION_REVOKED,
+        sessions.where(~revoked.exists()).with_only_columns(
+            Session.id.label("session_id"),
+            Session.user_id,
+            literal(organization_id, BigId).label("organization_id"),
+        ),
     )
     families = upsert(TokenFamily).from_select(
         ["session_id", "organization_id", TokenFamily.revoked], sessions

@@ -11,6 +11,7 @@ from app.core.db import db
 from app.core.errors import Code, RecordedRefusal, Refusal
 from app.core.metrics import SIGN_INS
 from app.core.secrets import digest, new_token
+from app.events.recording import EventType, record_event
 from app.models import Membership, Session, User
 from app.models.sessions import SSO, USER_AGENT_MAX_LENGTH
 from app.sessions.access import choose_organization, entry_refusal
@@ -76,6 +77,12 @@ def complete_sign_in(
             add_setup_token(next_step, user.id, passed_second_factor=actor.passed_second_factor)
         raise next_step
 
+    record_event(
+        EventType.SESSION_CREATED,
+        session_id=session.id,
+        user_id=user.id,
+        organization_id=context.organization_id,
+    )
     limit_sessions(session)
     # Skip this for SSO: an admin who controls the provider could otherwise get their IP address trusted, and
     # bypass the account-wide throttle on brute-force guessing of a member's password.

@@ -9,7 +9,7 @@ from app.core.errors import Code, Refusal
 from app.models import Invitation, Organization, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import was_deactivated
-from app.organizations.invitations import read_invitation, sent_by_admin_at
+from app.organizations.invitations import consume_invitation, read_invitation, sent_by_admin_at
 from app.sessions.issuing import SignIn
 from app.sessions.locks import lock_organization
 from app.signin.completion import complete_sign_in
@@ -76,5 +76,6 @@ def _join_and_sign_in(actor: Actor, user: User, invitation: Invitation, *, by_be
     user.email_verified = True
     new_member = actor.as_anonymous()._replace(user_id=user.id, organization_id=organization_id)
     audit.record(audit.Action.INVITATION_ACCEPTED, new_member, target_id=user.id)
+    consume_invitation(invitation, user)
     add_membership(new_member, organization_id, user, invitation.role)
     return complete_sign_in(actor, user, "invitation", organization_id, by_bearer_token=by_bearer_token)

@@ -25,6 +25,7 @@ from app.mail.outbox import queue_mail
 from app.models import User
 from app.organizations.invitations import delete_invitations_from
 from app.sessions.locks import lock_user
+from app.sessions.personal_keys import revoke_personal_keys
 from app.throttle import ALL_MAIL_WHILE_UNVERIFIED, RESET_MAILS, remember_ip
 
 # Every request for a link takes at least this long, which is well above the time needed to queue a mail.
@@ -69,7 +70,7 @@ def return_to_of_link(token: str) -> str | None:
 
 
 def reset_password(actor: Actor, token: str, password: str) -> None:
-    """Set a new password with a mailed link, and end all the account's sessions.
+    """Set a new password with a mailed link, and end all the account's sessions and personal keys.
 
     Using the link also verifies the email address. It does not sign the user in.
     """
@@ -87,6 +88,7 @@ def reset_password(actor: Actor, token: str, password: str) -> None:
         # Replace the password before marking the email address verified. The notice then omits the account's
         # name, which an attacker who registered the address may have chosen.
         replace_password(actor, user, password_hash)
+        revoke_personal_keys(user_id=user.id)
         user.email_verified = True
         remember_ip(user.id, actor.ip)
         audit.record(audit.Action.PASSWORD_RESET, actor._replace(user_id=user.id), target_id=user.id)

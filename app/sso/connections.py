@@ -17,7 +17,9 @@ from app.organizations.invitations import delete_provider_invitations
 from app.organizations.members import audit_member_event, lock_member
 from app.organizations.permissions import Permission, lock_with_permission
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
+from app.sessions.deletion import delete_sessions
 from app.sessions.locks import lock_members, lock_organization
+from app.sessions.personal_keys import forget_second_factor, revoke_personal_keys
 from app.sso import saml_keys
 from app.sso.configuration import (
     SAML,
@@ -125,14 +127,16 @@ def delete_connection(actor: Actor, organization_id: int) -> None:
 
 
 def unlink_member(actor: Actor, organization_id: int, user_id: int) -> None:
-    """Forget the member's subject and end their SSO sessions. Their next sign-in can link a new subject."""
+    """Forget the member's subject, and end their SSO sessions and the personal keys that were made in any.
+
+    Their next sign-in can link a new subject.
+    """
     with transaction():
         membership = lock_member(actor, organization_id, user_id, Permission.MANAGE_SSO)
         if membership.sso_subject is not None:
             membership.sso_subject = None
-            db.session.execute(
-                delete(Session).filter_by(user_id=user_id, sso_organization_id=organization_id)
-            )
+            delete_sessions(Session.user_id == user_id, Session.sso_organization_id == organization_id)
+            revoke_personal_keys(user_id=user_id, sso_organization_id=organization_id)
             audit_member_event(audit.Action.SSO_UNLINKED, actor, membership)
 
 
@@ -178,8 +182,7 @@ def _set_required_acr(actor: Actor, organization: Organization, required_acr: st
         )
     organization.sso_required_acr = required_acr
     if drops_a_value:
-        passed = update(Session).filter_by(sso_organization_id=organization.id, passed_second_factor=True)
-        db.session.execute(passed.values(passed_second_factor=False))
+        forget_second_factor(sso_organization_id=organization.id)
 
 
 def _set_mode(actor: Actor, organization: Organization, connection: SsoConnection | None, mode: str) -> None:
@@ -199,7 +202,8 @@ def _remove_connection(organization: Organization) -> None:
     organization.sso_enforced = False
     lock_members(organization.id)
     db.session.execute(delete(SsoConnection).filter_by(organization_id=organization.id))
-    db.session.execute(delete(Session).filter_by(sso_organization_id=organization.id))
+    delete_sessions(Session.sso_organization_id == organization.id)
+    revoke_personal_keys(organization_id=organization.id, sso_organization_id=organization.id)
     db.session.execute(update(Membership).filter_by(organization_id=organization.id).values(sso_subject=None))
     forget_sso_subjects(organization.id)
     delete_provider_invitations(organization.id)

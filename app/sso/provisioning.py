@@ -14,7 +14,7 @@ from app.core.validation.emails import name_from_email
 from app.models import ADMIN, Invitation, Membership, Organization, SsoConnection, User
 from app.organizations.creation import add_membership
 from app.organizations.deactivations import was_deactivated
-from app.organizations.invitations import send_invitation, sent_by_admin_at
+from app.organizations.invitations import consume_invitation, send_invitation, sent_by_admin_at
 from app.organizations.role_map import role_for_groups
 from app.sso.email_trust import require_exact_email_for_admin
 from app.sso.managed_accounts import has_own_credential
@@ -58,7 +58,10 @@ def provision_member(
     # password. The invitation link shows that whoever joins can read the mailbox.
     if account and has_own_credential(account):
         if connection.auto_provision:
-            send_invitation(actor, organization, invitation.inviter if invitation else None, email, role)
+            inviter, by_operator = (
+                (invitation.inviter, invitation.by_operator) if invitation else (None, False)
+            )
+            send_invitation(actor, organization, inviter, email, role, by_operator=by_operator)
         reason = "The address has an account already, which must join through its invitation link."
         raise SsoFailure(Code.SSO_INVITATION_REQUIRED, reason, target_email=email)
 
@@ -69,6 +72,8 @@ def provision_member(
             email, first_name or name_from_email(email), last_name, password_hash=None, email_verified=True
         )
         audit.record(audit.Action.USER_CREATED, actor, target_id=account.id, organization_id=organization.id)
+    if invitation:
+        consume_invitation(invitation, account)
     mapped_role = role_for_groups(organization, identity.groups, connection.default_role)
     return add_membership(actor, organization.id, account, mapped_role or role)
 

@@ -8,20 +8,22 @@ from sqlalchemy import null, select
 
 from app import audit, throttle
 from app.accounts.passwords.check import transaction_with_password
-from app.accounts.users import lock_user_by_email
+from app.accounts.users import lock_existing_user
 from app.core.actor import Actor
 from app.core.db import db, overwrite_deleted_data, transaction
 from app.core.db.batches import batches_of
 from app.core.errors import Code, Refusal
+from app.events.recording import EventType, record_event, record_events
 from app.models import AuditCleanup, Membership, Organization, User
 from app.organizations.administration import erase_organizations
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
 from app.organizations.deactivations import remember_deactivated
-from app.organizations.invitations import delete_invitations_to
+from app.organizations.invitations import delete_invitations_from, delete_invitations_to
 from app.organizations.own_memberships import organizations_open_to
 from app.organizations.roles import organizations_with_other_members, organizations_with_sole_admin
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches
 from app.sessions.locks import lock_organizations, require_organization
+from app.sessions.revocation import end_sessions
 
 
 class ErasurePlan(NamedTuple):
@@ -60,10 +62,10 @@ def delete_own_account(actor: Actor, current_password: str) -> None:
     overwrite_deleted_data()
 
 
-def delete_account(actor: Actor, email: str) -> None:
+def delete_account(actor: Actor, user_id: int) -> None:
     """Delete an account for the operator. Its organizations stay, even if that leaves one with no admin."""
     with transaction():
-        cleanup = _erase(actor, lock_user_by_email(email), [])
+        cleanup = _erase(actor, lock_existing_user(user_id), [])
     begin_cleanup(actor, cleanup)
     overwrite_deleted_data()
 
@@ -96,6 +98,11 @@ def _erase(actor: Actor, user: User, organization_ids: Sequence[int]) -> AuditCl
     audit.record_deletions(audit.Action.USER_DELETED, actor, memberships.where(User.id == user.id))
     remember_deactivated(Membership.user_id == user.id)
     email = release_email(user)
+    end_sessions(user.id)
+    delete_invitations_from(user.id)
+    own_memberships = select(Membership.organization_id, Membership.user_id).filter_by(user_id=user.id)
+    record_events(EventType.MEMBERSHIP_DELETED, own_memberships)
+    record_event(EventType.USER_DELETED, user_id=user.id)
     # The user's rows in other tables are deleted through their foreign keys.
     db.session.delete(user)
     return schedule_cleanup(user_id=user.id, email=email, organization_ids=organization_ids)

@@ -15,6 +15,7 @@ from app.core.db import db, transaction
 from app.core.db.batches import rows_in_order
 from app.models import (
     PROFILE_FIELDS,
+    ApiKey,
     AuditEvent,
     Avatar,
     Deactivation,
@@ -90,6 +91,13 @@ def _list_queries(user: User) -> dict[str, Select[*tuple[Any, ...]]]:
         "passkeys": select(Passkey.name, Passkey.created_at, Passkey.last_used_at)
         .filter_by(user_id=user.id)
         .order_by(Passkey.id),
+        "api_keys": select(
+            *(ApiKey.kind, ApiKey.name, ApiKey.organization_id, ApiKey.expires_at, ApiKey.created_at),
+            # An organization's key is not its maker's, who may have left, to watch.
+            case((ApiKey.user_id.is_not(None), ApiKey.last_used_at)).label("last_used_at"),
+        )
+        .filter_by(creator_id=user.id)
+        .order_by(ApiKey.id),
         "known_sources": select(KnownIp.source, KnownIp.expires_at)
         .filter_by(user_id=user.id)
         .order_by(KnownIp.expires_at, KnownIp.source),

@@ -9,6 +9,7 @@ from app.accounts.users import load_own_account, lock_user_by_email
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.models import User
+from app.sessions.personal_keys import revoke_personal_keys
 from app.sessions.revocation import end_sessions
 from app.throttle import REVOKED_RESET_LINKS, WRONG_PASSWORDS, forget_known_ips, remember_ip
 
@@ -26,11 +27,12 @@ def change_password(actor: Actor, current_password: str, new_password: str) -> N
 
 
 def set_password(actor: Actor, email: str, password: str) -> None:
-    """Set a user's password for the operator, who does not need the current one."""
+    """Set a user's password for the operator, who does not need the current one. It counts as a reset."""
     password_hash = hash_new_password(password, email=email)
     with transaction():
         user = lock_user_by_email(email)
         replace_password(actor, user, password_hash)
+        revoke_personal_keys(user_id=user.id)
         audit.record(audit.Action.PASSWORD_CHANGED, actor, target_id=user.id)
 
 

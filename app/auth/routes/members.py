@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from app.api_keys.scoped_keys import keys_made_by
 from app.auth.blueprint import auth
 from app.auth.contract import body, query, refuses, requires
 from app.auth.guards import actor, organization_id
-from app.auth.replies import data_reply, message_reply, page_reply
+from app.auth.replies import data_reply, flat_reply, message_reply, page_reply
+from app.auth.schemas.api_keys import MemberRemovalReply
 from app.auth.schemas.organizations import Member, MemberChanges, MemberSearch
 from app.core.db.paging import Page, Paging
 from app.core.errors import Code
@@ -34,16 +36,17 @@ def change_member(user_id: int, **changes: Any) -> object:
 
 @auth.delete("/organization/members/<id:user_id>")
 @requires(Permission.LEAVE)
-@message_reply("The membership has been ended.")
+@flat_reply(MemberRemovalReply)
 @refuses(Code.LAST_ADMIN)
-def remove_member(user_id: int) -> None:
+def remove_member(user_id: int) -> object:
     """Leave the organization or, as an admin, remove someone from it."""
     members.remove_member(actor(), organization_id(), user_id)
+    return {"api_keys": keys_made_by(organization_id(), user_id)}
 
 
 @auth.delete("/organization/members/<id:user_id>/sessions")
 @requires(Permission.MANAGE_MEMBERS)
 @message_reply("The member has been signed out of this organization.")
 def sign_member_out(user_id: int) -> None:
-    """Shut a member's present sessions out of this organization. Their other organizations are untouched."""
+    """Shut a member's present sessions and keys out of this organization, and out of no other."""
     members.sign_member_out(actor(), organization_id(), user_id)

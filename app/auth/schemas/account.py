@@ -57,6 +57,7 @@ class PersonalData(Schema):
     sessions = _records()
     authenticator_apps = _records()
     passkeys = _records()
+    api_keys = _records()
     known_sources = _records()
     invitations_sent = _records()
     invitations_received = _records()

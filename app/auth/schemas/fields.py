@@ -17,6 +17,7 @@ from app.organizations.roles import normalise_role
 
 # Normalising may shorten a text, so text up to this many times the limit is normalised before it is measured.
 _LENGTH_MARGIN = 4
+_TIME_ADVICE = "Give a date or a time in ISO 8601, such as 2030-01-31T09:00:00Z."
 
 
 class Text(fields.String):
@@ -52,7 +53,9 @@ class Number(fields.Integer):
     """A whole number in a range, given as one or as its digits. Nothing is rounded or coerced."""
 
     def __init__(self, highest: int = ID_MAX, **options: Any) -> None:
-        super().__init__(metadata={"minimum": 1, "maximum": highest}, **options)
+        super().__init__(
+            metadata={"minimum": 1, "maximum": highest, **options.pop("metadata", {})}, **options
+        )
         self.highest = highest
 
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> int:
@@ -101,11 +104,13 @@ class Array(fields.List[Any]):
 class Timestamp(fields.DateTime):
     """An ISO 8601 time, in UTC unless it says otherwise. A bare date means that date at `time_of_day`."""
 
-    def __init__(self, time_of_day: time) -> None:
-        super().__init__()
+    def __init__(self, time_of_day: time, **options: Any) -> None:
+        super().__init__(**options)
         self.time_of_day = time_of_day
 
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> datetime:
+        if not isinstance(value, str):
+            raise ValidationError(_TIME_ADVICE)
         # A plus sign that was not escaped in the URL arrives as a space.
         text = re.sub(r"(?<=:\d\d)(\.\d+)? (?=\d\d:?\d\d$)", r"\1+", value[:64]).upper()
         try:
@@ -114,9 +119,7 @@ class Timestamp(fields.DateTime):
                 timestamp = datetime.combine(timestamp, self.time_of_day)
             return timestamp.replace(tzinfo=timestamp.tzinfo or UTC).astimezone(UTC)
         except (ValueError, OverflowError):
-            raise ValidationError(
-                "Give a date or a time in ISO 8601, such as 2030-01-31T09:00:00Z."
-            ) from None
+            raise ValidationError(_TIME_ADVICE) from None
 
 
 class Password(Text):

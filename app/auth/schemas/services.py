@@ -1,6 +1,6 @@
 """Schemas for `/auth/verify` and the JSON Web Key Set."""
 
-from marshmallow import Schema, fields
+from marshmallow import Schema, fields, validate
 
 from app.auth.schemas.fields import Number, Text
 
@@ -11,6 +11,13 @@ class Requirements(Schema):
         512, metadata={"description": "A role that the caller must have, or several with commas between."}
     )
     organization_id = Number()
+    scope = Text(
+        64,
+        validate=validate.Length(min=1),
+        metadata={
+            "description": "Lets in an API key that has this scope. A person's token always passes it."
+        },
+    )
 
 
 class KeySet(Schema):

@@ -1,7 +1,7 @@
 """Working through many rows a few at a time, and keeping a collection of rows within its limit."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Delete, Row, Update, delete, inspect, select, tuple_
@@ -38,7 +38,16 @@ def rows_in_order(query: Query, key: InstrumentedAttribute[int]) -> Iterator[Row
 def change_in_batches(
     change: Delete | Update, key: InstrumentedAttribute[Any], *conditions: ColumnElement[bool]
 ) -> Iterator[int]:
-    """Update or delete the matching rows, a transaction for each batch, and yield each batch's size.
+    """Update or delete the matching rows, as `act_in_batches` does."""
+    return act_in_batches(lambda batch: db.session.execute(change.where(batch)), key, *conditions)
+
+
+def act_in_batches(
+    act: Callable[[ColumnElement[bool]], object],
+    key: InstrumentedAttribute[Any],
+    *conditions: ColumnElement[bool],
+) -> Iterator[int]:
+    """Call `act` with the condition for each batch of matching rows, in a transaction, and yield its size.
 
     Nothing happens until the result is iterated. A changed row must no longer match `conditions`, or this
     never ends.
@@ -46,10 +55,17 @@ def change_in_batches(
     while keys := db.session.scalars(select(key).where(*conditions).limit(ROWS_IN_A_TRANSACTION)).all():
         with transaction():
             began_at = time.monotonic()
-            db.session.execute(change.where(key.in_(keys)))
-        # Leave SQLite's write lock free for most of the time, since other processes only poll it.
-        time.sleep(2 * (time.monotonic() - began_at))
+            act(key.in_(keys))
+        rest_after(began_at)
         yield len(keys)
+
+
+def rest_after(began_at: float) -> None:
+    """Pause after one of many transactions, which began at this `time.monotonic()`.
+
+    That leaves SQLite's write lock free for most of the time, since other processes only poll it.
+    """
+    time.sleep(2 * (time.monotonic() - began_at))
 
 
 def keep_newest(

@@ -165,6 +165,12 @@ def role(text: str) -> str:
     return text
 
 
+def scope(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,63}", text):
+        raise InvalidValue("A scope is up to 64 letters, digits and any of _.:- such as contacts:read.")
+    return text
+
+
 def secret_key(text: str) -> str:
     if len(text) < SECRET_KEY_MIN_LENGTH:
         raise InvalidValue(f"A key needs at least {SECRET_KEY_MIN_LENGTH} characters.")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import delete, insert, literal, select
+from sqlalchemy import insert, literal, select
 
 from app import audit
 from app.core.actor import Actor
@@ -12,9 +12,12 @@ from app.core.db import db, transaction, upsert
 from app.core.db.batches import batches_of
 from app.core.errors import Code, Refusal
 from app.core.validation.emails import fold_email
+from app.events.recording import EventType, record_events
 from app.models import ADMIN, USER, Invitation, Membership, User
+from app.models.columns import BigId
 from app.models.users import folded_email_of, search_text_of
 from app.organizations.deactivations import load_deactivated, remember_deactivated
+from app.organizations.invitations import delete_invitations
 from app.sessions.locks import lock_organization, require_organization
 from app.users.transfer.fields.columns import Person
 from app.users.transfer.progress import Progress, ShowProgress, batches_with_progress
@@ -176,8 +179,11 @@ def _add_accounts(
         ]
         # Execute on the connection: the ORM would split the batch into another statement wherever the set of
         # null columns changes from one row to the next.
-        if len(db.session.connection().execute(statement, accounts).all()) < len(accounts):
+        user_ids = db.session.connection().scalars(statement, accounts).all()
+        if len(user_ids) < len(accounts):
             raise Refusal(Code.EMAIL_TAKEN, "Someone in the file registered just now. Run the import again.")
+        added = select(User.id.label("user_id"), User.disabled).where(User.id.in_(user_ids))
+        record_events(EventType.USER_CREATED, added.order_by(User.id))
 
 
 def _add_memberships(organization_id: int, people: Sequence[Person], show_progress: ShowProgress) -> None:
@@ -187,10 +193,14 @@ def _add_memberships(organization_id: int, people: Sequence[Person], show_progre
         emails_by_access[person.role or USER, person.active].append(person.email)
     done = 0
     for (role, active), emails in emails_by_access.items():
-        rows = select(literal(organization_id), User.id, literal(role), literal(active))
+        rows = select(
+            *(literal(organization_id, BigId).label("organization_id"), User.id.label("user_id")),
+            *(literal(role).label("role"), literal(active).label("active")),
+        )
         for batch in batches_of(emails):
             batch_rows = rows.where(User.email.in_(batch))
             db.session.execute(insert(Membership).from_select(_MEMBERSHIP_FIELDS, batch_rows))
+            record_events(EventType.MEMBERSHIP_CREATED, batch_rows)
             done += len(batch)
             show_progress(Progress("Adding members", done, done / len(people)))
 
@@ -199,5 +209,4 @@ def _delete_invitations(organization_id: int, people: Sequence[Person]) -> None:
     """Delete the organization's invitations to these people, who have just become members."""
     invited = set(db.session.scalars(select(Invitation.email).filter_by(organization_id=organization_id)))
     for emails in batches_of([person.email for person in people if person.email in invited]):
-        statement = delete(Invitation).filter_by(organization_id=organization_id)
-        db.session.execute(statement.where(Invitation.email.in_(emails)))
+        delete_invitations(Invitation.organization_id == organization_id, Invitation.email.in_(emails))

@@ -51,12 +51,13 @@ KINDS = {
     "invitations": Kind("Invitations", _starting_with("invitation_")),
     "domains": Kind("Domains", _starting_with("domain_")),
     "sso": Kind("Single sign-on", (*_starting_with("sso_"), Action.ROLE_MAP_CHANGED)),
+    "api-keys": Kind("API keys", _starting_with("api_key_")),
     "settings": Kind(
         "Organization settings",
         (
             *(Action.ORGANIZATION_CREATED, Action.ORGANIZATION_RENAMED, Action.ORGANIZATION_DELETED),
             *(Action.MFA_REQUIREMENT_CHANGED, Action.ROLE_MAP_CHANGED, Action.KEY_ROTATED),
-            Action.AUDIT_LOG_DOWNLOADED,
+            *(Action.ORGANIZATION_UPDATED, Action.AUDIT_LOG_DOWNLOADED, *_starting_with("webhook_")),
         ),
     ),
 }

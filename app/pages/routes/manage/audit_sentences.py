@@ -10,6 +10,7 @@ from string import Formatter
 from typing import Any, NamedTuple
 
 from app.audit import Action
+from app.models import KeyKind
 from app.organizations.audit_search import Event
 from app.pages.routes.manage.sso_words import PROTOCOLS
 
@@ -40,6 +41,7 @@ _METHODS = {
 }
 _PROFILE_FIELDS = {
     "avatar": "picture",
+    "email_verified": "email confirmation",
     "phone": "phone number",
     "timezone": "time zone",
     "title": "job title",
@@ -81,6 +83,15 @@ def _sso_tested(event: Event) -> Wordings:
     return "{actor} tested single sign-on" + (", and it worked" if "error" in event.details else "")
 
 
+def _about_key(verb: str) -> Callable[[Event], Wordings]:
+    def choose(event: Event) -> Wordings:
+        if event.details.get("kind") == KeyKind.PERSONAL:
+            return f"{{actor}} {verb} one of {{whose}} personal API keys"
+        return f"{{actor}} {verb} the API key {{name}}", f"{{actor}} {verb} an API key"
+
+    return choose
+
+
 SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.LOGIN: ("{actor} signed in {method}", "{actor} signed in"),
     Action.LOGIN_FAILED: "Someone failed to sign in as {target}",
@@ -108,6 +119,7 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.DATA_EXPORTED: "{actor} downloaded {whose} personal data",
     Action.USER_REGISTERED: "{actor} signed up",
     Action.USER_CREATED: "An account was created for {target}",
+    Action.USER_UPDATED: ("{actor} changed {whose} {fields}", "{actor} changed {whose} account"),
     Action.USER_DISABLED: "{actor} disabled the account of {target}",
     Action.USER_ENABLED: "{actor} enabled the account of {target}",
     Action.USER_SIGNED_OUT: "{actor} ended all {whose} sessions",
@@ -119,6 +131,10 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
     Action.KEY_ROTATED: "{actor} replaced the key that signs tokens",
     Action.ORGANIZATION_CREATED: "{actor} created the organization",
     Action.ORGANIZATION_RENAMED: "{actor} renamed the organization",
+    Action.ORGANIZATION_UPDATED: (
+        "{actor} changed the organization's {fields}",
+        "{actor} changed the organization",
+    ),
     Action.ORGANIZATION_DELETED: "{actor} deleted an organization",
     Action.AUDIT_LOG_DOWNLOADED: "{actor} downloaded the audit log",
     Action.ROLE_MAP_CHANGED: "{actor} changed which groups give which roles",
@@ -177,6 +193,11 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
         "{actor} stopped requiring a second factor",
         "{actor} changed whether members need a second factor",
     ),
+    Action.API_KEY_CREATED: _about_key("created"),
+    Action.API_KEY_REVOKED: _about_key("revoked"),
+    Action.WEBHOOK_ADDED: "{actor} added a webhook endpoint",
+    Action.WEBHOOK_REMOVED: "{actor} removed a webhook endpoint",
+    Action.WEBHOOK_SECRET_ROTATED: "{actor} replaced the secret of a webhook endpoint",
 }
 # For an action that a later release recorded, before the installation went back to this one.
 _UNKNOWN = (
@@ -213,8 +234,12 @@ def notes_of(event: Event) -> list[str]:
         case Action.USERS_IMPORTED | Action.USERS_EXPORTED:
             labels = {"created": "New accounts", "added": "Existing accounts", "count": "Accounts"}
             notes = [f"{label}: {details[name]}" for name, label in labels.items() if name in details]
+        case Action.API_KEY_CREATED | Action.API_KEY_REVOKED if "hint" in details:
+            notes = [details["hint"], *details.get("scopes", ())]
         case _:
             notes = []
+    if key_name := details.get("management_key"):
+        notes.append(f"With the management key {key_name}")
     return [printable(note) for note in notes]
 
 
@@ -237,7 +262,7 @@ def _values_of(event: Event) -> dict[str, Sequence[Part]]:
     is_own = event.actor_id == event.target_id and not (event.by_operator or details.get("by_provider"))
     values: dict[str, Sequence[Part]] = {
         name: [Part(printable(str(details[name])), name)]
-        for name in ("role", "earlier_role", "domain", "reason")
+        for name in ("role", "earlier_role", "domain", "reason", "name")
         if details.get(name)
     }
     values |= {

@@ -1,0 +1,1 @@
+"""Events: recording them, numbering them once they are committed, the feed, and `webhooks/`."""

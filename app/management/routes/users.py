@@ -1,0 +1,75 @@
+"""Routes for finding, creating, changing and deleting users."""
+
+from typing import Any
+
+from app.accounts.own_sessions import sign_out_everywhere
+from app.auth.contract import body, query, refuses
+from app.auth.guards import actor
+from app.auth.replies import data_reply, message_reply, page_reply
+from app.core.db.paging import Page
+from app.core.errors import Code
+from app.management.blueprint import management
+from app.management.schemas import AdminUser, NewUser, UserChanges, UserSearch
+from app.mfa.factors import reset_factors
+from app.users.creation import create_user
+from app.users.erasure import delete_account
+from app.users.listing import find_users, read_user
+from app.users.updating import update_user
+
+
+@management.get("/users")
+@query(UserSearch)
+@page_reply(AdminUser)
+def admin_list_users(**filters: Any) -> Page:
+    """The users who match all the filters, in the order of their ids. `email` must match exactly."""
+    return find_users(**filters)
+
+
+@management.post("/users")
+@body(NewUser)
+@data_reply(AdminUser, 201)
+@refuses(Code.EMAIL_TAKEN, Code.EXTERNAL_ID_TAKEN, Code.NOT_FOUND)
+def admin_create_user(**fields: Any) -> object:
+    """Make an account, with a password, a hash, a mailed link or no way in yet.
+
+    With no `role`, an organization's first member is an admin and later ones are users.
+    """
+    return read_user(create_user(actor(), **fields).id)
+
+
+@management.get("/users/<id:user_id>")
+@data_reply(AdminUser)
+def admin_read_user(user_id: int) -> object:
+    """One user, with their memberships."""
+    return read_user(user_id)
+
+
+@management.put("/users/<id:user_id>")
+@body(UserChanges)
+@data_reply(AdminUser)
+@refuses(Code.EMAIL_TAKEN, Code.EXTERNAL_ID_TAKEN)
+def admin_update_user(user_id: int, **changes: Any) -> object:
+    """Change a user. A field that is absent stays as it is. Disabling ends their sessions and keys."""
+    update_user(actor(), user_id, changes)
+    return read_user(user_id)
+
+
+@management.delete("/users/<id:user_id>")
+@message_reply("The account has been deleted.")
+def admin_delete_user(user_id: int) -> None:
+    """Delete an account and its personal data. Its organizations stay."""
+    delete_account(actor(), user_id)
+
+
+@management.delete("/users/<id:user_id>/sessions")
+@message_reply("The user has been signed out everywhere.")
+def admin_sign_user_out(user_id: int) -> None:
+    """End all of a user's sessions and personal keys."""
+    sign_out_everywhere(actor(), user_id)
+
+
+@management.delete("/users/<id:user_id>/mfa")
+@message_reply("The user's second factors have been removed.")
+def admin_reset_second_factors(user_id: int) -> None:
+    """Remove all of a user's second factors, and end their sessions."""
+    reset_factors(actor(), user_id)
