@@ -1,10 +1,13 @@
 """The admin whom the fuzzer plays, and the real values that get a request past its first check."""
 
 import itertools
+import re
 import shutil
 from functools import cached_property
 
+from tests.fuzzing.backend import is_management
 from tests.support.authenticator import Authenticator, creation_options, enrol_passkey, request_options
+from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, make_key
 from tests.support.clients import PASSWORD, data
 from tests.support.factors import Totp, enrol_totp, verify_email_address
 from tests.support.oidc import query_of
@@ -23,6 +26,8 @@ class Admin:
 
     def __init__(self, site, provider, txt_records, random):
         self.site, self.provider, self.txt_records, self.random = site, provider, txt_records, random
+        # Of the users and organizations that the admin's real values depend on.
+        self.ids = set()
         self.client = self._register()
         self.email = self.client.user["email"]
         self.needs_replacing = False
@@ -30,6 +35,11 @@ class Admin:
     def check_still_usable(self, operation, response):
         """Set `needs_replacing` if a request has cost the admin their session, role or credentials."""
         if not response.is_success or operation.startswith("GET "):
+            return
+        if is_management(operation):
+            # A generated id may happen to be one of the admin's.
+            named = map(int, re.findall(r"/(\d+)", response.request.url.path))
+            self.needs_replacing |= not self.ids.isdisjoint(named)
             return
         if operation == "POST /auth/refresh":
             self.client.adopt(response)
@@ -64,6 +74,12 @@ class Admin:
             "domain": self._domain_name,
             "domain_id": self._domain,
             "passkey_id": self._passkey,
+            "scopes": lambda: ["contacts:read"],
+            "scope": lambda: "contacts:read",
+            "expires_at": lambda: self.random.choice([None, "2999-01-31T09:00:00Z"]),
+            "key_id": lambda: self._key_id(
+                PERSONAL_KEYS if PERSONAL_KEYS in operation else ORGANIZATION_KEYS
+            ),
             "mfa_token": lambda: self._challenge()[0],
             "redirect_uri": lambda: self.site.settings.sso_redirect_uris[0],
             "RelayState": self._saml_relay_state,
@@ -88,6 +104,15 @@ class Admin:
         }
         return common | provider | by_operation.get(operation, {})
 
+    def token_for(self, operation):
+        """Return the access token, or now and then an API key for the one route that takes it."""
+        if operation != "GET /auth/verify" or self.random.random() < 0.7:
+            return self.client.token
+        path = self.random.choice([ORGANIZATION_KEYS, PERSONAL_KEYS])
+        # One is revoked first, to stay within the limit on keys.
+        self.client.delete(f"{path}/{self._key_id(path)}")
+        return make_key(self.client, path)["key"]
+
     def prepare_for(self, operation):
         """Set up what an operation needs but takes no id for, such as the SSO connection."""
         if operation in {"DELETE /auth/mfa/totp", "POST /auth/mfa/recovery-codes"}:
@@ -107,6 +132,7 @@ class Admin:
         self._empty_mailbox()
         client = self.site.register(_new_email())
         verify_email_address(self.site, client)
+        self.ids |= {client.id, client.organization_id}
         return client
 
     def _empty_mailbox(self):
@@ -143,6 +169,10 @@ class Admin:
         organization_id = self.site.run("orgs", "create", "Globex", "--json")["id"]
         self.site.run("orgs", "add-member", organization_id, self.email, "--role", "user")
         return organization_id
+
+    def _key_id(self, path):
+        keys = data(self.client.get(path)) or [make_key(self.client, path)]
+        return keys[0]["id"]
 
     def _domain_name(self):
         return f"team{next(_numbers)}.example.com"

@@ -15,6 +15,8 @@ from schemathesis.checks import (
 )
 from schemathesis.errors import FailureGroup
 
+from tests.fuzzing.backend import is_management
+
 
 def error_code_conformance(_context, response, case):
     """Check that an error's code is among those that the document lists in its status's description."""
@@ -71,8 +73,8 @@ def generate(operation, count, seed):
 
 
 class Fuzzer:
-    def __init__(self, make_admin, random):
-        self.make_admin, self.random = make_admin, random
+    def __init__(self, make_admin, backend, random):
+        self.make_admin, self.backend, self.random = make_admin, backend, random
         self.admin = make_admin()
         self.statuses = defaultdict(Counter)
         self.findings = {}
@@ -93,6 +95,7 @@ class Fuzzer:
         options = case.as_transport_kwargs(base_url=BASE_URL)
         request = requests.Request(**options).prepare()
         request.headers.pop("Authorization", None)
+        token = self.backend.client.token if is_management(operation) else self.admin.token_for(operation)
         # Remove the test client's own check, which stops at the first bad reply. A run should list them all.
         with self.admin.site.client() as client:
             client.event_hooks = {}
@@ -101,7 +104,7 @@ class Fuzzer:
                 request.url,
                 headers=dict(request.headers),
                 content=request.body,
-                token=self.admin.client.token,
+                token=token,
             )
         self.statuses[operation][response.status_code] += 1
         try:
@@ -121,7 +124,9 @@ class Fuzzer:
         roll = self.random.random() if self.successes(operation) else self.random.random() * PARTLY_REAL / 2
         if roll < PARTLY_REAL:
             self.admin.prepare_for(operation)
-            real = self.admin.real_values(operation)
+            real = (
+                self.backend.real_values() if is_management(operation) else self.admin.real_values(operation)
+            )
             for values in parts.values():
                 for name in sorted(values.keys() & real.keys()) if isinstance(values, dict) else ():
                     if roll < ALL_REAL or self.random.random() < 0.7:

@@ -8,9 +8,11 @@ import pytest
 import schemathesis
 
 from tests.fuzzing.admin import Admin
+from tests.fuzzing.backend import Backend
 from tests.fuzzing.fuzzer import BASE_URL, Fuzzer, generate, name_of, takes_input
 from tests.fuzzing.network import confined_to
 from tests.fuzzing.runs import IS_QUICK, SEED
+from tests.support.backend import SCOPES
 from tests.support.name_server import NameServer
 
 REQUESTS, CASES_PER_OPERATION = (1_000, 20) if IS_QUICK else (20_000, 104)
@@ -23,13 +25,14 @@ def fuzzer(make_site, oidc):
     with NameServer() as dns, confined_to(dns.port, int(oidc.issuer.rpartition(":")[2])):
         site = make_site(
             RATE_LIMITS_ENABLED="false",
+            API_KEY_SCOPES=SCOPES,
             DNS_RESOLVERS=f"127.0.0.1:{dns.port}",
             SSO_ALLOWED_HOSTS="127.0.0.1",
             SSO_REDIRECT_URIS="https://app.example/signed-in",
             PUBLIC_URL="http://localhost:8000",
         )
         random = Random(SEED)
-        yield Fuzzer(partial(Admin, site, oidc, dns.records, random), random)
+        yield Fuzzer(partial(Admin, site, oidc, dns.records, random), Backend(site, random), random)
 
 
 def operations_in(document):
@@ -48,6 +51,20 @@ def round_of_cases(operations, random):
         cases += generated if takes_input(operation) else generated * 3
     random.shuffle(cases)
     return cases
+
+
+def is_closed(operation):
+    security = operation.definition.raw["security"]
+    return bool(security) and {} not in security
+
+
+def send_until_it_succeeds(fuzzer, operation):
+    """Give more cases to an operation whose share of the run was too small for one to be accepted."""
+    for _ in range(5):
+        if fuzzer.successes(name_of(operation)):
+            return
+        for case in generate(operation, 20, fuzzer.random.getrandbits(32)):
+            fuzzer.send(case)
 
 
 # These three only raise the audit events: no socket is opened, whether or not the event is refused.
@@ -107,12 +124,16 @@ def test_every_reply_is_within_the_document(fuzzer, capsys):
         for case in round_of_cases(operations, fuzzer.random)[: REQUESTS - fuzzer.requests]:
             fuzzer.send(case)
 
-    closed = [name_of(each) for each in operations if each.definition.raw["security"] == [{"token": []}]]
+    for operation in filter(is_closed, operations):
+        send_until_it_succeeds(fuzzer, operation)
+
+    closed = [name_of(each) for each in operations if is_closed(each)]
     signed_out = sum(fuzzer.statuses[name][401] for name in closed)
     successes = sum(map(fuzzer.successes, fuzzer.statuses))
     with capsys.disabled():
         print(f"{fuzzer.requests:,} requests to {len(operations)} operations: {successes:,} succeeded,")
         print(f"and {signed_out} to the {len(closed)} closed operations got a 401.")
     assert not fuzzer.findings, "\n\n".join(f"{what}\n{example}" for what, example in fuzzer.findings.items())
+    assert {"GET /auth/verify", "POST /auth/api-keys", "POST /admin/users"} <= set(closed)
     assert signed_out < fuzzer.requests / 100
     assert [name for name in closed if not fuzzer.successes(name)] == []
