@@ -10,6 +10,7 @@ from app.core import clock
 from app.core.db import Model, db, transaction
 from app.core.settings import settings
 from app.events.feed import prune_events
+from app.events.numbering import number_events
 from app.models import (
     ApiKey,
     AuditEvent,
@@ -41,6 +42,7 @@ def prune() -> None:
             with transaction():
                 db.session.execute(delete(model).where(tuple_(*key).in_(batch), has_expired))
             time.sleep(PAUSE_SECONDS)
+    number_events()
     prune_events()
 
 

@@ -64,6 +64,11 @@ def deliver_webhooks(stopping: threading.Event | None = None) -> bool:
         wait(running.values())
 
 
+def pause_after(attempts: int, retry_after: int = 0) -> int:
+    """Return the seconds until the next attempt. They double each time, or follow the endpoint's request."""
+    return min(max(1 << attempts, retry_after), LONGEST_PAUSE_SECONDS)
+
+
 def _endpoints_with_work() -> set[int]:
     due = select(WebhookDelivery.id).filter_by(endpoint_id=WebhookEndpoint.id).where(is_due(WebhookDelivery))
     endpoint_ids = set(db.session.scalars(select(WebhookEndpoint.id).where(due.exists())))
@@ -144,10 +149,9 @@ def _record(endpoint: WebhookEndpoint, outcomes: list[Outcome], untried: Sequenc
 
 
 def _record_failure(delivery: WebhookDelivery, failure: NotDelivered) -> None:
-    """Schedule the next attempt with exponential backoff and jitter, or mark the delivery as failed."""
+    """Schedule the next attempt, with jitter, or mark the delivery as failed."""
     is_final = delivery.attempts >= MAX_ATTEMPTS
-    pause = min(max(2**delivery.attempts, failure.retry_after), LONGEST_PAUSE_SECONDS)
-    pause *= random.uniform(1, 1.1)  # noqa: S311
+    pause = pause_after(delivery.attempts, failure.retry_after) * random.uniform(1, 1.1)  # noqa: S311
     db.session.execute(
         update_claimed(delivery).values(
             status="failed" if is_final else "queued",
