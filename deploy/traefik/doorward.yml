@@ -9,7 +9,7 @@ tls:
 http:
   # Of the rules that match a request, the longest wins.
   routers:
-    # /forward, /metrics and the probes are outside these paths, and so stay private.
+    # /admin, /forward, /metrics and the probes are outside these paths, and so stay private.
     doorward:
       rule: Host(`app.example.com`) && (PathPrefix(`/auth/`) || PathPrefix(`/api/auth/`) || Path(`/.well-known/change-password`))
       service: doorward
@@ -33,6 +33,10 @@ http:
       rule: Host(`app.example.com`) && PathPrefix(`/staff/`)
       middlewares: [staff]
       service: application
+    contacts:
+      rule: Host(`app.example.com`) && PathPrefix(`/api/contacts/`)
+      middlewares: [contacts]
+      service: application
     application:
       rule: Host(`app.example.com`)
       middlewares: [signed-in]
@@ -45,13 +49,18 @@ http:
         trustForwardHeader: false
         maxResponseBodySize: 1048576
         # The identity headers replace the visitor's own, however spelled: many backends read X_User_Id as X-User-Id.
-        authResponseHeadersRegex: (?i)^x.(user.(id|email|email.verified|role)|organization.id)$
+        authResponseHeadersRegex: (?i)^x.(user.(id|email|email.verified|role)|organization.id|api.key.(id|scopes))$
         # This comes back without the browser cookie, with which a backend could act as the visitor everywhere.
         authResponseHeaders: [Cookie]
     staff:
       forwardAuth:
         <<: *guard
         address: http://127.0.0.1:8000/forward/organization/1/role/admin
+    # For an API, whose clients send a token or an API key. The backend gets no cookies.
+    contacts:
+      forwardAuth:
+        <<: *guard
+        address: http://127.0.0.1:8000/auth/verify?scope=contacts:read
     # Traefik cannot take out one cookie by itself, so a route with no guard gets none.
     unguarded:
       headers:
@@ -66,6 +75,8 @@ http:
           X{{$a}}Organization{{$b}}Id: ""
           {{- range $c := $separators }}
           X{{$a}}User{{$b}}Email{{$c}}Verified: ""
+          X{{$a}}Api{{$b}}Key{{$c}}Id: ""
+          X{{$a}}Api{{$b}}Key{{$c}}Scopes: ""
           {{- end }}{{ end }}{{ end }}
     nobody:
       ipAllowList:

@@ -18,7 +18,10 @@ from tests.support.databases import POSTGRESQL_URL
 from tests.support.oidc import query_of
 from tests.support.statements import recorded_statements
 
-IDENTITY = ("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role")
+IDENTITY = (
+    *("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role"),
+    *("X-Api-Key-Id", "X-Api-Key-Scopes"),
+)
 FORBIDDEN = (403, "forbidden")
 
 

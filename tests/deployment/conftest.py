@@ -10,7 +10,15 @@ from types import SimpleNamespace
 import pytest
 from dotenv import dotenv_values
 
-from tests.deployment.parts import example, example_app, newcomer, serving, start_careless_nginx
+from tests.deployment.parts import (
+    LONGEST_SCOPE,
+    example,
+    example_app,
+    newcomer,
+    serving,
+    start_careless_nginx,
+)
+from tests.support.backend import SCOPES
 from tests.support.nginx import Nginx
 from tests.support.programs import free_port
 from tests.support.proxies import DEPLOY, substitute
@@ -46,6 +54,7 @@ def installation(tmp_path_factory):
             "RATE_LIMITS_ENABLED": "false",
             "BCRYPT_ROUNDS": 4,
             "JWT_ALGORITHM": "ES256",
+            "API_KEY_SCOPES": f"{SCOPES},{LONGEST_SCOPE}",
         }
         settings += "".join(f"{name}={value}\n" for name, value in test_settings.items())
         (folder / "etc" / ".env").write_text(settings)

@@ -13,7 +13,10 @@ from tests.support.nginx import Nginx
 from tests.support.proxies import substitute
 from tests.support.sites import ROOT
 
-IDENTITY = ("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role")
+IDENTITY = (
+    *("X-User-Id", "X-User-Email", "X-User-Email-Verified", "X-Organization-Id", "X-User-Role"),
+    *("X-Api-Key-Id", "X-Api-Key-Scopes"),
+)
 # Each of these nginx settings would let a refused request through, if the shipped files did not override it.
 CARELESS_SETTINGS = """
 underscores_in_headers on;
@@ -24,11 +27,24 @@ proxy_ignore_headers Cache-Control Set-Cookie Vary;
 proxy_intercept_errors on;
 error_page 401 403 502 503 504 =200 /index.html;
 """
+LONGEST_SCOPE = "9Az_.:-".ljust(64, "x")
 FURTHER_RULES = {
     "members": "organization/1",
     "either": "organization/1/role/user,admin",
     "role-alone": "role/admin",
     "mistyped": "organization/1/roles/admin",
+    "scope": "scope/contacts:read",
+    "other-scope": "scope/contacts:write",
+    "longest-scope": f"scope/{LONGEST_SCOPE}",
+    "scope-of-members": "organization/1/scope/contacts:read",
+    "scope-of-admins": "organization/1/role/admin,editor/scope/contacts:read",
+    "scope-and-role-alone": "role/admin/scope/contacts:read",
+    "scope-first": "scope/contacts:read/organization/1",
+    "scope-missing": "organization/1/scope/",
+    "scope-list": "scope/contacts:read,contacts:write",
+    "scope-too-long": f"scope/{LONGEST_SCOPE}x",
+    "scope-with-a-query": "scope/contacts:read&role=admin",
+    "scope-for-browsers": "browser/scope/contacts:read",
 }
 
 

@@ -3,8 +3,10 @@
 import jwt
 import pytest
 
-from tests.deployment.parts import example_app, newcomer
+from tests.deployment.parts import example, example_app, newcomer, serving
+from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, SCOPES, make_key
 from tests.support.clients import outcome
+from tests.support.nginx import Nginx
 from tests.support.programs import free_port
 
 
@@ -56,6 +58,41 @@ def test_a_bad_token_is_refused(request, nginx, example, spoil):
     app, ann = request.getfixturevalue(example)(), newcomer(nginx)
     assert notes(app, ann.token).json == identity(ann)
     assert notes(app, spoil(ann.token)).status_code == 401
+
+
+@pytest.fixture(scope="module")
+def key_maker(installation):
+    organization_id = newcomer(installation.nginx).organization_id
+    return installation.server.member(organization_id, "examples@example.com", role="admin")
+
+
+@pytest.fixture(scope="module")
+def contacts(installation, tmp_path_factory):
+    """A client of the example that takes API keys, behind its own location."""
+    with serving(example_app("with_keys.py")) as backend:
+        locations = example("contacts.conf", {"127.0.0.1:5000": backend})
+        nginx = Nginx(tmp_path_factory.mktemp("contacts"))
+        with nginx.start(installation.server.port, locations=locations):
+            yield nginx.client()
+
+
+@pytest.mark.parametrize("path", [ORGANIZATION_KEYS, PERSONAL_KEYS, None], ids=["org", "personal", "token"])
+def test_with_keys_knows_whether_there_is_a_user(contacts, key_maker, path):
+    token = make_key(key_maker, path, scopes=SCOPES.split(","))["key"] if path else key_maker.token
+    assert contacts.post("/contacts", token=token).json() == {
+        "organization_id": key_maker.organization_id,
+        "added_by": None if path == ORGANIZATION_KEYS else key_maker.id,
+    }
+
+
+def test_with_keys_lets_no_reading_key_write(contacts, key_maker):
+    claimed = {"X-Api-Key-Scopes": SCOPES}
+    assert contacts.post("/contacts", token=make_key(key_maker)["key"], headers=claimed).status_code == 403
+
+
+@pytest.mark.parametrize(("name", "status"), [("asking", 403), ("offline", 401)])
+def test_the_examples_that_need_a_user_refuse_a_key(request, key_maker, name, status):
+    assert notes(request.getfixturevalue(name)(), make_key(key_maker)["key"]).status_code == status
 
 
 def test_asking_doorward(nginx, asking):

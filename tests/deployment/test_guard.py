@@ -6,12 +6,14 @@ from werkzeug import Request, Response
 from app.core.errors import Code
 from tests.deployment.parts import (
     IDENTITY,
+    LONGEST_SCOPE,
     assert_refusal,
     newcomer,
     serving,
     spellings,
     start_careless_nginx,
 )
+from tests.support.backend import PERSONAL_KEYS, make_key
 from tests.support.clients import outcome
 from tests.support.programs import free_port
 
@@ -105,6 +107,54 @@ def test_a_rule_names_an_organization_and_its_roles(shared_guard, people, path, 
             assert response.text == "Welcome.", name
         else:
             assert_refusal(response, Code.FORBIDDEN)
+
+
+@pytest.fixture(scope="module")
+def bearers(installation, people):
+    """The tokens of the `people`, and keys with contacts:read of organization 1 and of another."""
+    server = installation.server
+    admin = server.member(people["admin"].organization_id, "keys@example.com", role="admin")
+    outsider = server.member(people["outsider"].organization_id, "other-keys@example.com", role="admin")
+    return {
+        **{name: person.token for name, person in people.items()},
+        "org-key": make_key(admin, scopes=["contacts:read", LONGEST_SCOPE])["key"],
+        "admin-key": make_key(admin, PERSONAL_KEYS)["key"],
+        "member-key": make_key(people["member"], PERSONAL_KEYS)["key"],
+        "outside-key": make_key(outsider)["key"],
+    }
+
+
+PEOPLE = {"admin", "member", "outsider"}
+SCOPE_RULES = {
+    "/scope": PEOPLE | {"org-key", "admin-key", "member-key", "outside-key"},
+    "/scope/a%20b+c?scope=other": PEOPLE | {"org-key", "admin-key", "member-key", "outside-key"},
+    "/other-scope": PEOPLE,
+    "/other-scope?scope=contacts:read": PEOPLE,
+    "/longest-scope": PEOPLE | {"org-key"},
+    "/scope-of-members": {"admin", "member", "org-key", "admin-key", "member-key"},
+    "/scope-of-admins": {"admin", "admin-key"},
+    "/notes?scope=contacts:read": PEOPLE,
+    "/members": {"admin", "member"},
+    "/staff/": {"admin"},
+    "/scope-and-role-alone": set(),
+    "/scope-first": set(),
+    "/scope-missing": set(),
+    "/scope-list": set(),
+    "/scope-too-long": set(),
+    "/scope-with-a-query": set(),
+}
+
+
+@pytest.mark.parametrize("path", SCOPE_RULES)
+def test_a_key_passes_only_a_rule_that_names_its_scope(shared_guard, bearers, path):
+    visitor = shared_guard.client()
+    assert {name: outcome(visitor.get(path, token=token)) for name, token in bearers.items()} == {
+        name: 200 if name in SCOPE_RULES[path] else (403, "forbidden") for name in bearers
+    }
+
+
+def test_a_rule_for_browsers_has_no_scope(shared_guard, bearers):
+    assert shared_guard.client().get("/scope-for-browsers", token=bearers["admin"]).status_code == 403
 
 
 def test_nobody_is_let_in_while_doorward_is_down(installation, careless_nginx, backend):

@@ -18,6 +18,7 @@ from tests.deployment.guarded import (
     start,
 )
 from tests.deployment.parts import IDENTITY, assert_refusal, spellings
+from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, SCOPES, backend_of, make_key
 from tests.support.clients import outcome
 from tests.support.oidc import query_of
 from tests.support.programs import free_port
@@ -53,7 +54,9 @@ def people(shared_site):
 def guard(request, make_shared_server, tmp_path_factory, backend, people):
     """A running proxy and its Doorward, with a browser cookie for each of the `people`."""
     proxy = PROXIES[request.param](tmp_path_factory.mktemp(request.param))
-    server = make_shared_server(PUBLIC_URL=f"{proxy.url}/api", RATE_LIMITS_ENABLED=False)
+    server = make_shared_server(
+        PUBLIC_URL=f"{proxy.url}/api", RATE_LIMITS_ENABLED=False, API_KEY_SCOPES=SCOPES
+    )
     acme = str(people["admin"].organization_id)
     changes = {"/organization/1/": f"/organization/{acme}/"}
     with closing(server.start()), start(proxy, server.port, backend, changes):
@@ -269,6 +272,117 @@ def test_forward_cannot_be_reached_through_the_exposed_paths(guard, target):
     described = {"X-Forwarded-Method": "GET", "X-Forwarded-Uri": "/"}
     response = guard.ask("/", "admin", described, extensions={"target": target.encode()})
     assert "X-User-Id" not in response.headers
+
+
+@pytest.fixture(scope="module")
+def management_key(shared_site):
+    return backend_of(shared_site).token
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        "/admin/users",
+        "/api/admin/users",
+        "/auth/admin/users",
+        "/auth/../admin/users",
+        "/api/auth/%2e%2e/%2e%2e/admin/users",
+        "/auth/..%2Fadmin/users",
+        "//auth//..//admin/users",
+        "/admin/users/../../auth/",
+        "/admin/users#/../../auth/",
+    ],
+)
+def test_the_management_api_cannot_be_reached_even_with_its_key(guard, management_key, target):
+    assert guard.server.client().get("/admin/users", token=management_key).status_code == 200
+    response = guard.ask("/", token=management_key, extensions={"target": target.encode()})
+    assert response.status_code in {400, 401, 403, 404}
+
+
+CONTACTS = "/api/contacts/7"
+
+
+@pytest.fixture(scope="module")
+def key_maker(guard, people):
+    """Acme's admin, verified and signed in to the server that offers scopes."""
+    guard.server.sql("UPDATE users SET email_verified = true WHERE id = :id", id=people["admin"].id)
+    return guard.server.login(people["admin"].user["email"])
+
+
+def test_an_organizations_key_has_no_user_whatever_it_claims(guard, key_maker):
+    key = make_key(key_maker)
+    response = guard.ask(CONTACTS, "admin", CLAIMED, "POST", token=key["key"], content="Hello")
+    assert received(response, *IDENTITY) == [guard.acme, str(key["id"]), "contacts:read"]
+    assert (response.json()["body"], received(response, "Cookie")) == ("Hello", [])
+
+
+def test_a_personal_key_has_its_owner_and_its_scopes_whatever_it_claims(guard, key_maker):
+    key = make_key(key_maker, PERSONAL_KEYS, scopes=SCOPES.split(","))
+    assert received(guard.ask(CONTACTS, None, CLAIMED, token=key["key"]), *IDENTITY) == [
+        *(str(key_maker.id), "ann@example.com", "true", guard.acme, "admin"),
+        *(str(key["id"]), SCOPES),
+    ]
+
+
+def test_a_persons_token_passes_a_scope_and_cannot_claim_a_key(guard, key_maker):
+    response = guard.ask(CONTACTS, None, CLAIMED, token=key_maker.token)
+    assert received(response, "X-User-Id", "X-Api-Key-Id", "X-Api-Key-Scopes") == [str(key_maker.id)]
+
+
+def test_a_key_cannot_pass_for_a_person_by_having_its_headers_dropped(guard, key_maker):
+    key = make_key(key_maker, PERSONAL_KEYS)
+    dropping = {"Connection": "keep-alive, X-Api-Key-Id, x-api-key-scopes"}
+    response = guard.ask(CONTACTS, None, dropping, token=key["key"])
+    assert received(response, "X-Api-Key-Id", "X-Api-Key-Scopes") == [str(key["id"]), "contacts:read"]
+
+
+@pytest.mark.parametrize("query", ["", "?scope=contacts:write"], ids=["plain", "names-its-own"])
+def test_a_key_with_another_scope_is_forbidden(guard, key_maker, query):
+    key = make_key(key_maker, scopes=["contacts:write"])
+    assert outcome(guard.ask(CONTACTS + query, token=key["key"])) == (403, "forbidden")
+
+
+def test_the_visitors_query_goes_to_the_backend_and_not_to_the_check(guard, key_maker):
+    target = f"{CONTACTS}?page=2&scope=other&organization_id=0"
+    assert guard.ask(target, token=make_key(key_maker)["key"]).json()["target"] == target
+
+
+def test_a_revoked_key_is_refused_on_the_next_request(guard, key_maker):
+    key = make_key(key_maker)
+    assert guard.ask(CONTACTS, token=key["key"]).status_code == 200
+    key_maker.delete(f"{ORGANIZATION_KEYS}/{key['id']}")
+    refused = guard.ask(CONTACTS, method="POST", token=key["key"], content="Hello")
+    assert outcome(refused) == (401, "token_invalid")
+    assert len(refused.headers.get_list("WWW-Authenticate")) == 1
+
+
+def test_an_expired_key_is_told_so(shared_site, guard, key_maker):
+    key = make_key(key_maker)
+    # The server is another process, whose clock a test cannot move.
+    shared_site.sql("UPDATE api_keys SET expires_at = created_at WHERE id = :id", id=key["id"])
+    assert outcome(guard.ask(CONTACTS, token=key["key"])) == (401, "token_expired")
+
+
+def test_a_rule_for_browsers_takes_no_key(guard, key_maker):
+    key = make_key(key_maker, PERSONAL_KEYS)
+    assert outcome(guard.ask("/notes?scope=contacts:read", token=key["key"])) == (401, "token_invalid")
+
+
+def test_a_rule_for_keys_takes_no_cookie(guard):
+    assert outcome(guard.ask(CONTACTS, "admin", NAVIGATION)) == (401, "token_missing")
+
+
+def test_a_rule_for_keys_may_name_an_organization_and_a_role(guard, people, key_maker, backend, tmp_path):
+    changes = {
+        "/scope/": f"/organization/{guard.acme}/role/admin/scope/",
+        "scope=": f"organization_id={guard.acme}&role=admin&scope=",
+    }
+    changes.pop("scope=" if guard.name == "nginx" else "/scope/")
+    tokens = [make_key(key_maker, path)["key"] for path in (PERSONAL_KEYS, ORGANIZATION_KEYS)]
+    tokens += [people[name].token for name in ("member", "outsider")]
+    with start(PROXIES[guard.name](tmp_path), guard.server.port, backend, changes) as proxy:
+        visitor = proxy.client(prefix="")
+        assert [visitor.get(CONTACTS, token=token).status_code for token in tokens] == [200, 403, 403, 403]
 
 
 def test_password_managers_find_the_password_form(guard):
