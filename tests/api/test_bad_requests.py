@@ -4,7 +4,9 @@ import json
 
 import pytest
 
+from tests.support.backend import SCOPES, backend_of
 from tests.support.clients import PASSWORD, field_errors, outcome
+from tests.support.factors import verify_email_address
 from tests.support.routes import ROUTES
 
 JSON = {"Content-Type": "application/json"}
@@ -12,6 +14,11 @@ LOGIN = json.dumps({"email": "ann@example.com", "password": PASSWORD}).encode()
 
 
 JSON_ROUTES = [route for route in ROUTES if route.json_fields and not route.contract.is_body_optional]
+QUERY_ROUTES = [
+    route
+    for route in ROUTES
+    if route.contract.query and route.contract.refuses_bad_query and not route.contract.is_public
+]
 UNREADABLE_BODIES = {
     "cut off": b"{",
     "a list": b"[]",
@@ -32,8 +39,26 @@ UNSTORABLE_VALUES = {
 }
 
 
+@pytest.fixture(scope="module")
+def shared_site(make_shared_site):
+    return make_shared_site(API_KEY_SCOPES=SCOPES)
+
+
+@pytest.fixture(scope="module")
+def send(shared_site, shared_ann):
+    """Send a route's request with the credential that it takes."""
+    verify_email_address(shared_site, shared_ann)
+    backend = backend_of(shared_site)
+
+    def send(route, **options):
+        client = backend if route.contract.is_management else shared_ann
+        return client.request(route.method, route.path(), **options)
+
+    return send
+
+
 @pytest.fixture
-def unchanged(shared_site, shared_ann):
+def unchanged(shared_site, send):
     """Fails the test if it changes any row."""
     before = shared_site.dump()
     yield
@@ -65,25 +90,33 @@ def test_curls_default_content_type_is_told_which_header_to_set(site):
 @pytest.mark.usefixtures("unchanged")
 @pytest.mark.parametrize("body", UNREADABLE_BODIES)
 @pytest.mark.parametrize("route", JSON_ROUTES, ids=str)
-def test_every_json_route_refuses_an_unreadable_body(shared_ann, route, body):
-    response = shared_ann.request(route.method, route.path(), content=UNREADABLE_BODIES[body], headers=JSON)
+def test_every_json_route_refuses_an_unreadable_body(send, route, body):
+    response = send(route, content=UNREADABLE_BODIES[body], headers=JSON)
     assert outcome(response) == (400, "bad_request")
 
 
 @pytest.mark.usefixtures("unchanged")
 @pytest.mark.parametrize("route", JSON_ROUTES, ids=str)
-def test_every_json_route_refuses_a_body_past_its_limit(shared_ann, route):
-    response = shared_ann.request(route.method, route.path(), json={"a": "a" * route.contract.max_body_bytes})
+def test_every_json_route_refuses_a_body_past_its_limit(send, route):
+    response = send(route, json={"a": "a" * route.contract.max_body_bytes})
     assert outcome(response) == (413, "payload_too_large")
 
 
 @pytest.mark.usefixtures("unchanged")
 @pytest.mark.parametrize("value", UNSTORABLE_VALUES)
 @pytest.mark.parametrize("route", JSON_ROUTES, ids=str)
-def test_every_field_of_every_route_refuses_what_would_break_a_database(shared_ann, route, value):
+def test_every_field_of_every_route_refuses_what_would_break_a_database(send, route, value):
     content = json.dumps(dict.fromkeys(route.json_fields, UNSTORABLE_VALUES[value]))
-    response = shared_ann.request(route.method, route.path(), content=content, headers=JSON)
+    response = send(route, content=content, headers=JSON)
     assert set(field_errors(response)) == set(route.json_fields)
+
+
+@pytest.mark.parametrize("value", ["a%00b", "9" * 5000], ids=["NUL", "too long"])
+@pytest.mark.parametrize("route", QUERY_ROUTES, ids=str)
+def test_every_parameter_of_a_closed_route_refuses_what_would_break_a_database(send, route, value):
+    names = list(route.contract.query.fields)
+    response = send(route, params="&".join(f"{name}={value}" for name in names))
+    assert set(field_errors(response)) == set(names)
 
 
 @pytest.mark.parametrize(

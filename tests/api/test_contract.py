@@ -5,7 +5,7 @@ from openapi_spec_validator import OpenAPIV31SpecValidator
 
 from app.auth.schemas.profile import OwnOrganization, Profile
 from tests.support.clients import outcome
-from tests.support.routes import ROUTES
+from tests.support.routes import MANAGEMENT_ROUTES, ROUTES
 
 PUBLIC = {
     "GET /",
@@ -41,17 +41,34 @@ PUBLIC = {
     "POST /auth/forgot-password",
     "POST /auth/reset-password",
 }
+CLOSED = [route for route in ROUTES if str(route) not in PUBLIC]
 
 
 def test_the_public_routes_are_those_listed_here():
     assert {str(route) for route in ROUTES if route.contract.is_public} == PUBLIC
 
 
-@pytest.mark.parametrize("prefix", ["", "/api"], ids=["bare", "api"])
-@pytest.mark.parametrize("route", [route for route in ROUTES if str(route) not in PUBLIC], ids=str)
-def test_every_route_is_closed_unless_listed_here(shared_site, route, prefix):
-    response = shared_site.client().request(route.method, prefix + route.path())
-    assert outcome(response) == (401, "token_missing")
+@pytest.mark.parametrize("route", CLOSED, ids=str)
+def test_every_route_is_closed_unless_listed_here(shared_site, route):
+    assert outcome(shared_site.client().request(route.method, route.path())) == (401, "token_missing")
+
+
+@pytest.mark.parametrize("route", [route for route in CLOSED if route.rule.startswith("/auth/")], ids=str)
+def test_it_is_closed_under_the_api_prefix_too(shared_site, route):
+    assert outcome(shared_site.client().request(route.method, f"/api{route.path()}")) == (
+        401,
+        "token_missing",
+    )
+
+
+def test_the_management_routes_are_those_under_admin():
+    assert [route for route in ROUTES if route.rule.startswith("/admin/")] == MANAGEMENT_ROUTES != []
+
+
+@pytest.mark.parametrize("prefix", ["/api", "/auth", "/api/auth"])
+@pytest.mark.parametrize("route", MANAGEMENT_ROUTES, ids=str)
+def test_no_management_route_is_under_a_prefix_that_a_proxy_passes_on(shared_site, route, prefix):
+    assert outcome(shared_site.client().request(route.method, prefix + route.path())) == (404, "not_found")
 
 
 def test_a_route_that_declares_nothing_is_closed(site):
@@ -71,12 +88,32 @@ def test_the_openapi_document_is_valid_and_describes_every_route(site):
     assert login["422"]["content"]["application/json"]["schema"] == {"$ref": "#/components/schemas/Error"}
 
 
+@pytest.fixture(scope="module")
+def document(shared_site):
+    return shared_site.client().get("/auth/openapi.json").json()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "is_meant"),
+    [
+        pytest.param("management_key", lambda path: path.startswith("/admin/"), id="management key"),
+        pytest.param("api_key", lambda path: path == "/auth/verify", id="API key"),
+    ],
+)
+def test_the_document_offers_a_key_only_where_it_is_taken(document, scheme, is_meant):
+    operations = {
+        (path, method): each for path, item in document["paths"].items() for method, each in item.items()
+    }
+    offered = {name for name, operation in operations.items() if {scheme: []} in operation["security"]}
+    assert offered == {(path, method) for path, method in operations if is_meant(path)} != set()
+
+
 @pytest.mark.parametrize("route", [route for route in ROUTES if route.json_fields], ids=str)
-def test_every_text_that_a_route_takes_has_a_stated_length(shared_site, route):
-    schemas = shared_site.client().get("/auth/openapi.json").json()["components"]["schemas"]
-    fields = schemas[type(route.contract.body).__name__]["properties"]
+def test_every_text_that_a_route_takes_has_a_stated_length(document, route):
+    fields = document["components"]["schemas"][type(route.contract.body).__name__]["properties"]
     texts = {name: field for name, field in fields.items() if "string" in field["type"]}
-    assert [name for name, field in texts.items() if not {"maxLength", "enum"} & set(field)] == []
+    unbounded = [name for name, field in texts.items() if not {"maxLength", "enum"} & set(field)]
+    assert [name for name in unbounded if texts[name].get("format") != "date-time"] == []
 
 
 def test_the_profile_that_is_built_by_hand_has_the_fields_of_its_schema(ann):

@@ -11,21 +11,33 @@ import pytest
 
 from app.models import PROFILE_FIELDS
 from tests.sso.conftest import APP, SETTINGS
-from tests.support.clients import PASSWORD, Client, data
+from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, SCOPES, backend_of, make_key
+from tests.support.clients import PASSWORD, Client, data, outcome
+from tests.support.factors import verify_email_address
 from tests.support.oidc import FakeOidc
-from tests.support.routes import ROUTES
+from tests.support.routes import MANAGEMENT_ROUTES, ROUTES
 from tests.support.snapshots import all_rows, restore
 
 ANNS_PASSWORD = "known only to ann"
 VISIBLE_TO_MEMBERS = ("Acme", "ann@", "cy@")
-VISIBLE_TO_ADMINS = ("invitee@", "acme.example", "198.51.100.7")
+VISIBLE_TO_ADMINS = ("invitee@", "acme.example", "198.51.100.7", "Payroll sync")
+# What Acme's admins do not see either.
+VISIBLE_TO_THE_BACKEND = ("crm-4711", "overdue")
+MEMBERS_OWN_TABLES = {"api_keys", "audit_events", "events", "memberships", "token_lines"}
+# For a field that cannot be sent together with the others.
+LEFT_OUT = object()
 ROUTES_WITH_A_PERMISSION = [route for route in ROUTES if route.contract.permission]
 assert ROUTES_WITH_A_PERMISSION, "The positive control would have no cases."
 
 
-def values_aimed_at_acme(site, ann, oidc):
+def values_aimed_at_acme(site, ann, backend, oidc):
     """Give Acme one of everything, and return a value for each field and id that a route may take."""
     cy = site.member(ann.organization_id, "cy@example.com")
+    verify_email_address(site, ann)
+    make_key(ann, ORGANIZATION_KEYS, name="Payroll sync")
+    make_key(cy, PERSONAL_KEYS, name="Payroll sync")
+    for path in (f"organizations/{ann.organization_id}", f"users/{ann.id}"):
+        data(backend.put(f"/admin/{path}", {"external_id": "crm-4711", "metadata": {"bill": "overdue"}}))
     invitation = data(ann.post("/auth/organization/invitations", {"email": "invitee@example.com"}))
     data(ann.put("/auth/organization/sso", oidc.connection))
     site.run("orgs", "verify-domain", ann.organization_id, "acme.example")
@@ -61,6 +73,14 @@ def values_aimed_at_acme(site, ann, oidc):
         "credential": {},
         "require_mfa": False,
         "passkey_id": 1,
+        "key_id": make_key(ann, PERSONAL_KEYS, name="Payroll sync")["id"],
+        "scopes": ["contacts:read"],
+        "expires_at": None,
+        "external_id": None,
+        "metadata": {},
+        "password_hash": LEFT_OUT,
+        **dict.fromkeys(("email_verified", "allow_unverified", "disabled"), True),
+        "invite": False,
         "organization_id": ann.organization_id,
         "user_id": cy.id,
         "invitation_id": invitation["id"],
@@ -91,7 +111,7 @@ def deactivated_admin(site, ann):
 
 
 def admin_elsewhere(site, ann):
-    return site.register("mallory@example.com", organization_name="Mallory")
+    return site.member(site.run("orgs", "create", "Mallory", "--json")["id"], "mallory@example.com", "admin")
 
 
 INTRUDERS = [anonymous, plain_member, deactivated_admin, admin_elsewhere]
@@ -99,6 +119,7 @@ INTRUDERS = [anonymous, plain_member, deactivated_admin, admin_elsewhere]
 
 class Acme(NamedTuple):
     admin: Client
+    backend: Client
     values: dict
     # A client for each of INTRUDERS.
     intruders: dict
@@ -110,18 +131,19 @@ class Acme(NamedTuple):
 
 @pytest.fixture(scope="module")
 def site(make_shared_site):
-    return make_shared_site(**SETTINGS)
+    return make_shared_site(**SETTINGS, API_KEY_SCOPES=SCOPES)
 
 
 @pytest.fixture(scope="module")
 def acme(site):
     ann = site.client("198.51.100.7")
     ann.register(password=ANNS_PASSWORD)
+    backend = backend_of(site)
     with FakeOidc() as oidc:
-        values = values_aimed_at_acme(site, ann, oidc)
+        values = values_aimed_at_acme(site, ann, backend, oidc)
         own_rows = all_rows(site)
         intruders = {make_intruder: make_intruder(site, ann) for make_intruder in INTRUDERS}
-        yield Acme(ann, values, intruders, own_rows, all_rows(site))
+        yield Acme(ann, backend, values, intruders, own_rows, all_rows(site))
 
 
 def call_and_undo(site, acme, client, route, **changed_values):
@@ -130,9 +152,11 @@ def call_and_undo(site, acme, client, route, **changed_values):
     needed = {*re.findall(r"(\w+)>", route.rule), *route.json_fields}
     assert needed <= set(values), "Add the missing values to values_aimed_at_acme."
     ids = {name: value for name, value in values.items() if name.endswith("_id") and value}
-    body = {**ids, **{name: values[name] for name in route.json_fields}}
+    body = {**ids, **{name: values[name] for name in route.json_fields if values[name] is not LEFT_OUT}}
+    # The management API refuses a parameter that it does not know.
+    params = {} if route.contract.is_management else ids
     try:
-        response = client.request(route.method, route.path(**values), params=ids, json=body)
+        response = client.request(route.method, route.path(**values), params=params, json=body)
     finally:
         rows = all_rows(site)
         if rows != acme.starting_rows:
@@ -149,7 +173,12 @@ def test_nothing_leaks_and_nothing_changes(site, acme, intruder, route):
     response, rows = call_and_undo(site, acme, client, route)
 
     if route.contract.reply or not response.is_success:
-        secrets = (*VISIBLE_TO_ADMINS, acme.values["session_id"], *(() if is_member else VISIBLE_TO_MEMBERS))
+        secrets = (
+            *VISIBLE_TO_THE_BACKEND,
+            *VISIBLE_TO_ADMINS,
+            acme.values["session_id"],
+            *(() if is_member else VISIBLE_TO_MEMBERS),
+        )
         # A deactivated member is shown the organization's name, in order to leave it.
         is_own_list = intruder is deactivated_admin and route.rule == "/auth/me/organizations"
         shown = [secret for secret in secrets if secret in response.text]
@@ -163,9 +192,9 @@ def test_nothing_leaks_and_nothing_changes(site, acme, intruder, route):
     may_write = is_member or (intruder is deactivated_admin and "/me/organizations/" in route.rule)
     for table, row in (row for row in rows if row not in acme.starting_rows):
         assert row.get("user_id") not in {acme.admin.id, acme.values["user_id"]}
-        is_allowed = may_write and table.name in {"audit_events", "token_lines", "memberships"}
+        is_allowed = may_write and table.name in MEMBERS_OWN_TABLES
         assert row.get("organization_id") != acme.admin.organization_id or (
-            is_allowed and row.get("role") != "admin"
+            is_allowed and row.get("role") != "admin" and row.get("kind") != "organization"
         )
 
 
@@ -174,3 +203,30 @@ def test_the_same_calls_work_for_acmes_own_admin(site, acme, route):
     """The positive control: the intruders above are refused for who they are, and not for a bad request."""
     response, _ = call_and_undo(site, acme, acme.admin, route, name="Acme")
     assert response.is_success, response.text
+    assert [secret for secret in VISIBLE_TO_THE_BACKEND if secret in response.text] == []
+
+
+@pytest.mark.parametrize("route", MANAGEMENT_ROUTES, ids=str)
+def test_the_same_calls_work_for_the_backend(site, acme, route):
+    response, _ = call_and_undo(site, acme, acme.backend, route)
+    assert response.is_success, response.text
+
+
+@pytest.mark.parametrize(
+    "route", [route for route in MANAGEMENT_ROUTES if "<id:organization_id>" in route.rule], ids=str
+)
+def test_the_backends_call_about_another_organization_leaves_acme_alone(site, acme, route):
+    elsewhere = acme.intruders[admin_elsewhere].organization_id
+    response, rows = call_and_undo(site, acme, acme.backend, route, organization_id=elsewhere)
+    assert [secret for secret in ("Acme", "ann@", *VISIBLE_TO_ADMINS) if secret in response.text] == []
+    assert [row for row in acme.own_rows if row not in rows] == []
+
+
+@pytest.mark.parametrize("kind", ["organization", "personal"])
+@pytest.mark.parametrize("route", [route for route in ROUTES if "<id:key_id>" in route.rule], ids=str)
+@pytest.mark.parametrize("intruder", [plain_member, admin_elsewhere])
+def test_neither_kind_of_acmes_keys_can_be_revoked(site, acme, intruder, route, kind):
+    key = data(acme.admin.get(ORGANIZATION_KEYS, params={"kind": kind}))[0]
+    response, _ = call_and_undo(site, acme, acme.intruders[intruder], route, key_id=key["id"])
+    lacks_permission = intruder is plain_member and route.rule.startswith(ORGANIZATION_KEYS)
+    assert outcome(response) == ((403, "forbidden") if lacks_permission else (404, "not_found"))

@@ -181,6 +181,7 @@ OPEN_TO_SSO_SESSIONS = (
     "/auth/verify",
     "/auth/sessions",
     "/auth/organization",
+    "/auth/api-keys",
 )
 CLOSED_ROUTES = [
     route
@@ -203,7 +204,8 @@ def test_the_closed_routes_are_found():
 
 @pytest.mark.parametrize("route", CLOSED_ROUTES, ids=str)
 def test_routes_are_closed_to_an_sso_session_unless_listed_here(ann_by_sso, route):
-    assert outcome(ann_by_sso.request(route.method, route.path())) == CONFINED
+    expected = (401, "token_invalid") if route.rule.startswith("/admin/") else CONFINED
+    assert outcome(ann_by_sso.request(route.method, route.path())) == expected
 
 
 @pytest.mark.parametrize(
