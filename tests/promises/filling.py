@@ -2,15 +2,18 @@
 
 from tests.sso.conftest import Sso
 from tests.support.authenticator import enrol_passkey
+from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, Feed, backend_of, make_key
 from tests.support.clients import PASSWORD, data
 from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.steps import upload_small_picture
 
 
 def fill(site, oidc):
+    endpoint = site.run("webhooks", "add", "https://app.example/hooks", "--events", "user.updated", "--json")
     acme = Sso(site, first_name="Zoë")
     ann = acme.admin
     verify_email_address(site, ann)
+    backend = backend_of(site)
     data(ann.put("/auth/profile", {"phone": "+44 20 7946 0958", "timezone": "Europe/Kyiv", "title": "李"}))
     profile = data(upload_small_picture(ann))
     totp, passkey = enrol_totp(ann), enrol_passkey(site, ann)
@@ -30,10 +33,17 @@ def fill(site, oidc):
     eve = site.member(ann.organization_id, "eve@example.com")
     data(ann.put(f"/auth/organization/members/{eve.id}", {"active": False}))
     site.run("orgs", "delete", site.run("orgs", "create", "Globex", "--json")["id"], "--yes")
+    keys = [make_key(ann, path, expires_at="2999-01-31") for path in (ORGANIZATION_KEYS, PERSONAL_KEYS)]
+    own_fields = {"external_id": "crm-1", "metadata": {"plan": "Größe", "seats": [1, 2.5, None]}}
+    for path in (f"users/{bob.id}", f"organizations/{ann.organization_id}"):
+        data(backend.put(f"/admin/{path}", own_fields))
+    rotated = site.run("webhooks", "rotate-secret", endpoint["id"], "--json")
     site.run("keys", "rotate")
     ann.refresh()
     site.client().login("bob@example.com", "a guess")
     site.client().post("/auth/forgot-password", {"email": "bob@example.com"})
+
+    feed = Feed(backend, after=None)
 
     return {
         "password": PASSWORD,
@@ -54,4 +64,12 @@ def fill(site, oidc):
         "avatar": ann.get(profile["avatar_url"]).content.hex(),
         "members": data(ann.get("/auth/organization/members")),
         "audit_log": data(ann.get("/auth/organization/audit-log", params={"per_page": 100})),
+        "backend": {
+            "management_key": backend.token,
+            "api_keys": [key["key"] for key in keys],
+            "own_fields": own_fields,
+            "events": feed.read(),
+            "cursor": feed.cursor,
+            "webhook_secrets": [endpoint["secret"], rotated["secret"]],
+        },
     }

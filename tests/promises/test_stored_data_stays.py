@@ -6,6 +6,7 @@
 import json
 import os
 from datetime import UTC, datetime, timedelta
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ from tests.promises.filling import fill
 from tests.promises.storage import read_rows, write_rows
 from tests.sso.conftest import SETTINGS as SSO_SETTINGS
 from tests.support.authenticator import Authenticator, log_in_with_passkey
+from tests.support.backend import SCOPES, Feed, deliver, receiving, verify
 from tests.support.clients import data, outcome
 from tests.support.factors import Totp
 
@@ -27,6 +29,7 @@ SETTINGS = {
     **SSO_SETTINGS,
     "SECRET_KEY": "a key for this test and for nothing else",
     "JWT_ALGORITHM": "ES256",
+    "API_KEY_SCOPES": SCOPES,
 }
 
 
@@ -77,6 +80,9 @@ def opens_whole(site, stored):
         assert count_secrets_by_key().unreadable == 0
     with time_machine.travel(datetime.fromisoformat(stored["at"]) + timedelta(minutes=5)):
         check_what_is_read(site, stored["kept"])
+        # The first releases had no keys, events or webhooks.
+        if "backend" in stored["kept"]:
+            check_what_the_backend_holds(site, stored["kept"]["backend"])
         check_the_ways_in(site, stored["kept"])
 
 
@@ -89,6 +95,27 @@ def check_what_is_read(site, kept):
         assert all(row.items() >= before.items() for row, before in zip(rows, kept[name], strict=True))
     assert data(ann.get("/auth/organization/sso"))["auto_provision"] is True
     assert data(ann.get("/auth/organization/domains"))[0]["verified"] is True
+
+
+def check_what_the_backend_holds(site, kept):
+    backend = site.client(headers={"Authorization": f"Bearer {kept['management_key']}"})
+    assert [outcome(verify(site, key)) for key in kept["api_keys"]] == [200, 200]
+    for collection in ("users", "organizations"):
+        [found] = data(backend.get(f"/admin/{collection}", params={"external_id": "crm-1"}))
+        assert found.items() >= kept["own_fields"].items()
+
+    assert Feed(backend, after=None).read() == kept["events"]
+    site.run("orgs", "create", "Initech")
+    assert Feed(backend, after=kept["cursor"]).types() == ["organization.created"]
+
+    with receiving() as receiver:
+        # The stored URL is only an example, and no command changes one.
+        site.sql("UPDATE webhook_endpoints SET url = :url", url=receiver.url)
+        deliver(site)
+    waiting = [event for event in kept["events"] if event["type"] == "user.updated"]
+    assert waiting
+    for secret in kept["webhook_secrets"]:
+        assert sorted(receiver.events(secret), key=itemgetter("id")) == waiting
 
 
 def check_the_ways_in(site, kept):
