@@ -17,6 +17,7 @@ import psycopg
 
 from benchmarks import chart
 from benchmarks.parts import (
+    backend,
     burst,
     cookies,
     footprint,
@@ -36,6 +37,7 @@ from benchmarks.report import Row, describe_machine, print_row, write_json
 PARTS = {
     "peers": peers.measure,
     "cookies": cookies.measure,
+    "backend": backend.measure,
     "storm": storm.measure,
     "logins": logins.measure,
     "burst": burst.measure,

@@ -11,10 +11,12 @@ from pathlib import Path
 from sqlalchemy import func, select, update
 
 from app.accounts.passwords.hashing import hash_password
+from app.api_keys.format import hint_of, new_key
 from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
-from app.models import Session, TokenFamily, User
+from app.core.secrets import digest
+from app.models import ApiKey, KeyKind, Session, TokenFamily, User
 from app.sessions.browser import issue_browser_cookie
 from app.sessions.context import load_contexts
 from app.sessions.issuing import get_or_create_family
@@ -22,8 +24,11 @@ from app.sessions.tokens import encode_token
 from benchmarks.databases import application, postgresql_copy, sqlite_copy
 from benchmarks.plan import CACHE, ROOT, SQLITE, Plan
 from benchmarks.population import PASSWORD, SMALL, choose_callers, email_of
-from benchmarks.processes import Server, free_port, on_core, serving
+from benchmarks.processes import Server, free_port, on_core, run, serving
 from benchmarks.wrk import Credentials
+
+_FLASK = (sys.executable, "-m", "flask")
+_FLASK_ENVIRON = {"PYTHONPATH": str(ROOT), "FLASK_APP": "wsgi"}
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,13 @@ class Installation:
 
     def serve(self, core: int | None = None, **settings: str) -> AbstractContextManager[Server]:
         """Run `flask serve` during a `with` block, pinned to `core` if one is given."""
-        command = on_core(core, [sys.executable, "-m", "flask", "serve"])
-        environ = {"PYTHONPATH": str(ROOT), "FLASK_APP": "wsgi", **self.environ, **settings}
+        command = on_core(core, [*_FLASK, "serve"])
+        environ = {**_FLASK_ENVIRON, **self.environ, **settings}
         return serving(command, self.folder, free_port(), environ, probe="/readyz")
+
+    def command(self, *arguments: str) -> None:
+        """Run a `flask` command to its end."""
+        run([*_FLASK, *arguments], timeout=120, folder=self.folder, environ=_FLASK_ENVIRON | self.environ)
 
     def logins(self) -> Credentials:
         """Return each caller's id with the body of their login request."""
@@ -67,6 +76,27 @@ class Installation:
                 (user, issue_browser_cookie(Actor(user_id=user, session_id=session), None))
                 for user, session in db.session.execute(seeded).all()
             ]
+
+    def api_keys(self, kind: KeyKind, scope: str) -> Credentials:
+        """Give each caller a key in their home organization, and return each key with its own id."""
+        homes = select(User.id, User.last_organization_id).where(User.id.in_(self.callers))
+        records = {}
+        with application(self.environ), transaction():
+            for user, organization_id in db.session.execute(homes).all():
+                key = new_key(kind)
+                records[key] = ApiKey(
+                    kind=kind,
+                    name="Benchmark",
+                    digest=digest(key),
+                    hint=hint_of(kind, key),
+                    scope_list=scope,
+                    organization_id=organization_id,
+                    creator_id=user,
+                    user_id=user if kind is KeyKind.PERSONAL else None,
+                )
+            db.session.add_all(records.values())
+            db.session.flush()
+            return [(record.id, key) for key, record in records.items()]
 
     def rotations(self) -> int:
         """Count how often the callers' tokens have been replaced by a refresh."""

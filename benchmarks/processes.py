@@ -44,10 +44,18 @@ def free_port() -> int:
         return int(listener.getsockname()[1])
 
 
-def run(command: Command, *, timeout: float, folder: Path | None = None) -> str:
+def run(
+    command: Command, *, timeout: float, folder: Path | None = None, environ: Mapping[str, str] | None = None
+) -> str:
     """Run a program and return what it printed. Raises `BenchmarkError` if it fails or times out."""
     with subprocess.Popen(  # noqa: S603
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, process_group=0
+        command,
+        cwd=folder,
+        env=environ,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        process_group=0,
     ) as process:
         try:
             output, _ = process.communicate(timeout=timeout)

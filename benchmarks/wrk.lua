@@ -3,6 +3,7 @@
 --   kind     sends          expects a 200 that names
 --   profile  GET, a token   one of the callers
 --   headers  GET, a token   one of the callers, in X-User-Email
+--   key      GET, a key     one of the keys, in X-Api-Key-Id
 --   page     GET, a token   seeded users, at least as often as a full page has rows
 --   login    POST, a body   one of the callers, with a token
 --   refresh  POST, a token  one of the callers, with a token that is then sent in place of the old one
@@ -32,6 +33,9 @@ end
 local function is_right(headers, body)
   if kind == "page" then
     return select(2, body:gsub(SEEDED_EMAIL, "")) >= PAGE_ROWS
+  end
+  if kind == "key" then
+    return callers[headers["X-Api-Key-Id"]]
   end
   local text = kind == "headers" and (headers["X-User-Email"] or "") or body
   if not callers[text:match(SEEDED_EMAIL)] then

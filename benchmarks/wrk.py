@@ -6,7 +6,7 @@ import re
 import tempfile
 from contextlib import closing
 from dataclasses import dataclass
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPResponse
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -17,7 +17,7 @@ SCRIPT = Path(__file__).with_name("wrk.lua")
 # Enough replies for every worker to have seen every token.
 WARM_UP_REPLIES = 4000
 
-# A user's id with a token of theirs, or with the body of their login.
+# A user's id with a token of theirs, or with the body of their login. Or an API key's id with the key.
 Credentials = list[tuple[int, str]]
 
 
@@ -35,7 +35,7 @@ class Load:
     path: str
     credentials: Credentials
     # `wrk.lua` says what each kind sends and expects.
-    kind: Literal["profile", "headers", "page", "login", "refresh"] = "profile"
+    kind: Literal["profile", "headers", "key", "page", "login", "refresh"] = "profile"
     core: int | None = None
     token_prefix: str = "Authorization: Bearer "
     connections: int = 16
@@ -90,10 +90,12 @@ class Load:
         for user, token in [*random.sample(self.credentials, 50), (0, "forged")]:
             with closing(HTTPConnection(HOST, self.port, timeout=10)) as connection:
                 connection.request("GET", self.path, headers={**others, header: prefix + token})
-                reply = connection.getresponse()
-                text = (
-                    reply.getheader("X-User-Email", "") if self.kind == "headers" else reply.read().decode()
-                )
-                named = re.findall(r"user(\d+)@example", text)
+                named = self._named_in(connection.getresponse())
             if {*map(int, named)} != ({user} if user else set()):
-                raise BenchmarkError(f"{self.path} named {named} for the token of user {user}.")
+                raise BenchmarkError(f"{self.path} named {named} for the token of {user}.")
+
+    def _named_in(self, reply: HTTPResponse) -> list[str]:
+        if self.kind == "key":
+            return reply.getheader("X-Api-Key-Id", "").split()
+        text = reply.getheader("X-User-Email", "") if self.kind == "headers" else reply.read().decode()
+        return re.findall(r"user(\d+)@example", text)
