@@ -1,4 +1,4 @@
-"""A long run of the state machine in `tests/histories/`, and a check that it notices known bugs."""
+"""Long runs of the histories in `tests/histories/`, and a check that they notice known bugs."""
 
 import pytest
 from hypothesis import Phase
@@ -9,7 +9,9 @@ from app.core.errors import Code
 from app.models import Organization
 from app.signin.challenges import add_setup_token
 from tests.fuzzing.runs import IS_QUICK, SEED
+from tests.histories.changes import SITE_SETTINGS, play_changes
 from tests.histories.machine import LEAKED, run_histories
+from tests.histories.mirror import OUT_OF_STEP
 from tests.histories.probes import INSIDE, TRAPPED
 
 
@@ -43,11 +45,20 @@ FAULTS = {
         LEAKED,
         {"app.accounts.profile.require_may_edit_profile": lambda _: None},
     ),
+    "removing a member records no event": (
+        OUT_OF_STEP,
+        {"app.organizations.members.record_event": lambda *_, **__: None},
+    ),
 }
 
 
 def test_the_service_agrees_with_the_model(make_site, oidc):
     run_histories(make_site, oidc, count=20 if IS_QUICK else 200, seed=SEED + 1)
+
+
+@pytest.mark.parametrize("number", range(1 if IS_QUICK else 5))
+def test_events_keep_a_mirror_equal_to_the_database(make_site, oidc, number):
+    play_changes(make_site(**SITE_SETTINGS), oidc, rounds=1 if IS_QUICK else 3, seed=SEED + 2 + number)
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -1,10 +1,11 @@
 """A Hypothesis state machine that plays random histories of three people and two organizations.
 
-After each step, the service must agree with the model in `model.py`, and three invariants must hold:
+After each step, the service must agree with the model in `model.py`, and four invariants must hold:
 
 - A deactivated person is never inside.
 - Whoever holds an account's own credential can always export, leave and delete.
 - Nothing that one organization does changes what another sees.
+- A mirror that follows the events equals the database.
 """
 
 import itertools
@@ -22,9 +23,10 @@ from hypothesis.stateful import (
 )
 
 from app.signin import password_reset
+from tests.histories.mirror import Mirror
 from tests.histories.model import ORGS, Member, Session
 from tests.histories.probes import INSIDE, LAST_ADMIN, probe
-from tests.histories.world import World
+from tests.histories.world import World, empty_mailbox
 from tests.sso.conftest import SETTINGS
 from tests.support.authenticator import enrol_passkey
 from tests.support.clients import PASSWORD, data, outcome
@@ -58,6 +60,7 @@ class AccessMachine(RuleBasedStateMachine):
         super().__init__()
         self.world, self.site, self.model = world, world.site, world.begin()
         self.numbers = itertools.count()
+        self.mirror = Mirror(self.site, world.backend)
 
     # What people do
 
@@ -238,6 +241,10 @@ class AccessMachine(RuleBasedStateMachine):
                 probe(self.world, self.model, person)
                 self.world.probed.add(situation)
 
+    @invariant()
+    def events_keep_the_mirror_in_step(self):
+        self.mirror.require_in_step()
+
     @contextmanager
     def expect_other_org_unchanged(self, org):
         """Assert that the block, which acts in `org`, changes nothing that the other organization sees."""
@@ -347,7 +354,7 @@ class AccessMachine(RuleBasedStateMachine):
         account, organization = self.model.people[person], self.model.organizations[org]
         if not (admin := self.admin_of(org)):
             return
-        self.world.empty_mailbox()
+        empty_mailbox(self.site)
         with self.expect_other_org_unchanged(org):
             link = invite(self.site, admin, account.email)
         if account.user_id and account.password is None:

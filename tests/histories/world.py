@@ -7,10 +7,17 @@ from contextlib import contextmanager
 from tests.histories.model import DOMAINS, Member, Model, Organization, Person
 from tests.sso.conftest import Sso
 from tests.support.authenticator import enrol_passkey, log_in_with_passkey
+from tests.support.backend import backend_of
 from tests.support.clients import PASSWORD
 from tests.support.factors import verify_email_address
 from tests.support.snapshots import all_rows, restore
 from tests.support.steps import reset_password
+
+
+def empty_mailbox(site):
+    """Delete all mail, for speed: finding a mailed link parses every mail that there is."""
+    site.sql("DELETE FROM outbox")
+    shutil.rmtree(site.settings.data_dir / "mail", ignore_errors=True)
 
 
 class World:
@@ -35,6 +42,7 @@ class World:
             Organization(admin.organization_id, {org: Member("admin"), 2: Member()})
             for org, admin in enumerate((ann, gil))
         ]
+        self.backend = backend_of(site)
         self._passkey = enrol_passkey(site, gil)
         self._first_model, self._first_rows = Model(people, organizations), all_rows(site)
         # The situations from which a way out has been found already, in this history or an earlier one.
@@ -53,13 +61,8 @@ class World:
         yield
         restore(self.site, rows)
 
-    def empty_mailbox(self):
-        """Delete all mail, for speed: finding a mailed link parses every mail that there is."""
-        self.site.sql("DELETE FROM outbox")
-        shutil.rmtree(self.site.settings.data_dir / "mail", ignore_errors=True)
-
     def reset_password(self, person, password):
-        self.empty_mailbox()
+        empty_mailbox(self.site)
         reset_password(self.site, person.email, password)
 
     def pass_factor(self, browser, person, response):
