@@ -1,5 +1,6 @@
 """The `flask serve` command: it opens the port, prepares the process and forks the workers."""
 
+import contextvars
 import gc
 import logging
 import threading
@@ -39,7 +40,9 @@ def serve() -> None:
             # Count from the port, so that two servers on one machine do not begin at the same core.
             pin_to_core(port + number)
         start_process(app, is_migrated=True)
-        listener.serve(app, socket, stop)
+        # This thread answers token checks itself. Inside the command's app context, Flask would give them
+        # all the same `g`, and one caller would be taken for the one before. So serve in an empty context.
+        contextvars.Context().run(listener.serve, app, socket, stop)
         stop_jobs(app)
 
     # Close the database connections, or the forked workers would share them.
