@@ -1,10 +1,12 @@
 """Fault injection. Each function checks that its fault took effect, and returns once the load recovers."""
 
+import json
 import os
 import random
 import resource
 import signal
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 
 from tests.faults.load import CUT_OFF, UNAVAILABLE
@@ -73,6 +75,33 @@ def stop_mail_server(server, load, smtp):
         eventually(lambda: len(server.sql(deferred, newest=newest)) >= 10)
         load.wait_for_success()
     assert load.count_failures(UNAVAILABLE) == unavailable
+
+
+def stop_endpoint(server, load, endpoint):
+    unavailable = load.count_failures(UNAVAILABLE)
+    newest = server.sql("SELECT coalesce(max(id), 0) FROM webhook_deliveries")[0][0]
+    deferred = """
+        SELECT id FROM webhook_deliveries
+        WHERE id > :newest AND endpoint_id = :id AND status = 'queued' AND last_error IS NOT NULL"""
+    with endpoint.stopped():
+        eventually(lambda: len(server.sql(deferred, newest=newest, id=endpoint.id)) >= 5)
+        load.wait_for_success()
+    assert load.count_failures(UNAVAILABLE) == unavailable
+
+
+def overtake_hanging_endpoint(endpoint, hanging):
+    """Check that an event happens and reaches `endpoint`, all while one request to `hanging` waits."""
+    first_seen = {}
+
+    def is_overtaken():
+        newest = [json.loads(body)["timestamp"] for _, body in endpoint.received[-1:]]
+        return any(
+            datetime.fromisoformat(timestamp) > first_seen.setdefault(request, datetime.now(UTC))
+            for request in hanging.waiting.copy()
+            for timestamp in newest
+        )
+
+    eventually(is_overtaken)
 
 
 def fill_disk(server, load, room):
