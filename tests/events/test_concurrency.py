@@ -6,11 +6,15 @@ from contextlib import contextmanager
 from functools import partial
 
 import pytest
+from sqlalchemy.event import listen
+from sqlalchemy.exc import OperationalError
 
 from app.core.actor import OPERATOR
-from app.core.db import transaction
+from app.core.db import db, transaction
 from app.events import numbering
+from app.events.webhooks import sending
 from app.organizations.creation import add_organization
+from app.server.jobs import Jobs
 from tests.support.backend import Feed, backend_of, deliver, receiving
 from tests.support.clients import data, in_parallel
 from tests.support.databases import needs_postgresql
@@ -150,3 +154,37 @@ def test_numbering_from_several_threads_leaves_no_gap_and_no_duplicate(site, rec
     assert site.sql("SELECT last_number FROM event_counter") == [(len(written),)]
     deliver(site)
     assert sorted(organizations_in(receiver.events(secret))) == sorted(written)
+
+
+def fail_next_statement_of(site, thread_name):
+    """Make the thread's next statement fail as in an outage, and return once it has."""
+    has_failed = threading.Event()
+
+    def fail_once(*_):
+        if threading.current_thread().name == thread_name and not has_failed.is_set():
+            has_failed.set()
+            raise OperationalError(None, None, OSError("The database is away."))
+
+    with site.app.app_context():
+        listen(db.engine, "before_cursor_execute", fail_once)
+    eventually(has_failed.is_set)
+
+
+def test_a_hanging_endpoint_holds_up_no_other_after_a_database_error(site, receiver, monkeypatch):
+    monkeypatch.setattr(sending, "TIMEOUT_SECONDS", 600)
+    backend, may_answer = backend_of(site), threading.Event()
+    with receiving() as hanging:
+        hanging.reply = lambda _: may_answer.wait() and (204, {}, b"")
+        site.run("webhooks", "add", hanging.url)
+        secret = site.run("webhooks", "add", receiver.url, "--json")["secret"]
+        written = create_organizations(backend, 1)
+        jobs = Jobs(site.app, delay=0)
+        try:
+            eventually(lambda: hanging.requests and receiver.requests)
+            fail_next_statement_of(site, "job-webhooks")
+            written += create_organizations(backend, 1)
+            eventually(lambda: len(receiver.requests) == 2)
+        finally:
+            may_answer.set()
+            jobs.stop()
+    assert organizations_in(receiver.events(secret)) == written
