@@ -31,12 +31,14 @@ from app.pages.routes.account import (  # noqa: F401
     memberships,
     passkeys,
     password,
+    personal_keys,
     picture,
     profile,
     security,
     sessions,
 )
 from app.pages.routes.manage import (  # noqa: F401
+    api_keys,
     audit_log,
     domains,
     general,

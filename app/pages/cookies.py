@@ -1,4 +1,4 @@
-"""The cookies that the pages set: a new session's, a pending sign-in's, and one for a new factor's secrets.
+"""The cookies that the pages set: a new session's, a pending sign-in's, and those that hold new secrets.
 
 The pending sign-in's keeps its steps' tokens out of URLs. A browser holds one session, so it has one pending
 sign-in too. Where each tab is going stays in its URL.
@@ -12,6 +12,7 @@ from flask import Response, request
 
 from app.auth.cookies import browser_cookie, set_browser_cookie, set_cookie, set_refresh_cookie
 from app.auth.guards import actor
+from app.core import clock
 from app.core.secrets import seal, unseal
 from app.core.settings import settings
 from app.sessions.browser import issue_browser_cookie
@@ -23,8 +24,17 @@ LIFETIME_SECONDS = 3600
 
 SECRETS_COOKIE_NAME = "doorward_factor"
 SECRETS_LIFETIME_SECONDS = 86_400
-# Each has a key of its own, so that one's value cannot be passed off as the other's.
-_KEY_PURPOSES = {COOKIE_NAME: "pending sign-in cookie", SECRETS_COOKIE_NAME: "new factor cookie"}
+
+NEW_KEY_COOKIE_NAME = "doorward_new_key"
+# It only has to last through one redirect.
+NEW_KEY_LIFETIME_SECONDS = 120
+
+# Each has a key of its own, so that one's value cannot be passed off as another's.
+_KEY_PURPOSES = {
+    COOKIE_NAME: "pending sign-in cookie",
+    SECRETS_COOKIE_NAME: "new factor cookie",
+    NEW_KEY_COOKIE_NAME: "new API key cookie",
+}
 
 
 class Pending(NamedTuple):
@@ -99,6 +109,29 @@ def set_factor_secrets(response: Response, **changes: Any) -> Response:
             SECRETS_LIFETIME_SECONDS,
         )
     set_cookie(response, SECRETS_COOKIE_NAME, value, lifetime, path="/auth/account/security", samesite="Lax")
+    return response
+
+
+def set_new_key(response: Response, page: str, key_id: int, secret: str) -> Response:
+    """Store a new API key in the browser, encrypted, for the page below `/auth/` that is to show it."""
+    expires_at = clock.now().timestamp() + NEW_KEY_LIFETIME_SECONDS
+    fields = {"for": [actor().session_id, page], "expires_at": expires_at, "id": key_id, "secret": secret}
+    value = seal(json.dumps(fields), _KEY_PURPOSES[NEW_KEY_COOKIE_NAME])
+    set_cookie(response, NEW_KEY_COOKIE_NAME, value, NEW_KEY_LIFETIME_SECONDS, path=f"/auth/{page}")
+    return response
+
+
+def read_new_key(page: str) -> tuple[int, str] | None:
+    """Return the id and the secret of the key that this very session has just stored for the page."""
+    fields = _read_sealed(NEW_KEY_COOKIE_NAME)
+    if fields.get("for") != [actor().session_id, page] or fields["expires_at"] <= clock.now().timestamp():
+        return None
+    return fields["id"], fields["secret"]
+
+
+def clear_new_key(response: Response, page: str) -> Response:
+    if NEW_KEY_COOKIE_NAME in request.cookies:
+        set_cookie(response, NEW_KEY_COOKIE_NAME, "", 0, path=f"/auth/{page}")
     return response
 
 

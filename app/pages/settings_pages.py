@@ -8,6 +8,7 @@ from flask import Response, request
 
 from app.accounts.kept_forms import read_kept_form
 from app.auth.guards import actor, caller, organization_id
+from app.core.settings import settings
 from app.organizations.permissions import Permission, has_permission
 from app.pages import urls
 from app.pages.rendering import Redirect, form_page_path, render_page
@@ -25,6 +26,7 @@ def render_settings(name: str, **context: Any) -> Response:
         "shown_to": user.user_id,
         "manage_url": manage_url,
         "can": lambda permission: has_permission(user.role, Permission[permission]),
+        "has_api_keys": bool(settings().api_key_scopes),
         "notice": request.args.get("notice") if request.method == "GET" else None,
         "zone": own_zone(),
         "own_url": partial(urls.url_with_own_query, form_page_path() or request.path, notice=None, kept=None),

@@ -28,6 +28,13 @@ function forgetKeptForm() {
   });
 }
 
+/** Back must not show a secret again, even if the browser restores this page from its back/forward cache. */
+function showOnce(part) {
+  addEventListener("pagehide", () => part.remove());
+  addEventListener("pageshow", (event) => event.persisted && location.reload());
+}
+
+document.querySelectorAll("[data-shown-once]").forEach(showOnce);
 document.querySelectorAll("time[data-localize]").forEach(localize);
 forgetNotice();
 forgetKeptForm();

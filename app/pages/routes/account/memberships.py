@@ -17,6 +17,7 @@ from app.core.validation.text import NAME_MAX_LENGTH
 from app.organizations import own_memberships
 from app.organizations.permissions import Permission, has_permission
 from app.pages import urls
+from app.pages.api_keys import keys_left_by
 from app.pages.blueprints import pages
 from app.pages.forms import form
 from app.pages.rendering import Redirect
@@ -61,7 +62,15 @@ def create_organization(name: str) -> Response:
 @pages.get("/auth/account/organizations/<id:organization_id>/leave")
 @needs_only_account
 def leave_page(organization_id: int) -> Response:
-    return render_settings("account_leave", **describe_leaving(organization_id))
+    user = caller().context
+    # The keys are the organization's, so only a session that could open its list of them sees these.
+    sees_keys = any(
+        each.organization_id == organization_id and has_permission(each.role, Permission.MANAGE_API_KEYS)
+        for each, obstacle in choices_of(user)
+        if obstacle is None
+    )
+    keys_left = keys_left_by(user.user_id, organization_id) if sees_keys else []
+    return render_settings("account_leave", keys_left=keys_left, **describe_leaving(organization_id))
 
 
 @pages.post("/auth/account/organizations/<id:organization_id>/leave")

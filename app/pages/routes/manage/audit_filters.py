@@ -1,16 +1,16 @@
 """The audit log's filters, as its form has them: a kind of event, a person, and days."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from marshmallow import ValidationError, validate, validates_schema
-from marshmallow.fields import Field
 
 from app.audit import Action, EventFilter
 from app.auth.schemas import fields
 from app.auth.schemas.base import Input
 from app.organizations.audit_search import with_member
+from app.pages.schemas import Day, end_of_day
 
 
 class Kind(NamedTuple):
@@ -63,18 +63,6 @@ KINDS = {
 }
 
 
-class Day(Field[date]):
-    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> date:
-        try:
-            day = date.fromisoformat(value.strip())
-        except ValueError:
-            raise ValidationError("Enter a date, such as 2030-01-31.") from None
-        # Nearer to the ends of the calendar, a change of time zone could overflow.
-        if not 1970 <= day.year < 9999:
-            raise ValidationError("Enter a date from 1970 to 9998.")
-        return day
-
-
 class Filters(Input):
     kind = fields.Text(32, validate=validate.OneOf(KINDS, error="Choose a kind of event from the list."))
     email = fields.email(clearable=True)
@@ -98,12 +86,6 @@ def event_filter(organization_id: int, filters: dict[str, Any], zone: ZoneInfo |
         actions=KINDS[filters["kind"]].actions if "kind" in filters else (),
         email=filters.get("email"),
         since=since and datetime.combine(since, time.min, zone or UTC).astimezone(UTC),
-        until=until and _end_of(until, zone),
+        until=until and end_of_day(until, zone),
     )
     return with_member(wanted)
-
-
-def _end_of(day: date, zone: ZoneInfo | None) -> datetime:
-    # Where clocks go back at midnight the last hour comes twice, and where they go forward it may not come.
-    next_day = datetime.combine(day + timedelta(days=1), time.min, zone or UTC)
-    return next_day.astimezone(UTC) - timedelta.resolution

@@ -42,11 +42,12 @@ _METHODS = {
 _PROFILE_FIELDS = {
     "avatar": "picture",
     "email_verified": "email confirmation",
+    "external_id": "external ID",
     "phone": "phone number",
     "timezone": "time zone",
     "title": "job title",
 }
-_MAX_GROUPS_SHOWN = 5
+_MAX_ITEMS_SHOWN = 5
 
 
 def _by_flag(name: str, if_true: str, if_false: str, if_missing: str) -> Callable[[Event], Wordings]:
@@ -83,10 +84,11 @@ def _sso_tested(event: Event) -> Wordings:
     return "{actor} tested single sign-on" + (", and it worked" if "error" in event.details else "")
 
 
-def _about_key(verb: str) -> Callable[[Event], Wordings]:
+def _about_key(verb: str, if_personal: str) -> Callable[[Event], Wordings]:
     def choose(event: Event) -> Wordings:
+        # The event does not have a personal key's name.
         if event.details.get("kind") == KeyKind.PERSONAL:
-            return f"{{actor}} {verb} one of {{whose}} personal API keys"
+            return f"{{actor}} {verb} {if_personal}"
         return f"{{actor}} {verb} the API key {{name}}", f"{{actor}} {verb} an API key"
 
     return choose
@@ -193,8 +195,8 @@ SENTENCES: Mapping[str, Wordings | Callable[[Event], Wordings]] = {
         "{actor} stopped requiring a second factor",
         "{actor} changed whether members need a second factor",
     ),
-    Action.API_KEY_CREATED: _about_key("created"),
-    Action.API_KEY_REVOKED: _about_key("revoked"),
+    Action.API_KEY_CREATED: _about_key("created", "a personal API key"),
+    Action.API_KEY_REVOKED: _about_key("revoked", "one of {whose} personal API keys"),
     Action.WEBHOOK_ADDED: "{actor} added a webhook endpoint",
     Action.WEBHOOK_REMOVED: "{actor} removed a webhook endpoint",
     Action.WEBHOOK_SECRET_ROTATED: "{actor} replaced the secret of a webhook endpoint",
@@ -235,7 +237,7 @@ def notes_of(event: Event) -> list[str]:
             labels = {"created": "New accounts", "added": "Existing accounts", "count": "Accounts"}
             notes = [f"{label}: {details[name]}" for name, label in labels.items() if name in details]
         case Action.API_KEY_CREATED | Action.API_KEY_REVOKED if "hint" in details:
-            notes = [details["hint"], *details.get("scopes", ())]
+            notes = [details["hint"], *_first_few(details.get("scopes", ()))]
         case _:
             notes = []
     if key_name := details.get("management_key"):
@@ -309,7 +311,10 @@ def _connection_notes(details: Mapping[str, Any]) -> list[str]:
 
 def _role_map_notes(role_map: Sequence[Mapping[str, str]]) -> list[str]:
     # The group comes last, so that a right-to-left name does not turn the whole note around.
-    notes = [f"Role {entry['role']} for {entry['group']}" for entry in role_map[:_MAX_GROUPS_SHOWN]]
-    if len(role_map) > _MAX_GROUPS_SHOWN:
-        notes.append(f"and {len(role_map) - _MAX_GROUPS_SHOWN} more")
+    notes = _first_few([f"Role {entry['role']} for {entry['group']}" for entry in role_map])
     return notes or ["No group gives a role"]
+
+
+def _first_few(notes: Sequence[str]) -> list[str]:
+    left_out = len(notes) - _MAX_ITEMS_SHOWN
+    return [*notes[:_MAX_ITEMS_SHOWN], *([f"and {left_out} more"] if left_out > 0 else [])]

@@ -11,8 +11,9 @@ from app.auth.schemas.organizations import OrganizationName
 from app.core.errors import Code, Refusal
 from app.organizations.administration import delete_organization, update_organization
 from app.organizations.members import remove_member
-from app.organizations.permissions import Permission
+from app.organizations.permissions import Permission, has_permission
 from app.organizations.roles import is_last_admin
+from app.pages.api_keys import keys_left_by
 from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.rendering import Redirect
@@ -60,8 +61,12 @@ def set_second_factor_rule(require_mfa: bool) -> Response:
 @manage.get("/leave")
 @requires(Permission.LEAVE)
 def leaving_page() -> Response:
+    user = caller().context
+    sees_keys = has_permission(user.role, Permission.MANAGE_API_KEYS)
     return render_settings(
-        "manage_leave", is_last_admin=is_last_admin(organization_id(), caller().context.user_id)
+        "manage_leave",
+        is_last_admin=is_last_admin(organization_id(), user.user_id),
+        keys_left=keys_left_by(user.user_id, organization_id()) if sees_keys else [],
     )
 
 

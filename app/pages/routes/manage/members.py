@@ -13,6 +13,7 @@ from app.models import ADMIN
 from app.organizations import members
 from app.organizations.permissions import Permission
 from app.organizations.roles import is_last_admin
+from app.pages.api_keys import keys_left_by
 from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.guard import current_session
@@ -91,7 +92,7 @@ def reactivate(user_id: int) -> Response:
 @manage.get(f"{MEMBER}/deactivate")
 @requires(Permission.MANAGE_MEMBERS)
 def deactivation_page(user_id: int) -> Response:
-    return _render_member("manage_member_confirm", user_id, action="deactivate")
+    return _render_end_of_access(user_id, "deactivate")
 
 
 @manage.post(f"{MEMBER}/deactivate")
@@ -136,7 +137,7 @@ def unlink(user_id: int) -> Response:
 @manage.get(f"{MEMBER}/remove")
 @requires(Permission.MANAGE_MEMBERS)
 def removal_page(user_id: int) -> Response:
-    return _render_member("manage_member_confirm", user_id, action="remove")
+    return _render_end_of_access(user_id, "remove")
 
 
 @manage.post(f"{MEMBER}/remove")
@@ -159,6 +160,11 @@ def _render_member(template: str, user_id: int, **context: object) -> Response:
         is_last_admin=_is_own(user_id) and is_last_admin(organization_id(), user_id),
         **context,
     )
+
+
+def _render_end_of_access(user_id: int, action: str) -> Response:
+    keys_left = keys_left_by(user_id, organization_id())
+    return _render_member("manage_member_confirm", user_id, action=action, keys_left=keys_left)
 
 
 def _is_own(user_id: int) -> bool:
