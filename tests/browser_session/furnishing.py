@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from tests.browser_session.steps import ORIGIN, connect_sso, cookies_for, signed_in, sso_browser
+from tests.browser_session.steps import ORIGIN, SSO_SETTINGS, connect_sso, cookies_for, signed_in, sso_browser
 from tests.support.authenticator import enrol_passkey
+from tests.support.backend import PERSONAL_KEYS, SCOPES, make_key
 from tests.support.clients import PASSWORD, Client, data
 from tests.support.factors import verify_email_address
 from tests.support.routes import PAGE_ROUTES
@@ -13,6 +14,9 @@ MANAGE_ROUTES = [route for route in PAGE_ROUTES if route.rule.startswith("/auth/
 ACCOUNT_ROUTES = [route for route in PAGE_ROUTES if route.rule.startswith("/auth/account")]
 SETTINGS_ROUTES = [*ACCOUNT_ROUTES, *MANAGE_ROUTES]
 ANNS_IP = "198.51.100.7"
+# With these, every settings page is on.
+FURNISHED_SETTINGS = {**SSO_SETTINGS, "API_KEY_SCOPES": SCOPES}
+_SCOPE_FIELD = "scope:contacts:read"
 
 
 class Acme(NamedTuple):
@@ -38,15 +42,19 @@ def furnish(site, oidc, *, name="Acme", person="Cy"):
     data(ann.put("/auth/organization", {"role_map": [{"group": f"{person} staff", "role": "user"}]}))
     invitation = data(ann.post("/auth/organization/invitations", {"email": "invitee@example.com"}))
     domain = data(ann.post("/auth/organization/domains", {"domain": "acme.example"}))
+    make_key(ann, name=f"{person} nightly sync")
+    # Both kinds of page can revoke an admin's personal key.
+    key = make_key(ann, PERSONAL_KEYS, name=f"{person} own script")
     values = {
         "organization_id": ann.organization_id,
         "user_id": cy.id,
         "invitation_id": invitation["id"],
         "domain_id": domain["id"],
+        "key_id": key["id"],
         "passkey_id": passkey.enrolled["id"],
         "session_id": next(each["id"] for each in data(ann.get("/auth/sessions")) if each["current"]),
         **dict.fromkeys(("current_password", "new_password"), PASSWORD),
-        **dict.fromkeys(("require_mfa", "sso_exempt", "auto_provision", "may_replace"), "true"),
+        **dict.fromkeys(("require_mfa", "sso_exempt", "auto_provision", "may_replace", _SCOPE_FIELD), "true"),
         **dict.fromkeys(("email", "emails"), "new@example.com"),
         **dict.fromkeys(("role", "default_role"), "admin"),
         **oidc.connection,
@@ -63,7 +71,7 @@ def cookie_header(browser):
 def send(site, route, cookies, values):
     """Send the route's request with these values in its URL and its form."""
     names = route.contract.body.fields if route.contract.body else ()
-    form = {name: values[name] for name in (*names, "shown_to") if name in values}
+    form = {name: values[name] for name in (*names, "shown_to", _SCOPE_FIELD) if name in values}
     headers = {"Cookie": cookies, "Accept": "text/html"}
     return site.client().request(route.method, route.path(**values), headers=headers, data=form or None)
 

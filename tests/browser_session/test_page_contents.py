@@ -5,9 +5,10 @@ from typing import NamedTuple
 import pytest
 from lxml import html
 
-from tests.browser_session.furnishing import SETTINGS_ROUTES, furnish, send
-from tests.browser_session.steps import SSO_SETTINGS, signed_in, sso_browser
+from tests.browser_session.furnishing import FURNISHED_SETTINGS, SETTINGS_ROUTES, furnish, send
+from tests.browser_session.steps import signed_in, sso_browser
 from tests.support.authenticator import enrol_passkey, log_in_with_passkey
+from tests.support.backend import PERSONAL_KEYS, make_key
 from tests.support.clients import data, outcome
 from tests.support.oidc import FakeOidc
 from tests.support.statements import recorded_statements
@@ -16,10 +17,22 @@ MARKUP = "\"'><mark id=x>{{7*7}}"
 VIEWS = [route for route in SETTINGS_ROUTES if route.method == "GET"]
 PAGES = [route for route in VIEWS if not route.rule.endswith(".csv")]
 LISTS = [
-    *(f"/auth/account/{path}" for path in ("security", "sessions", "organizations", "data/delete")),
+    *(
+        f"/auth/account/{path}"
+        for path in ("security", "sessions", "organizations", "api-keys", "data/delete")
+    ),
     *(
         f"/auth/manage/<id:organization_id>/{path}"
-        for path in ("members", "invitations", "domains", "sso/roles", "audit-log", "audit-log.csv")
+        for path in (
+            "members",
+            "invitations",
+            "domains",
+            "sso/roles",
+            "api-keys",
+            "leave",
+            "audit-log",
+            "audit-log.csv",
+        )
     ),
 ]
 ROUNDS = 4
@@ -27,7 +40,7 @@ ROUNDS = 4
 
 @pytest.fixture(scope="module")
 def site(make_shared_site):
-    return make_shared_site(**SSO_SETTINGS, RATE_LIMITS_ENABLED=False)
+    return make_shared_site(**FURNISHED_SETTINGS, RATE_LIMITS_ENABLED=False)
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +68,9 @@ def count(site, acme, route):
 
 
 def add_to_account(site, ann, number):
-    """Add a passkey, a session, an organization that would go with the account, and one that would not."""
+    """Add a passkey, a session, keys, an organization that would go with the account, and one that stays."""
+    make_key(ann)
+    make_key(ann, PERSONAL_KEYS)
     assert outcome(log_in_with_passkey(site.client(), enrol_passkey(site, ann))) == 200
     data(ann.post("/auth/organizations", {"name": f"Empty {number}"}))
     branch = data(ann.post("/auth/organizations", {"name": f"Branch {number}"}))
@@ -63,10 +78,11 @@ def add_to_account(site, ann, number):
 
 
 def add_to_organization(site, provider, ann, number):
-    """Add a linked member with an invitation and events of their own, two domains and a rule."""
+    """Add a linked member with an invitation, a key and events of their own, two domains and a rule."""
     email = f"admin{number}@example.com"
     inviter = site.member(ann.organization_id, email, "admin")
     signed_in(site, email)
+    make_key(inviter)
     data(inviter.post("/auth/organization/invitations", {"email": f"invitee{number}@example.com"}))
     site.member(ann.organization_id, f"user{number}@example.com")
     sso_browser(site, provider, f"user{number}@example.com")
@@ -101,7 +117,7 @@ def test_each_list_did_gain_rows(site, acme, while_small, rule):
 
 def test_the_warning_about_a_last_factor_makes_no_more_queries_for_more_organizations(make_site, provider):
     """Only an account with one factor gets this list, so it cannot grow along with the passkeys."""
-    site = make_site(**SSO_SETTINGS)
+    site = make_site(**FURNISHED_SETTINGS)
     acme = furnish(site, provider)
     [route] = [route for route in VIEWS if route.rule.endswith("<id:passkey_id>/remove")]
     site.sql("UPDATE organizations SET require_mfa = true")

@@ -17,6 +17,7 @@ from tests.browser_session.steps import (
     signed_in,
     sso_browser,
 )
+from tests.support.backend import SCOPES
 from tests.support.clients import data, outcome
 from tests.support.factors import enrol_totp
 from tests.support.oidc import FakeOidc, query_of
@@ -103,7 +104,7 @@ def is_sent_to_sign_in(response, prefix=""):
 
 @pytest.fixture(scope="module")
 def shared_site(make_shared_site):
-    return make_shared_site(**SSO_SETTINGS, RATE_LIMITS_ENABLED=False)
+    return make_shared_site(**SSO_SETTINGS, API_KEY_SCOPES=SCOPES, RATE_LIMITS_ENABLED=False)
 
 
 @pytest.fixture(scope="module")

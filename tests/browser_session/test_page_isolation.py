@@ -7,6 +7,7 @@ import pytest
 from app.organizations.permissions import has_permission
 from tests.browser_session.furnishing import (
     ANNS_IP,
+    FURNISHED_SETTINGS,
     MANAGE_ROUTES,
     SETTINGS_ROUTES,
     cookie_header,
@@ -15,14 +16,14 @@ from tests.browser_session.furnishing import (
     send,
     send_and_undo,
 )
-from tests.browser_session.steps import SSO_SETTINGS, signed_in, sso_browser
+from tests.browser_session.steps import signed_in, sso_browser
 from tests.support.clients import data
 from tests.support.name_server import NameServer
 from tests.support.oidc import FakeOidc, query_of
 from tests.support.snapshots import all_rows, restore
 
 VISIBLE_TO_MEMBERS = ("Acme", "ann@", "cy@")
-VISIBLE_TO_ADMINS = ("invitee@", "acme.example", ANNS_IP)
+VISIBLE_TO_ADMINS = ("invitee@", "acme.example", "nightly sync", "own script", ANNS_IP)
 OUTSIDERS = ["admin elsewhere", "deactivated admin", "admin in another organization's SSO session"]
 WITH_FURTHER_ID = [route for route in MANAGE_ROUTES if len(re.findall("<", route.rule)) > 1]
 # The forms that come back with an error even for Acme's admin: the status, and some of the text.
@@ -38,7 +39,7 @@ DONE_PAGES = ("/auth/pages/done?outcome=organization_deleted", "/auth/pages/done
 def site(make_shared_site):
     with NameServer() as dns:
         yield make_shared_site(
-            **SSO_SETTINGS, RATE_LIMITS_ENABLED=False, DNS_RESOLVERS=f"127.0.0.1:{dns.port}"
+            **FURNISHED_SETTINGS, RATE_LIMITS_ENABLED=False, DNS_RESOLVERS=f"127.0.0.1:{dns.port}"
         )
 
 

@@ -2,8 +2,13 @@
 
 import pytest
 
-from tests.browser_session.furnishing import SETTINGS_ROUTES, furnish, leads_to, send_and_undo
-from tests.browser_session.steps import SSO_SETTINGS
+from tests.browser_session.furnishing import (
+    FURNISHED_SETTINGS,
+    SETTINGS_ROUTES,
+    furnish,
+    leads_to,
+    send_and_undo,
+)
 from tests.support.oidc import FakeOidc, query_of
 from tests.support.steps import make_stale
 
@@ -30,7 +35,7 @@ SENSITIVE = [route for route in POSTS if route.rule not in NOT_SENSITIVE]
 
 @pytest.fixture(scope="module")
 def site(make_shared_site):
-    return make_shared_site(**SSO_SETTINGS, RATE_LIMITS_ENABLED=False)
+    return make_shared_site(**FURNISHED_SETTINGS, RATE_LIMITS_ENABLED=False)
 
 
 @pytest.fixture(scope="module")

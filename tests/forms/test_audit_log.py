@@ -16,6 +16,7 @@ from app.organizations import audit_search
 from app.pages.routes.manage.audit_csv import csv_chunks
 from app.pages.routes.manage.audit_filters import KINDS
 from tests.forms.steps import set_member, value_of
+from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, SCOPES, backend_of, make_key
 from tests.support.clients import PASSWORD, data
 from tests.support.factors import verify_email_address
 from tests.support.steps import change_email, delete_account, invite, upload_small_picture
@@ -115,6 +116,40 @@ def test_a_deleted_account_is_not_named(ann, bob, log):
         "A deleted account signed in with a password",
     } <= set(log.read())
     assert "bob@" not in log.tab.text
+
+
+def test_keys_are_a_kind_of_event_and_a_personal_ones_name_is_left_out(make_site, site, ann, bob, log):
+    verify_email_address(site, ann)
+    with_keys = make_site(API_KEY_SCOPES=SCOPES)
+    admin = with_keys.login()
+    shared = make_key(admin)
+    personal = make_key(with_keys.login("bob@example.com"), PERSONAL_KEYS, name="Diary")
+    admin.delete(f"{ORGANIZATION_KEYS}/{personal['id']}")
+    assert log.read(kind="api-keys") == [
+        "ann@example.com revoked one of bob@example.com's personal API keys",
+        "bob@example.com created a personal API key",
+        "ann@example.com created the API key Nightly sync",
+    ]
+    assert f"{shared['hint']} contacts:read" in log.tab.text
+    assert "Diary" not in log.tab.text
+
+
+@pytest.mark.parametrize(
+    ("path", "kind", "sentence"),
+    [
+        ("users/{0.id}", "accounts", "The operator changed ann@example.com's external ID"),
+        (
+            "organizations/{0.organization_id}",
+            "settings",
+            "The operator changed the organization's external ID",
+        ),
+    ],
+    ids=["user", "organization"],
+)
+def test_a_change_through_the_management_api_names_its_key(site, ann, log, path, kind, sentence):
+    data(backend_of(site, name="Billing").put(f"/admin/{path.format(ann)}", {"external_id": "x1"}))
+    assert log.read(kind=kind)[0] == sentence
+    assert "With the management key Billing" in log.tab.text
 
 
 def test_a_session_that_a_sign_in_replaced_is_no_sign_out(log):

@@ -69,6 +69,18 @@ def test_every_action_reads_without_its_details(people):
         ),
         "ann exempted bob from single sign-on": event("sso_exemption_changed", "other", sso_exempt=True),
         "ann stopped requiring a second factor": event("mfa_requirement_changed", required=False),
+        "ann created the API key Sync": event("api_key_created", kind="organization", name="Sync"),
+        "ann revoked the API key Sync": event("api_key_revoked", kind="organization", name="Sync"),
+        "ann created a personal API key": event("api_key_created", kind="personal", name=None),
+        "ann revoked one of their personal API keys": event("api_key_revoked", kind="personal"),
+        "ann revoked one of bob's personal API keys": event("api_key_revoked", "other", kind="personal"),
+        "The operator changed bob's last name and external ID": event(
+            "user_updated", "operator", fields=["last_name", "external_id"]
+        ),
+        "The operator changed the organization's metadata": event(
+            "organization_updated", "operator", fields=["metadata"]
+        ),
+        "The operator added a webhook endpoint": event("webhook_added", "operator", id=1),
         "Event “badge printed” by ann, about bob": event("badge_printed", "other"),
         "Event “badge printed”": event("badge_printed", "deleted"),
     }.items(),
@@ -92,8 +104,14 @@ def test_a_sentence(sentence, happened):
             event("sso_configured", protocol="saml", enforced=True, auto_provision=True, default_role="user"),
             ["SAML", "Enforced", "Adds new people as user"],
         ),
+        (event("api_key_revoked", hint="dw_org_...5f3a", scopes=["a", "b"]), ["dw_org_...5f3a", "a", "b"]),
+        (event("api_key_created", hint="h", scopes=list("abcdefg")), ["h", *"abcde", "and 2 more"]),
+        (event("user_disabled", management_key="Back\u202eend"), ["With the management key Back end"]),
     ],
-    ids=["login", "import", "empty role map", "long role map", "connection"],
+    ids=[
+        *("login", "import", "empty role map", "long role map", "connection"),
+        *("key", "key with many scopes", "management key"),
+    ],
 )
 def test_notes(happened, notes):
     assert notes_of(happened) == notes

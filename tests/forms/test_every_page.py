@@ -13,6 +13,7 @@ from tests.forms.steps import (
     going,
     path_of,
 )
+from tests.support.backend import SCOPES
 from tests.support.clients import PASSWORD, outcome
 from tests.support.routes import PAGE_ROUTES
 from tests.support.visitor import Visitor
@@ -20,6 +21,11 @@ from tests.support.visitor import Visitor
 APP_URL = "https://app.example/home"
 FORM_ROUTES = [route for route in PAGE_ROUTES if route.method == "POST" and not route.contract.answers_json]
 FORMS = [route.path() for route in FORM_ROUTES]
+
+
+@pytest.fixture(scope="module")
+def shared_site(make_shared_site):
+    return make_shared_site(API_KEY_SCOPES=SCOPES)
 
 
 @pytest.mark.parametrize("path", [path for path in FORMS if path.startswith("/auth/sign-in/")])

@@ -4,6 +4,7 @@ import pytest
 
 from app.core.validation.address_lists import LIST_MAX_LENGTH, MAX_ADDRESSES
 from tests.forms.steps import path_of
+from tests.support.backend import backend_of
 from tests.support.clients import PASSWORD, data
 from tests.support.factors import verify_email_address
 from tests.support.steps import invite, make_stale
@@ -44,6 +45,12 @@ def test_the_rest_are_explained_and_left_to_mend(ann, bob, admin):
     assert left_to_mend(admin) == ["di@example", "Ed Fox", "bob@example.com"]
     admin.submit("Send", emails="di@example.com")
     assert pending(ann) == {"cy@example.com": "admin", "di@example.com": "admin"}
+
+
+def test_an_invitation_through_the_management_api_is_from_the_operator(site, ann, admin, url):
+    invitations = f"/admin/organizations/{ann.organization_id}/invitations"
+    data(backend_of(site).post(invitations, {"email": "cy@example.com"}))
+    assert "cy@example.com User From the operator" in admin.open(url).text
 
 
 def test_a_reload_sends_nothing(site, admin):

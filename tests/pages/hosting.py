@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
+from tests.support.backend import SCOPES
 from tests.support.clients import PASSWORD, data, outcome
 from tests.support.factors import enrol_totp, verify_email_address
 from tests.support.loopback import serving, serving_application
@@ -53,6 +54,7 @@ class Hosted:
                 "PUBLIC_URL": self.url,
                 "CORS_ORIGINS": self.app_url,
                 "SSO_ALLOWED_HOSTS": "127.0.0.1",
+                "API_KEY_SCOPES": SCOPES,
                 "RATE_LIMITS_ENABLED": False,
                 **settings,
             }

@@ -2,6 +2,7 @@
 
 from tests.pages.states import (  # noqa: F401  (they add their states)
     account,
+    api_keys,
     audit_log,
     members,
     reauthentication,
