@@ -17,25 +17,32 @@ from app.management.fields import Listed, Metadata, external_id, ids
 from app.models import PROFILE_FIELDS
 
 
-class _Search(PageQuery):
+class _StrictQuery(PageQuery):
     """A backend may act on the first row that it gets, so a filter that is wrong must not be ignored."""
 
     class Meta(PageQuery.Meta):
         unknown = RAISE
 
-    ids = ids()
-    external_id = external_id()
     q = Text(EMAIL_MAX_LENGTH, str.strip, metadata={"description": "Part of a name, or of an email address."})
-    after_id = Number(
-        metadata={"description": "Only higher ids. Unlike `page`, this skips nobody as rows go."}
-    )
 
     @pre_load
     def _refuse_blank_or_repeated(self, values: object, **_: object) -> object:
         for parameter, given in request.args.lists():
-            if parameter != "q" and (len(given) > 1 or not given[0].strip()):
+            if len(given) > 1 or (parameter != "q" and not given[0].strip()):
                 raise ValidationError("Give this once, with a value, or leave it out.", parameter)
         return values
+
+
+class AdminMemberSearch(_StrictQuery):
+    pass
+
+
+class _Search(_StrictQuery):
+    ids = ids()
+    external_id = external_id()
+    after_id = Number(
+        metadata={"description": "Only higher ids. Unlike `page`, this skips nobody as rows go."}
+    )
 
 
 class UserSearch(_Search):

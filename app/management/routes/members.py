@@ -10,11 +10,11 @@ from app.auth.replies import data_reply, flat_reply, message_reply, page_reply
 from app.auth.schemas.api_keys import MemberRemovalReply
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.invitations import Invitation, NewInvitation
-from app.auth.schemas.organizations import Member, MemberSearch
+from app.auth.schemas.organizations import Member
 from app.core.db.paging import Page, Paging
 from app.core.errors import Code
 from app.management.blueprint import management
-from app.management.schemas import MembershipChanges
+from app.management.schemas import AdminMemberSearch, MembershipChanges
 from app.organizations import invitations, members
 from app.organizations.creation import create_or_change_membership
 from app.sessions.locks import require_organization
@@ -23,7 +23,7 @@ ORGANIZATION = "/organizations/<id:organization_id>"
 
 
 @management.get(f"{ORGANIZATION}/members")
-@query(MemberSearch)
+@query(AdminMemberSearch)
 @page_reply(Member)
 def admin_list_members(organization_id: int, paging: Paging, q: str | None = None) -> Page:
     """An organization's members, in the order of their ids."""
