@@ -1,5 +1,6 @@
 """Reading the event feed with a cursor, and deleting the events that are past their retention."""
 
+import logging
 import re
 import time
 from collections.abc import Sequence
@@ -15,16 +16,20 @@ from app.core.db.batches import ROWS_IN_A_TRANSACTION, rest_after
 from app.core.errors import Code, InvalidValue, Refusal, field_error
 from app.events.numbering import number_events
 from app.events.recording import EventType
-from app.models import Event, EventCounter
+from app.models import Event, EventCounter, WebhookDelivery
 from config import DAY
 
 KEEP_DAYS = 30
+# How long a read may spend on events that have no number yet, as after a large import.
+NUMBERING_SECONDS = 0.5
 # The cursor for a reader who wants only what happens from now on.
 NOW = "now"
 
 _DATA_FIELDS = ("user_id", "organization_id", "invitation_id", "session_id", "role", "active", "disabled")
 # An event's id, or only its first part for a place in the feed whose event is not kept.
 _CURSOR = re.compile(r"evt_([0-9]{12})(_[0-9]{20})?")
+
+log = logging.getLogger(__name__)
 
 
 class FeedPage(NamedTuple):
@@ -39,11 +44,12 @@ def read_feed(after: str | None, limit: int, event_types: Sequence[str] = ()) ->
     Raises a 410 if the reader has missed events, because they are deleted or a backup has been restored.
     """
     # A database that takes no writes can still give the events that have a number.
+    is_behind = False
     with suppress(*UNAVAILABLE_ERRORS):
-        number_events()
+        is_behind = not number_events(NUMBERING_SECONDS)
     last_number = _last_number()
     if after == NOW:
-        return FeedPage([], _cursor_at(last_number), has_more=False)
+        return FeedPage([], _cursor_at(last_number), has_more=is_behind)
     start = _number_of(after) if after else _deleted_through(last_number)
     wanted = select(Event).where(Event.number > start, Event.number <= last_number).order_by(Event.number)
     if event_types:
@@ -52,9 +58,9 @@ def read_feed(after: str | None, limit: int, event_types: Sequence[str] = ()) ->
     # This is checked after the read, since events may have been deleted during it.
     if after:
         _require_nothing_missed(after, start, last_number)
-    has_more = len(events) > limit
-    next_cursor = event_id_of(events[limit - 1]) if has_more else _cursor_at(last_number)
-    return FeedPage([*map(describe_event, events[:limit])], next_cursor, has_more)
+    is_full = len(events) > limit
+    next_cursor = event_id_of(events[limit - 1]) if is_full else _cursor_at(last_number)
+    return FeedPage([*map(describe_event, events[:limit])], next_cursor, has_more=is_full or is_behind)
 
 
 def describe_event(event: Event) -> dict[str, object]:
@@ -102,7 +108,13 @@ def prune_events() -> None:
             return
         with transaction():
             began_at = time.monotonic()
-            db.session.execute(delete(Event).where(Event.number <= expired[-1].number))
+            is_expired = Event.number <= expired[-1].number
+            unsent = (
+                select(func.count(WebhookDelivery.id)).join(Event).where(WebhookDelivery.status != "sent")
+            )
+            if lost := db.session.scalar(unsent.where(is_expired)):
+                log.warning("%d webhooks were never delivered, and are deleted with their events.", lost)
+            db.session.execute(delete(Event).where(is_expired))
         rest_after(began_at)
 
 

@@ -5,6 +5,7 @@ has passed already. The feed therefore goes by `number`, which only committed ev
 Numbers have no gaps, and become visible in order.
 """
 
+import math
 import time
 
 from sqlalchemy import func, insert, literal, select, update
@@ -17,10 +18,13 @@ from app.models.columns import BigId
 _UNNUMBERED = select(Event.id).where(Event.number.is_(None)).order_by(Event.id)
 
 
-def number_events() -> None:
-    """Number every event that was committed before this call."""
+def number_events(max_seconds: float = math.inf) -> bool:
+    """Number the events that were committed before this call. Return False if the time ran out first."""
+    give_up_at = time.monotonic() + max_seconds
     while number_next_batch():
-        pass
+        if time.monotonic() > give_up_at:
+            return False
+    return True
 
 
 def number_next_batch() -> bool:
@@ -29,8 +33,8 @@ def number_next_batch() -> bool:
     if db.session.scalar(_UNNUMBERED.limit(1)) is None:
         return False
     with transaction():
-        began_at = time.monotonic()
         last_number = lock_feed()
+        began_at = time.monotonic()
         ids = db.session.scalars(_UNNUMBERED.limit(ROWS_IN_A_TRANSACTION)).all()
         places = select(Event.id, func.row_number().over(order_by=Event.id).label("place"))
         batch = places.where(Event.id.in_(ids)).subquery()

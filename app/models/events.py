@@ -64,6 +64,8 @@ class WebhookEndpoint(Model):
     # Both are set for as long as no delivery succeeds.
     failing_since: Mapped[Time | None]
     last_error: Mapped[str | None] = mapped_column(Text)
+    # Nothing is sent before this time, after the endpoint was unreachable or asked for a pause.
+    paused_until: Mapped[Time | None]
     created_at: Mapped[TimeNow]
 
 

@@ -49,6 +49,14 @@ def test_more_events_than_one_numbering_takes_are_all_read(backend, monkeypatch)
     assert organization_ids(data(read(backend))) == made
 
 
+def test_a_read_that_runs_out_of_time_to_number_events_says_that_there_are_more(backend, monkeypatch):
+    monkeypatch.setattr("app.events.numbering.ROWS_IN_A_TRANSACTION", 2)
+    monkeypatch.setattr("app.events.feed.NUMBERING_SECONDS", 0)
+    made = add_organizations(backend, 5)
+    reply = read(backend).json()
+    assert (organization_ids(reply["data"]), reply["has_more"]) == (made[:2], True)
+
+
 def test_the_cursor_of_an_empty_feed_leads_to_its_first_event(backend):
     cursor = read(backend).json()["next"]
     made = add_organizations(backend, 1)
@@ -84,6 +92,7 @@ def test_an_events_id_is_a_cursor(backend):
     [
         ("user.created", ["user.created"]),
         ("session.created, user.created", ["user.created", "session.created"]),
+        (["session.created", "user.created"], ["user.created", "session.created"]),
         ("membership.*", ["membership.created"]),
         ("user.deleted", []),
     ],
@@ -106,6 +115,7 @@ def test_a_filtered_readers_cursor_moves_past_other_events_and_so_does_not_expir
         *(("after", value) for value in ("7", "evt_", "evt_" + "9" * 30, "\x00", "evt_٠٠٠٠٠٠٠٠٠٠٠١")),
         *(("limit", value) for value in ("0", "1001", "ten")),
         *(("type", value) for value in ("user", "user.renamed", "user.created,")),
+        ("after", ["now", "now"]),
         ("cursor", "evt_000000000000"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 import trustme
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from app.events.webhooks import delivery, sending
+from app.events.webhooks import delivery, outcomes, sending
 from app.server.pruning import prune
 from tests.support.backend import Feed, backend_of, deliver, receiving
 from tests.support.loopback import serving
@@ -103,17 +103,18 @@ def test_a_failure_is_not_retried_at_once(site, receiver, hook, wait):
     assert datetime.fromisoformat(queued["next_attempt_at"]) > datetime.now(UTC)
 
 
-def test_retry_after_is_obeyed(site, receiver, hook, wait):
-    add_organizations(site)
+@pytest.mark.parametrize(("minutes", "requests"), [(4, 1), (6, 2)])
+def test_retry_after_pauses_the_whole_endpoint(site, receiver, hook, wait, minutes, requests):
+    add_organizations(site, 3)
     receiver.reply = lambda _: (429, {"Retry-After": "300"}, b"")
     deliver(site)
-    wait(minutes=2)
+    wait(minutes=minutes)
     deliver(site)
-    assert len(receiver.requests) == 1
+    assert len(receiver.requests) == requests
 
 
 def test_the_attempts_span_three_days():
-    span = sum(map(delivery.pause_after, range(1, delivery.MAX_ATTEMPTS)))
+    span = sum(map(outcomes.pause_after, range(1, outcomes.MAX_ATTEMPTS)))
     assert timedelta(days=3) <= timedelta(seconds=span) < timedelta(days=3, hours=1)
 
 
@@ -122,8 +123,8 @@ def given_up(site, receiver, hook):
     """One delivery whose last attempt has failed."""
     add_organizations(site)
     deliveries(site)
-    site.sql("UPDATE webhook_deliveries SET attempts = :count", count=delivery.MAX_ATTEMPTS - 1)
-    receiver.reply = 503
+    site.sql("UPDATE webhook_deliveries SET attempts = :count", count=outcomes.MAX_ATTEMPTS - 1)
+    receiver.reply = 500
     deliver(site)
     receiver.reply = 200
 
@@ -131,7 +132,7 @@ def given_up(site, receiver, hook):
 def test_after_the_last_attempt_a_delivery_has_failed(site, given_up, wait):
     wait(days=1)
     deliver(site)
-    assert attempts(site) == [("failed", delivery.MAX_ATTEMPTS)]
+    assert attempts(site) == [("failed", outcomes.MAX_ATTEMPTS)]
 
 
 def test_the_retry_command_starts_a_failed_delivery_afresh(site, given_up):
@@ -169,9 +170,44 @@ def test_an_event_that_the_endpoint_cannot_take_holds_up_no_other(site, receiver
 
 def test_an_endpoint_in_trouble_is_not_flooded_and_untried_events_lose_no_attempt(site, receiver, hook):
     receiver.reply = 503
-    add_organizations(site, 7)
+    add_organizations(site, 3)
     deliver(site)
-    assert attempts(site) == [("queued", 1)] * 5 + [("queued", 0)] * 2
+    assert attempts(site) == [("queued", 1), ("queued", 0), ("queued", 0)]
+
+
+def test_an_endpoint_that_was_down_for_days_gets_everything_within_about_a_minute(site, receiver, hook, wait):
+    receiver.reply = 503
+    add_organizations(site, 3)
+    deliver(site)
+    wait(days=2)
+    deliver(site)
+    receiver.reply = 200
+    wait(seconds=61)
+    deliver(site)
+    assert [status for status, _ in attempts(site)] == ["sent"] * 3
+
+
+def test_an_error_in_the_job_does_not_wait_for_a_slow_endpoints_backlog(site, receiver, hook, monkeypatch):
+    add_organizations(site, 3)
+    deliveries(site)
+    given_up = threading.Event()
+
+    def fail_once_sending():
+        if receiver.requests:
+            raise TimeoutError
+
+    def wait_for_threads(threads, timeout=None, usual=delivery.wait):
+        # Only the job's last wait has no timeout.
+        if timeout is None:
+            given_up.set()
+        return usual(threads, timeout and 0.01)
+
+    receiver.reply = lambda _: (given_up.wait(60), (200, {}, b""))[1]
+    monkeypatch.setattr(delivery, "number_next_batch", fail_once_sending)
+    monkeypatch.setattr(delivery, "wait", wait_for_threads)
+    with pytest.raises(TimeoutError):
+        deliver(site)
+    assert attempts(site) == [("sent", 1), ("queued", 0), ("queued", 0)]
 
 
 def test_an_endpoint_that_hangs_holds_up_neither_requests_nor_other_endpoints(server, receiver):
@@ -192,7 +228,7 @@ def test_an_endpoint_that_hangs_holds_up_neither_requests_nor_other_endpoints(se
 def test_a_delivery_that_a_dead_process_had_claimed_is_sent_later(site, receiver, hook, wait, monkeypatch):
     add_organizations(site)
     with monkeypatch.context() as dying:
-        dying.setattr(delivery, "_record", lambda *_, **__: None)
+        dying.setattr(delivery, "record_batch", lambda *_, **__: None)
         deliver(site)
     wait(minutes=1)
     deliver(site)
@@ -201,22 +237,23 @@ def test_a_delivery_that_a_dead_process_had_claimed_is_sent_later(site, receiver
 
 
 KEPT_ALIVE = b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s"
+BOTH_SENT, PAUSED = [("sent", 1), ("sent", 1)], [("queued", 1), ("queued", 0)]
 ODD_REPLIES = {
-    "closes-without-saying-so": (KEPT_ALIVE % (2, b"ok"), "sent"),
-    "a-long-body": (KEPT_ALIVE % (200_000, b"x" * 200_000), "sent"),
-    "a-body-cut-short": (KEPT_ALIVE % (100, b"ok"), "sent"),
-    "not-http": (b"SSH-2.0-OpenSSH_9.2\r\n", "queued"),
-    "nothing": (b"", "queued"),
+    "closes-without-saying-so": (KEPT_ALIVE % (2, b"ok"), BOTH_SENT),
+    "a-long-body": (KEPT_ALIVE % (200_000, b"x" * 200_000), BOTH_SENT),
+    "a-body-cut-short": (KEPT_ALIVE % (100, b"ok"), BOTH_SENT),
+    "not-http": (b"SSH-2.0-OpenSSH_9.2\r\n", PAUSED),
+    "nothing": (b"", PAUSED),
 }
 
 
-@pytest.mark.parametrize(("reply", "status"), ODD_REPLIES.values(), ids=ODD_REPLIES)
-def test_odd_replies(site, reply, status):
+@pytest.mark.parametrize(("reply", "expected"), ODD_REPLIES.values(), ids=ODD_REPLIES)
+def test_odd_replies(site, reply, expected):
     with serving(lambda request: request.wfile.write(reply) and None) as port:
         site.run("webhooks", "add", f"http://127.0.0.1:{port}")
         add_organizations(site, 2)
         deliver(site)
-    assert attempts(site) == [(status, 1)] * 2
+    assert attempts(site) == expected
 
 
 def test_an_endpoint_that_does_not_answer_times_out(site, receiver, hook, monkeypatch):

@@ -59,6 +59,9 @@ def retry_deliveries(endpoint_id: int | None) -> int:
     for batch in batches_of(troubled):
         with transaction():
             db.session.execute(retry.where(WebhookDelivery.id.in_(batch)))
+    paused = update(WebhookEndpoint).values(paused_until=None)
+    with transaction():
+        db.session.execute(paused.filter_by(id=endpoint_id) if endpoint_id else paused)
     return len(troubled)
 
 

@@ -23,11 +23,16 @@ TIMEOUT_SECONDS = 15.0
 URL_MAX_LENGTH = 2048
 # A reply's body is read only so that the connection can be used again.
 _MAX_REPLY_BYTES = 64 * 1024
+_UNAVAILABLE_STATUSES = {429, 502, 503, 504}
 _HEADERS = {"Content-Type": "application/json", "User-Agent": f"Doorward/{VERSION}"}
 
 
 class NotDelivered(Exception):
     """The endpoint did not accept a message. The text says why, and quotes no URL or reply."""
+
+
+class EndpointUnavailable(NotDelivered):
+    """The endpoint is down or overloaded, so it would not accept any other message now."""
 
     def __init__(self, reason: str, retry_after: int = 0) -> None:
         super().__init__(reason)
@@ -69,21 +74,19 @@ class Sender:
     def send(self, event: Mapping[str, object]) -> None:
         """Post an event, or raise `NotDelivered`. Any status from 200 to 299 counts as delivered."""
         if not self._secrets:
-            raise NotDelivered("Its secret was sealed with a key that is no longer configured. Rotate it.")
+            raise EndpointUnavailable(
+                "Its secret was sealed with a key that is no longer configured. Rotate it."
+            )
         body = json.dumps(event, separators=(",", ":")).encode()
         headers = _HEADERS | signature_headers(self._secrets, str(event["id"]), body)
         try:
             reply = self._post(body, headers)
         except (OSError, HTTPException, ValueError) as failure:
             self.close()
-            raise NotDelivered(_describe_failure(failure)) from None
+            raise EndpointUnavailable(_describe_failure(failure)) from None
         self._discard_body(reply)
         if not 200 <= reply.status < 300:
-            advice = " Redirects are not followed: give the final URL." if 300 <= reply.status < 400 else ""
-            retry_after = re.fullmatch(r"[0-9]{1,6}", reply.getheader("Retry-After", ""))
-            raise NotDelivered(
-                f"It answered {reply.status}.{advice}", int(retry_after[0]) if retry_after else 0
-            )
+            raise _failure_of(reply)
 
     def close(self) -> None:
         self._connection.close()
@@ -111,6 +114,17 @@ class Sender:
 def _tls_context() -> ssl.SSLContext:
     # Cached, since loading the system's certificates takes longer than sending a batch.
     return ssl.create_default_context()
+
+
+def _failure_of(reply: HTTPResponse) -> NotDelivered:
+    reason = f"It answered {reply.status}."
+    if reply.status in _UNAVAILABLE_STATUSES:
+        seconds = re.fullmatch(r"[0-9]{1,6}", reply.getheader("Retry-After", ""))
+        return EndpointUnavailable(reason, int(seconds[0]) if seconds else 0)
+    is_redirect = 300 <= reply.status < 400
+    return NotDelivered(
+        f"{reason} Redirects are not followed: give the final URL." if is_redirect else reason
+    )
 
 
 def _describe_failure(failure: Exception) -> str:
