@@ -71,10 +71,12 @@ def read_key(organization_id: int, key_id: int, *, user_id: int | None = None) -
     return require_key(_select_keys(organization_id, user_id), key_id)
 
 
-def keys_made_by(organization_id: int, user_id: int) -> Sequence[ApiKey]:
-    """Return the organization's own keys that this person made, and may still know after their removal."""
-    made = select(ApiKey).filter_by(organization_id=organization_id, creator_id=user_id, user_id=None)
-    return db.session.scalars(made.order_by(ApiKey.id)).all()
+def keys_made_by(organization_id: int | None, user_id: int) -> Sequence[ApiKey]:
+    """Return the keys that this person made for one organization, or for any. They outlive their maker."""
+    made = select(ApiKey).filter_by(creator_id=user_id, user_id=None).order_by(ApiKey.id)
+    return db.session.scalars(
+        made.filter_by(organization_id=organization_id) if organization_id else made
+    ).all()
 
 
 def revoke_key(actor: Actor, organization_id: int, key_id: int) -> None:

@@ -95,8 +95,7 @@ def remove_member(organization_id: int, email: str) -> None:
     user_id = require_user(email).id
     members.remove_member(OPERATOR, organization_id, user_id)
     click.echo(f"Removed {email} from organization {organization_id}.")
-    for key in keys_made_by(organization_id, user_id):
-        warn(f"They made the organization's API key {key.id} ({key.name}), which still works.")
+    warn_of_keys_made_by(organization_id, user_id)
     warn_if_without_admin(organization_id)
 
 
@@ -123,3 +122,9 @@ def disable_sso(organization_id: int) -> None:
 def warn_if_without_admin(organization_id: int) -> None:
     if not has_active_admin(organization_id):
         warn(f"Organization {organization_id} has no active admin.")
+
+
+def warn_of_keys_made_by(organization_id: int | None, user_id: int) -> None:
+    for key in keys_made_by(organization_id, user_id):
+        made = f"organization {key.organization_id}'s API key {key.id} ({key.name})"
+        warn(f"They made {made}, which still works.")

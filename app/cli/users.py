@@ -20,7 +20,7 @@ from app.cli.inputs import (
     role_option,
     yes_option,
 )
-from app.cli.orgs import warn_if_without_admin
+from app.cli.orgs import warn_if_without_admin, warn_of_keys_made_by
 from app.cli.output import json_option, print_outcome, print_record, print_records, warn
 from app.core.actor import OPERATOR
 from app.mfa.factors import reset_factors
@@ -129,6 +129,7 @@ def delete(email: str, yes: bool) -> None:
     # The question names the account as it is stored, since two spellings can be two accounts.
     email = require_user(email).email
     _warn_if_last_admin(email)
+    warn_of_keys_made_by(None, require_user(email).id)
     confirm(f"Delete {email} for good?", yes=yes)
     delete_account(OPERATOR, require_user(email).id)
     click.echo(f"Deleted {email}.")

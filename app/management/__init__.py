@@ -3,7 +3,7 @@
 from flask import Flask
 
 from app.management.blueprint import management
-from app.management.routes import events, members, organizations, users  # noqa: F401  (they add their routes)
+from app.management.routes import api_keys, events, members, organizations, users  # noqa: F401  (they add their routes)
 
 
 def init_management(app: Flask) -> None:

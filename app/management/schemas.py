@@ -6,6 +6,7 @@ from flask import request
 from marshmallow import RAISE, Schema, ValidationError, fields, pre_load, validates_schema
 
 from app.accounts.passwords.hashing import normalise_hash
+from app.auth.schemas.api_keys import MemberRemovalReply
 from app.auth.schemas.base import Input, PageQuery, Reply
 from app.auth.schemas.fields import Flag, Number, Password, Text, email, last_name, name, role
 from app.auth.schemas.organizations import MemberChanges, Organization
@@ -41,7 +42,7 @@ class _Search(_StrictQuery):
     ids = ids()
     external_id = external_id()
     after_id = Number(
-        metadata={"description": "Only higher ids. Unlike `page`, this skips nobody as rows go."}
+        lowest=0, metadata={"description": "Only higher ids. Unlike `page`, this skips nobody as rows go."}
     )
 
 
@@ -63,6 +64,7 @@ class NewUser(_ApplicationChanges):
     first_name = name(required=True)
     last_name = last_name(load_default="")
     email_verified = Flag(load_default=False)
+    disabled = Flag()
     password = Password()
     password_hash = Text(
         1024, normalise_hash, metadata={"description": "In any format that an import takes."}
@@ -78,16 +80,26 @@ class NewUser(_ApplicationChanges):
         ]
         if len(ways_in) > 1:
             raise ValidationError("Give only one of password, password_hash and invite.", ways_in[1])
+        if values.get("invite") and values.get("disabled"):
+            raise ValidationError("A disabled account cannot be invited.", "invite")
         if "role" in values and "organization_id" not in values:
             raise ValidationError("A role needs an organization.", "organization_id")
 
 
 class UserChanges(_ApplicationChanges):
+    id = Number(metadata={"description": "Marks a user who is sent back whole. Its value is ignored."})
     first_name = name()
     last_name = last_name()
     email = email()
-    email_verified = Flag(metadata={"description": "A new email address is unverified unless this is true."})
+    email_verified = Flag(metadata={"description": "With `id`, this does not apply to a new `email`."})
     disabled = Flag()
+
+    @pre_load
+    def _refuse_password(self, values: dict[str, Any], **_: object) -> object:
+        # Ignoring it like any other unknown field would leave the old password working, unnoticed.
+        for field in {"password", "password_hash"} & values.keys():
+            raise ValidationError("This route sets no password. Have the user reset theirs.", field)
+        return values
 
 
 class NewOrganization(_ApplicationChanges):
@@ -128,6 +140,10 @@ class AdminUser(Person, _ApplicationFields):
     created_at = fields.DateTime(required=True)
 
 
+class UserDeletionReply(MemberRemovalReply):
+    message = fields.String(required=True, dump_default="The account has been deleted.")
+
+
 class AdminOrganization(Organization, _ApplicationFields):
     pass
 
@@ -141,6 +157,11 @@ class EventQuery(Schema):
         parse_event_types,
         metadata={"description": "With commas between.", "example": "user.*,session.revoked"},
     )
+
+    @pre_load
+    def _join_repeated(self, values: dict[str, str], **_: object) -> object:
+        # HTTP clients send a list as a repeated parameter. Taking only the first would skip events.
+        return {name: ",".join(request.args.getlist(name)) for name in values}
 
 
 class Event(Schema):

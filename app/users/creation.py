@@ -23,6 +23,7 @@ def create_user(
     first_name: str,
     last_name: str,
     email_verified: bool,
+    disabled: bool = False,
     password: str | None = None,
     password_hash: str | None = None,
     invite: bool = False,
@@ -45,6 +46,7 @@ def create_user(
             *(email, first_name, last_name),
             password_hash=password_hash,
             email_verified=email_verified,
+            disabled=disabled,
             external_id=external_id,
             app_metadata=metadata or {},
         )

@@ -21,16 +21,19 @@ from app.users.email_change import change_email
 _PLAIN_FIELDS = ("first_name", "last_name", "email_verified")
 
 
-def update_user(actor: Actor, user_id: int, changes: Mapping[str, Any]) -> None:
+def update_user(
+    actor: Actor, user_id: int, changes: Mapping[str, Any], *, may_verify_new_email: bool = False
+) -> None:
     """Apply `changes` to an account, all or none of them. An absent field keeps its value.
 
-    A new email address is unverified, unless `changes` says otherwise.
+    A new email address is unverified, unless `changes` says otherwise and `may_verify_new_email` is set.
     """
     with transaction():
         user = lock_existing_user(user_id)
         cleanup = None
         if "email" in changes and (email := resolve_email(changes["email"])) != user.email:
             cleanup = _change_email(actor, user, email)
+            changes = changes if may_verify_new_email else {**changes, "email_verified": False}
         changed = [
             name for name in _PLAIN_FIELDS if changes.get(name, getattr(user, name)) != getattr(user, name)
         ]

@@ -169,7 +169,9 @@ def test_deleting_an_account_leaves_nothing_of_its_personal_keys_names(site, bob
 def test_a_removal_shows_the_organizations_keys_that_the_person_made(acme, remove):
     make_key(acme.ann, name="Not his")
     made = acme.keys["Acme's"]
-    assert remove(acme).json()["api_keys"] == [{name: made[name] for name in ("id", "kind", "name", "hint")}]
+    assert remove(acme).json()["api_keys"] == [
+        {name: made[name] for name in ("id", "kind", "name", "organization_id", "hint")}
+    ]
 
 
 def test_a_removal_shows_no_key_that_the_person_made_elsewhere(site, ann, bob):

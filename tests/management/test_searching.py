@@ -42,6 +42,7 @@ USER_SEARCHES = {
     "q=%25": "",
     "q=": "ann jo cy",
     "after_id={ann}": "jo cy",
+    "after_id=0": "ann jo cy",
     "q=ann&ids={jo},{cy}": "jo",
     "email=ann@example.com&external_id=u-10": "",
     "per_page=2&page=2": "cy",

@@ -265,3 +265,25 @@ def test_deleting_erases_the_user_even_a_last_admin_and_keeps_the_organization(s
     assert (ann.me().status_code, outcome(backend.get(f"{USERS}/{ann.id}"))) == (401, NOT_FOUND)
     assert data(backend.get(f"{ORGANIZATIONS}/{ann.organization_id}/members")) == []
     assert [text for text in ("ann@example.com", "u-ann") if text in str(site.dump())] == []
+
+
+def test_a_new_email_address_in_a_user_who_is_sent_back_whole_is_unverified(backend):
+    user = create_user(backend, email_verified=True)
+    changed = data(backend.put(f"{USERS}/{user['id']}", {**user, "email": "new@example.com"}))
+    assert (changed["email"], changed["email_verified"]) == ("new@example.com", False)
+
+
+def test_a_user_who_is_sent_back_whole_can_be_marked_verified(backend):
+    user = create_user(backend)
+    assert data(backend.put(f"{USERS}/{user['id']}", {**user, "email_verified": True}))["email_verified"]
+
+
+@pytest.mark.parametrize("field", ["password", "password_hash"])
+def test_an_update_does_not_pretend_to_set_a_password(backend, field):
+    response = backend.put(f"{USERS}/{create_user(backend)['id']}", {field: PASSWORD})
+    assert list(field_errors(response)) == [field]
+
+
+def test_an_account_can_be_created_disabled(site, backend):
+    create_user(backend, password=PASSWORD, disabled=True)
+    assert outcome(site.client().login("cy@example.com"))[1] == "account_disabled"

@@ -44,6 +44,7 @@ class ApiKeySummary(Schema):
     id = fields.Integer(required=True)
     kind = fields.String(required=True, metadata={"description": "`organization` or `personal`."})
     name = fields.String(required=True)
+    organization_id = fields.Integer(required=True)
     hint = fields.String(required=True, metadata={"example": "dw_org_...5f3a"})
 
 

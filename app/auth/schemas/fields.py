@@ -52,17 +52,17 @@ class Text(fields.String):
 class Number(fields.Integer):
     """A whole number in a range, given as one or as its digits. Nothing is rounded or coerced."""
 
-    def __init__(self, highest: int = ID_MAX, **options: Any) -> None:
+    def __init__(self, highest: int = ID_MAX, *, lowest: int = 1, **options: Any) -> None:
         super().__init__(
-            metadata={"minimum": 1, "maximum": highest, **options.pop("metadata", {})}, **options
+            metadata={"minimum": lowest, "maximum": highest, **options.pop("metadata", {})}, **options
         )
-        self.highest = highest
+        self.lowest, self.highest = lowest, highest
 
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> int:
         if isinstance(value, str) and re.fullmatch(r"[0-9]{1,19}", value):
             value = int(value)
-        if type(value) is not int or not 1 <= value <= self.highest:
-            raise ValidationError(f"Give a whole number from 1 to {self.highest}.")
+        if type(value) is not int or not self.lowest <= value <= self.highest:
+            raise ValidationError(f"Give a whole number from {self.lowest} to {self.highest}.")
         return value
 
 

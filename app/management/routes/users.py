@@ -3,13 +3,14 @@
 from typing import Any
 
 from app.accounts.own_sessions import sign_out_everywhere
+from app.api_keys.scoped_keys import keys_made_by
 from app.auth.contract import body, query, refuses
 from app.auth.guards import actor
-from app.auth.replies import data_reply, message_reply, page_reply
+from app.auth.replies import data_reply, flat_reply, message_reply, page_reply
 from app.core.db.paging import Page
 from app.core.errors import Code
 from app.management.blueprint import management
-from app.management.schemas import AdminUser, NewUser, UserChanges, UserSearch
+from app.management.schemas import AdminUser, NewUser, UserChanges, UserDeletionReply, UserSearch
 from app.mfa.factors import reset_factors
 from app.users.creation import create_user
 from app.users.erasure import delete_account
@@ -50,15 +51,18 @@ def admin_read_user(user_id: int) -> object:
 @refuses(Code.EMAIL_TAKEN, Code.EXTERNAL_ID_TAKEN)
 def admin_update_user(user_id: int, **changes: Any) -> object:
     """Change a user. A field that is absent stays as it is. Disabling ends their sessions and keys."""
-    update_user(actor(), user_id, changes)
+    # A user who is sent back whole, with only `email` edited, still has the old address's `email_verified`.
+    update_user(actor(), user_id, changes, may_verify_new_email="id" not in changes)
     return read_user(user_id)
 
 
 @management.delete("/users/<id:user_id>")
-@message_reply("The account has been deleted.")
-def admin_delete_user(user_id: int) -> None:
+@flat_reply(UserDeletionReply)
+def admin_delete_user(user_id: int) -> object:
     """Delete an account and its personal data. Its organizations stay."""
+    api_keys = keys_made_by(None, user_id)
     delete_account(actor(), user_id)
+    return {"api_keys": api_keys}
 
 
 @management.delete("/users/<id:user_id>/sessions")

@@ -1,0 +1,25 @@
+"""Routes for seeing and revoking an organization's API keys, as after a leak. No key makes another."""
+
+from app.api_keys import scoped_keys
+from app.auth.contract import query
+from app.auth.guards import actor
+from app.auth.replies import message_reply, page_reply
+from app.auth.schemas.api_keys import ApiKey, ApiKeyFilter
+from app.core.db.paging import Page, Paging
+from app.management.blueprint import management
+from app.sessions.locks import require_organization
+
+
+@management.get("/organizations/<id:organization_id>/api-keys")
+@query(ApiKeyFilter)
+@page_reply(ApiKey)
+def admin_list_api_keys(organization_id: int, paging: Paging, kind: str | None = None) -> Page:
+    """An organization's keys and its members' personal ones, newest first."""
+    return scoped_keys.list_keys(require_organization(organization_id).id, paging, kind=kind)
+
+
+@management.delete("/organizations/<id:organization_id>/api-keys/<id:key_id>")
+@message_reply("The key has been revoked.")
+def admin_revoke_api_key(organization_id: int, key_id: int) -> None:
+    """Revoke one of an organization's keys, or a member's personal key."""
+    scoped_keys.revoke_key(actor(), organization_id, key_id)
