@@ -32,7 +32,7 @@ snapshots: .venv/installed-dev
 	WRITE_SNAPSHOTS=1 $(BIN)/pytest -q tests/promises
 
 # Needs Linux, wrk and Node.js. `make bench ARGS=--help` lists the options.
-bench: .venv/installed
+bench: .venv/installed-dev
 	@$(BIN)/python -m benchmarks $(ARGS)
 
 # A real OpenID provider, without which the tests that sign in through it are skipped. Needs Node.js.
