@@ -5,7 +5,7 @@ from functools import cache
 
 import bcrypt
 
-from tests.support.backend import backend_of
+from tests.support.backend import backend_of, make_key
 from tests.support.clients import PASSWORD, data
 
 _numbers = itertools.count(1)
@@ -24,11 +24,11 @@ class Backend:
     """The holder of a management key. It works on users and organizations of its own, not the admin's."""
 
     def __init__(self, site, random):
-        self.client, self.random = backend_of(site), random
+        self.site, self.client, self.random = site, backend_of(site), random
 
     def real_values(self):
         """Return, for each field or parameter of one request, a function that gives a real value for it."""
-        # Cached, so that the user and the invitation are in the organization that the request names.
+        # Cached, so that a user, an invitation or a key is in the organization that the request names.
         organization_id = cache(lambda: self._create("organizations", name="Initech"))
 
         def user_id():
@@ -42,6 +42,7 @@ class Backend:
             "invitation_id": lambda: self._create(
                 f"organizations/{organization_id()}/invitations", email=_new_email()
             ),
+            "key_id": lambda: make_key(self.site.member(organization_id(), _new_email(), "admin"))["id"],
             "email": _new_email,
             "name": lambda: "Initech",
             "first_name": lambda: "Bo",

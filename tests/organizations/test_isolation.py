@@ -83,6 +83,7 @@ def values_aimed_at_acme(site, ann, backend, oidc):
         "invite": False,
         "organization_id": ann.organization_id,
         "user_id": cy.id,
+        "id": cy.id,
         "invitation_id": invitation["id"],
         "session_id": data(ann.get("/auth/sessions"))[0]["id"],
         "key": "0" * 32,
@@ -223,7 +224,9 @@ def test_the_backends_call_about_another_organization_leaves_acme_alone(site, ac
 
 
 @pytest.mark.parametrize("kind", ["organization", "personal"])
-@pytest.mark.parametrize("route", [route for route in ROUTES if "<id:key_id>" in route.rule], ids=str)
+@pytest.mark.parametrize(
+    "route", [route for route in ROUTES_WITH_A_PERMISSION if "<id:key_id>" in route.rule], ids=str
+)
 @pytest.mark.parametrize("intruder", [plain_member, admin_elsewhere])
 def test_neither_kind_of_acmes_keys_can_be_revoked(site, acme, intruder, route, kind):
     key = data(acme.admin.get(ORGANIZATION_KEYS, params={"kind": kind}))[0]

@@ -23,6 +23,7 @@ FURTHER_STATEMENTS = {
     "/admin/users": 1,
     # These first check that the organization exists.
     "/admin/organizations/<id:organization_id>/invitations": 1,
+    "/admin/organizations/<id:organization_id>/api-keys": 2,
     "/admin/organizations/<id:organization_id>/members": 2,
 }
 
