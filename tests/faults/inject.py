@@ -78,15 +78,17 @@ def stop_mail_server(server, load, smtp):
 
 
 def stop_endpoint(server, load, endpoint):
+    def is_failing():
+        failing = "SELECT id FROM webhook_endpoints WHERE id = :id AND failing_since IS NOT NULL"
+        return bool(server.sql(failing, id=endpoint.id))
+
     unavailable = load.count_failures(UNAVAILABLE)
-    newest = server.sql("SELECT coalesce(max(id), 0) FROM webhook_deliveries")[0][0]
-    deferred = """
-        SELECT id FROM webhook_deliveries
-        WHERE id > :newest AND endpoint_id = :id AND status = 'queued' AND last_error IS NOT NULL"""
     with endpoint.stopped():
-        eventually(lambda: len(server.sql(deferred, newest=newest, id=endpoint.id)) >= 5)
+        eventually(is_failing)
         load.wait_for_success()
     assert load.count_failures(UNAVAILABLE) == unavailable
+    # The server must find by itself that the endpoint is back.
+    eventually(lambda: not is_failing(), seconds=120)
 
 
 def overtake_hanging_endpoint(endpoint, hanging):
