@@ -187,29 +187,6 @@ def test_an_endpoint_that_was_down_for_days_gets_everything_within_about_a_minut
     assert [status for status, _ in attempts(site)] == ["sent"] * 3
 
 
-def test_an_error_in_the_job_does_not_wait_for_a_slow_endpoints_backlog(site, receiver, hook, monkeypatch):
-    add_organizations(site, 3)
-    deliveries(site)
-    given_up = threading.Event()
-
-    def fail_once_sending():
-        if receiver.requests:
-            raise TimeoutError
-
-    def wait_for_threads(threads, timeout=None, usual=delivery.wait):
-        # Only the job's last wait has no timeout.
-        if timeout is None:
-            given_up.set()
-        return usual(threads, timeout and 0.01)
-
-    receiver.reply = lambda _: (given_up.wait(60), (200, {}, b""))[1]
-    monkeypatch.setattr(delivery, "number_next_batch", fail_once_sending)
-    monkeypatch.setattr(delivery, "wait", wait_for_threads)
-    with pytest.raises(TimeoutError):
-        deliver(site)
-    assert attempts(site) == [("sent", 1), ("queued", 0), ("queued", 0)]
-
-
 def test_an_endpoint_that_hangs_holds_up_neither_requests_nor_other_endpoints(server, receiver):
     released = threading.Event()
     with receiving() as hanging:

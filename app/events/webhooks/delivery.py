@@ -5,7 +5,7 @@ Each endpoint has a thread of its own while it has work, so a dead one holds up 
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from contextlib import closing
 from functools import partial
@@ -33,27 +33,35 @@ def deliver_webhooks(stopping: threading.Event | None = None) -> bool:
 
     Once `stopping` is set, the requests in flight are finished and no other is begun.
     """
+    stopping = stopping or threading.Event()
     running: dict[int, Future[int]] = {}
-    delivered, has_failed = 0, False
+    has_found_work = False
+    first_error: BaseException | None = None
+    while True:
+        try:
+            has_found_work |= not stopping.is_set() and _start_due(running, stopping)
+        except Exception as error:  # noqa: BLE001
+            # No thread may outlive the job, and waiting for a slow one here would hold up all the other
+            # endpoints. So the job goes on, and raises the error when the last thread has ended.
+            first_error = first_error or error
+            release_connection()
+        wait(running.values(), timeout=POLL_SECONDS)
+        for endpoint_id in [each for each, future in running.items() if future.done()]:
+            finished = running.pop(endpoint_id)
+            first_error = first_error or finished.exception()
+            has_found_work |= not finished.exception() and finished.result() > 0
+        if not running:
+            if first_error:
+                raise first_error
+            return has_found_work
 
-    def must_stop() -> bool:
-        return has_failed or bool(stopping and stopping.is_set())
 
-    try:
-        while True:
-            has_more_events = not must_stop() and number_next_batch()
-            for endpoint_id in set() if must_stop() else _endpoints_with_work() - running.keys():
-                running[endpoint_id] = start_in_thread(partial(_drain, endpoint_id, must_stop), "webhooks")
-            wait(running.values(), timeout=POLL_SECONDS)
-            for endpoint_id in [each for each, future in running.items() if future.done()]:
-                delivered += running.pop(endpoint_id).result()
-            if not running:
-                return has_more_events or delivered > 0
-    except Exception:
-        # No thread may outlive the job. They are stopped first, since no other endpoint is served meanwhile.
-        has_failed = True
-        wait(running.values())
-        raise
+def _start_due(running: dict[int, Future[int]], stopping: threading.Event) -> bool:
+    """Number a batch of events, and start a thread for each idle endpoint with work. Say if more are left."""
+    has_more_events = number_next_batch()
+    for endpoint_id in _endpoints_with_work() - running.keys():
+        running[endpoint_id] = start_in_thread(partial(_drain, endpoint_id, stopping), "webhooks")
+    return has_more_events
 
 
 def _is_not_paused() -> ColumnElement[bool]:
@@ -67,15 +75,15 @@ def _endpoints_with_work() -> set[int]:
     return endpoint_ids
 
 
-def _drain(endpoint_id: int, must_stop: Callable[[], bool]) -> int:
+def _drain(endpoint_id: int, stopping: threading.Event) -> int:
     """Send batches until one delivers nothing, and return how many events were delivered."""
     total = 0
-    while not must_stop() and (delivered := _deliver_batch(endpoint_id, must_stop)):
+    while not stopping.is_set() and (delivered := _deliver_batch(endpoint_id, stopping)):
         total += delivered
     return total
 
 
-def _deliver_batch(endpoint_id: int, must_stop: Callable[[], bool]) -> int:
+def _deliver_batch(endpoint_id: int, stopping: threading.Event) -> int:
     # Read for each batch, so that a new secret, a pause or a removal holds from the next one.
     endpoint = db.session.scalar(select(WebhookEndpoint).filter_by(id=endpoint_id).where(_is_not_paused()))
     due = select(WebhookDelivery.id).filter_by(endpoint_id=endpoint_id).where(is_due(WebhookDelivery))
@@ -91,7 +99,7 @@ def _deliver_batch(endpoint_id: int, must_stop: Callable[[], bool]) -> int:
     if not deliveries:
         return 0
     with renewing_claim(*deliveries):
-        outcomes = _send_each(endpoint, deliveries, events, must_stop)
+        outcomes = _send_each(endpoint, deliveries, events, stopping)
     record_batch(endpoint, outcomes, untried=deliveries[len(outcomes) :])
     return sum(failure is None for _, failure in outcomes)
 
@@ -100,7 +108,7 @@ def _send_each(
     endpoint: WebhookEndpoint,
     deliveries: Sequence[WebhookDelivery],
     events: dict[int, Event],
-    must_stop: Callable[[], bool],
+    stopping: threading.Event,
 ) -> list[Outcome]:
     """Send the deliveries in order until the batch must end. At least the first is attempted."""
     outcomes: list[Outcome] = []
@@ -109,7 +117,7 @@ def _send_each(
         for delivery in deliveries:
             failure = _try_to_send(sender, events[delivery.event_id])
             outcomes.append((delivery, failure))
-            if isinstance(failure, EndpointUnavailable) or time.monotonic() > deadline or must_stop():
+            if isinstance(failure, EndpointUnavailable) or time.monotonic() > deadline or stopping.is_set():
                 break
     return outcomes
 
