@@ -268,7 +268,8 @@ COOKIE_HEADERS = {
     "twice": ("{ours}; a=1; {ours}", "a=1"),
     "no spaces": ("a=1;{ours};b=2;c=3", "a=1;b=2;c=3"),
     "our others": (
-        "doorward_refresh=r; __Host-doorward_session=h; doorward_sign_in=p; doorward_sso_01ab=s; {ours}",
+        "doorward_refresh=r; __Host-doorward_session=h; doorward_sign_in=p; doorward_sso_01ab=s; "
+        "doorward_new_key=k; {ours}",
         "",
     ),
     "similar names": (

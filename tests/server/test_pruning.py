@@ -1,6 +1,7 @@
 """The background job that deletes expired rows."""
 
 from app.server import pruning
+from tests.support.backend import Feed, backend_of
 from tests.support.clients import outcome
 
 
@@ -16,6 +17,8 @@ def test_all_that_expires_is_pruned_and_nothing_else(site, ann, wait, monkeypatc
         ann.post("/auth/organization/invitations", {"email": f"guest{number}@example.com"})
     site.mails()
     site.sql("UPDATE outbox SET status = 'failed' WHERE user_id IS NOT NULL")
+    # The job also numbers the events, as a read of the feed does.
+    Feed(backend_of(site))
     before = site.dump()
     prune(site)
     assert site.dump() == before
@@ -23,4 +26,5 @@ def test_all_that_expires_is_pruned_and_nothing_else(site, ann, wait, monkeypatc
 
     wait(days=366)
     prune(site)
-    assert {table for table, rows in site.dump().items() if rows} == {"users", "organizations", "memberships"}
+    kept = {"users", "organizations", "memberships", "api_keys", "event_counter"}
+    assert {table for table, rows in site.dump().items() if rows} == kept

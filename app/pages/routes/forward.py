@@ -27,7 +27,7 @@ from app.sessions.context import AuthContext
 from app.sessions.token_check import Check, authenticate_token
 
 # An application on another port of this host gets even the cookies that are limited to `/auth`.
-_OUR_COOKIE = re.compile(r"[ \t]*(__Host-)?doorward_(session|refresh|sign_in|factor|sso_[0-9a-f]+)=")
+_OUR_COOKIE = re.compile(r"[ \t]*(__Host-)?doorward_(session|refresh|sign_in|factor|new_key|sso_[0-9a-f]+)=")
 # What a browser may leave unencoded in a URL, except the backslash, which `return_to` must not have.
 _UNENCODED = "!\"$%&'()*+,/:;<=>?@[]^`{|}"
 
