@@ -79,7 +79,7 @@ def expect_application(site, page, url, email):
     seen = json.loads(page.inner_text("pre"))
     headers = dict(seen["headers"])
     assert url.endswith(seen["target"])
-    assert [headers[name] for name in IDENTITY[1:]] == [email, "true", site.acme, "user"]
+    assert [headers.get(name) for name in IDENTITY[1:]] == [email, "true", site.acme, "user", None, None]
     assert "doorward" not in headers.get("Cookie", "")
 
 

@@ -27,7 +27,7 @@ def test_routes_can_be_tried_with_a_token_behind_a_proxy(hosted, page):
     page.goto(f"{origin}/stripped/api/auth/docs/")
     expect(page.locator(".opblock-tag").first).to_have_attribute("data-tag", "signin")
     page.locator(".auth-wrapper .authorize").click()
-    page.locator(".modal-ux input").fill(ann.token)
+    page.locator(".modal-ux form", has_text="token (http").locator("input").fill(ann.token)
     page.keyboard.press("Enter")
     page.keyboard.press("Escape")
 
