@@ -6,7 +6,7 @@ user's row lock.
 
 from sqlalchemy import func, select
 
-from app.core.db.batches import BATCH_SIZE
+from app.core.db.batches import is_surplus
 from app.models import Session, TokenFamily
 from app.sessions.deletion import delete_sessions
 
@@ -22,9 +22,8 @@ def limit_sessions(newest: Session) -> None:
     could sign a member in repeatedly, and so end the sessions that the member began with a password.
     """
     same_kind = (Session.user_id == newest.user_id, Session.sso_organization_id == newest.sso_organization_id)
-    others = select(Session.id).where(*same_kind, Session.id != newest.id)
-    surplus = others.order_by(Session.last_used_at.desc()).offset(MAX_SESSIONS - 1).limit(BATCH_SIZE)
-    delete_sessions(Session.id.in_(surplus))
+    others = (*same_kind, Session.id != newest.id)
+    delete_sessions(is_surplus(MAX_SESSIONS - 1, Session, Session.last_used_at, *others))
 
 
 def limit_token_families(user_id: int, *, keep: str | None = None) -> None:

@@ -71,12 +71,18 @@ def rest_after(began_at: float) -> None:
 def keep_newest(
     count: int, model: type[Model], timestamp: InstrumentedAttribute[Any], *conditions: ColumnElement[bool]
 ) -> None:
-    """Delete the matching rows, except the `count` with the latest `timestamp`.
+    """Delete the rows that `is_surplus` matches. The caller must be in a transaction."""
+    surplus = is_surplus(count, model, timestamp, *conditions)
+    db.session.execute(delete(model).where(surplus), execution_options={"synchronize_session": False})
 
-    One call deletes at most `BATCH_SIZE` rows. The caller must be in a transaction.
+
+def is_surplus(
+    count: int, model: type[Model], timestamp: InstrumentedAttribute[Any], *conditions: ColumnElement[bool]
+) -> ColumnElement[bool]:
+    """Return the condition for the matching rows, except the `count` with the latest `timestamp`.
+
+    It holds for at most `BATCH_SIZE` rows.
     """
     key = inspect(model).primary_key
     surplus = select(*key).where(*conditions).order_by(timestamp.desc()).offset(count).limit(BATCH_SIZE)
-    db.session.execute(
-        delete(model).where(tuple_(*key).in_(surplus)), execution_options={"synchronize_session": False}
-    )
+    return tuple_(*key).in_(surplus)
