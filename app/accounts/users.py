@@ -56,11 +56,6 @@ def require_user(email: str) -> User:
     return _require_found(find_user(resolve_email(email)), f"the address {email}")
 
 
-def lock_user_by_email(email: str) -> User:
-    """Find a user as `require_user` does, and take their row lock."""
-    return _require_found(lock_user(require_user(email).id), f"the address {email}")
-
-
 def require_user_by_id(user_id: int) -> User:
     """Return the user without locking them, or refuse with `not_found`. Use this only for the operator."""
     return _require_found(db.session.get(User, user_id), f"the id {user_id}")

@@ -108,8 +108,9 @@ def reset_mfa(email: str) -> None:
 @email_argument
 def disable(email: str) -> None:
     """Disable an account everywhere, and end its sessions."""
-    _warn_if_last_admin(email)
-    update_user(OPERATOR, require_user(email).id, {"disabled": True})
+    user = require_user(email)
+    _warn_if_last_admin(user.id)
+    update_user(OPERATOR, user.id, {"disabled": True})
     click.echo(f"Disabled {email}.")
 
 
@@ -126,15 +127,15 @@ def enable(email: str) -> None:
 @yes_option
 def delete(email: str, yes: bool) -> None:
     """Delete an account and its personal data. Its organizations stay."""
+    user = require_user(email)
+    _warn_if_last_admin(user.id)
+    warn_of_keys_made_by(None, user.id)
     # The question names the account as it is stored, since two spellings can be two accounts.
-    email = require_user(email).email
-    _warn_if_last_admin(email)
-    warn_of_keys_made_by(None, require_user(email).id)
-    confirm(f"Delete {email} for good?", yes=yes)
-    delete_account(OPERATOR, require_user(email).id)
-    click.echo(f"Deleted {email}.")
+    confirm(f"Delete {user.email} for good?", yes=yes)
+    delete_account(OPERATOR, user.id)
+    click.echo(f"Deleted {user.email}.")
 
 
-def _warn_if_last_admin(email: str) -> None:
-    for organization_id in organizations_with_sole_admin(require_user(email).id):
+def _warn_if_last_admin(user_id: int) -> None:
+    for organization_id in organizations_with_sole_admin(user_id):
         warn(f"This leaves organization {organization_id} with no active admin.")

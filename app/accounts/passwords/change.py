@@ -5,7 +5,7 @@ from app.accounts.notices import send_notice
 from app.accounts.one_time_tokens import Purpose, count_one_time_tokens, revoke_one_time_tokens
 from app.accounts.passwords.check import transaction_with_password
 from app.accounts.passwords.policy import hash_new_password
-from app.accounts.users import load_own_account, lock_user_by_email
+from app.accounts.users import load_own_account, lock_existing_user, require_user
 from app.core.actor import Actor
 from app.core.db import transaction
 from app.models import User
@@ -30,7 +30,7 @@ def set_password(actor: Actor, email: str, password: str) -> None:
     """Set a user's password for the operator, who does not need the current one. It counts as a reset."""
     password_hash = hash_new_password(password, email=email)
     with transaction():
-        user = lock_user_by_email(email)
+        user = lock_existing_user(require_user(email).id)
         replace_password(actor, user, password_hash)
         revoke_personal_keys(user_id=user.id)
         audit.record(audit.Action.PASSWORD_CHANGED, actor, target_id=user.id)
