@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install run test lint faults fuzz snapshots bench oidc-provider saml-provider browser-tools
+.PHONY: install run demo test test-all lint faults fuzz fuzz-parsers snapshots bench oidc-provider saml-provider browser-tools
 
 install: .venv/installed
 
 run: .venv/installed
-	@exec $(BIN)/flask serve
+	@exec $(BIN)/doorward serve
+
+# Doorward and the example application in examples/, on one port.
+demo: .venv/installed
+	@exec $(BIN)/python examples/demo.py $(ARGS)
 
 # On SQLite, or on the PostgreSQL server in TEST_DATABASE_URL.
 test: .venv/installed-dev
@@ -53,10 +57,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # Doorward reads .env itself. The .pth file keeps this environment's `flask` from trying it first.
+# The checkout is not installed as a package, so a small script stands in for the wheel's `doorward` command.
 .venv/installed: requirements.txt Makefile | $(BIN)/pip
 	$(PIP) -r requirements.txt
 	@echo 'import os; os.environ.setdefault("FLASK_SKIP_DOTENV", "1")' \
 		> "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/doorward.pth"
+	@printf '#!/bin/sh\nPYTHONPATH="%s" exec "%s" -P -m app "$$@"\n' '$(CURDIR)' '$(CURDIR)/$(BIN)/python' > $(BIN)/doorward
+	@chmod +x $(BIN)/doorward
 	@touch $@
 
 .venv/installed-dev: requirements-dev.txt .venv/installed

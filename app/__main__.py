@@ -30,4 +30,4 @@ def main() -> None:
 remove_env_file_option(main)
 
 if __name__ == "__main__":
-    main()
+    main(prog_name="doorward")
