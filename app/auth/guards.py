@@ -135,7 +135,7 @@ def _identify_backend(token: str | None, method: str) -> NamedKey:
     if token is None:
         raise Refusal(Code.TOKEN_MISSING, "Send a management key as 'Authorization: Bearer <key>'.")
     if kind_of(token) is not KeyKind.MANAGEMENT:
-        raise Refusal(Code.TOKEN_INVALID, "This route takes only a key from `flask admin-keys create`.")
+        raise Refusal(Code.TOKEN_INVALID, "This route takes only a key from `doorward admin-keys create`.")
     holder = authenticate_key(token)
     if holder.read_only and method not in {"GET", "HEAD"}:
         raise Refusal(Code.FORBIDDEN, "This key is read-only.")

@@ -1,4 +1,4 @@
-"""The `flask` commands. They call the same use cases as the routes, with the operator as the actor."""
+"""The `doorward` commands. They call the same use cases as the routes, with the operator as the actor."""
 
 from flask import Flask
 

@@ -1,4 +1,4 @@
-"""`flask admin-keys`: the keys with which the application's backend calls the management API."""
+"""`doorward admin-keys`: the keys with which the application's backend calls the management API."""
 
 from datetime import timedelta
 

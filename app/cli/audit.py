@@ -1,4 +1,4 @@
-"""`flask audit`: reading the audit log of every organization."""
+"""`doorward audit`: reading the audit log of every organization."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""The `flask backup` and `flask restore` commands, for SQLite."""
+"""The `doorward backup` and `doorward restore` commands, for SQLite."""
 
 from pathlib import Path
 

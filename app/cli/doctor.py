@@ -1,4 +1,4 @@
-"""The `flask doctor` command: it prints the findings of the checks, and exits with 1 if any is a fault."""
+"""The `doorward doctor` command: it prints the findings of the checks, and exits with 1 if any is a fault."""
 
 import click
 

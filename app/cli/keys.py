@@ -1,4 +1,4 @@
-"""`flask keys`: listing and rotating the keys that sign tokens."""
+"""`doorward keys`: listing and rotating the keys that sign tokens."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`flask mail`: sending a test mail, showing the state of the outbox, and retrying failed mails."""
+"""`doorward mail`: sending a test mail, showing the state of the outbox, and retrying failed mails."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`flask orgs`: managing organizations, their members, their domains and their SSO connection."""
+"""`doorward orgs`: managing organizations, their members, their domains and their SSO connection."""
 
 import click
 

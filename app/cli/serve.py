@@ -1,4 +1,4 @@
-"""The `flask serve` command: it opens the port, prepares the process and forks the workers."""
+"""The `doorward serve` command: it opens the port, prepares the process and forks the workers."""
 
 import contextvars
 import gc

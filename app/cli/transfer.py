@@ -1,4 +1,4 @@
-"""`flask users import` and `flask users export`: their options, progress display and reports.
+"""`doorward users import` and `doorward users export`: their options, progress display and reports.
 
 The work is done in `app.users.transfer`, whose docstring lists the steps of an import.
 """

@@ -1,4 +1,4 @@
-"""`flask users`: managing accounts. Its `import` and `export` commands are in `transfer.py`."""
+"""`doorward users`: managing accounts. Its `import` and `export` commands are in `transfer.py`."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`flask webhooks`: the endpoints to which events are posted, and the state of their deliveries."""
+"""`doorward webhooks`: the endpoints to which events are posted, and the state of their deliveries."""
 
 from urllib.parse import urlsplit
 

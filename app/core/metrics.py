@@ -4,7 +4,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 REGISTRY = CollectorRegistry()
 
-# Every metric must have labels. One without would create its value at import, before `flask serve` has
+# Every metric must have labels. One without would create its value at import, before `doorward serve` has
 # set up the files through which the workers share their values.
 REQUESTS = Counter(
     "doorward_requests", "Requests answered.", ["method", "route", "status"], registry=REGISTRY

@@ -1,6 +1,6 @@
 """Switching prometheus_client to its multiprocess mode after it has been imported.
 
-The library chooses its mode once, at import, from an environment variable. `flask serve` makes its folder
+The library chooses its mode once, at import, from an environment variable. `doorward serve` makes its folder
 later than that, so this module replaces `values.ValueClass`, which a metric looks up whenever it makes a
 value. That spares the operator from making, setting and emptying a folder for the metrics.
 """

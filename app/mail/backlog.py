@@ -1,4 +1,4 @@
-"""Listing and retrying the outbox's mail, for `flask mail` and `flask doctor`."""
+"""Listing and retrying the outbox's mail, for `doorward mail` and `doorward doctor`."""
 
 from collections.abc import Collection, Sequence
 

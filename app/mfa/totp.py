@@ -97,7 +97,9 @@ def _use_code(factor: TotpFactor, code: str) -> bool:
     try:
         generator = pyotp.HOTP(unseal(factor.sealed_secret))
     except InvalidToken:
-        log.error("No configured key can read the TOTP secret of user %d. See flask doctor.", factor.user_id)
+        log.error(
+            "No configured key can read the TOTP secret of user %d. See doorward doctor.", factor.user_id
+        )
         return False
     # Accept only time steps after the last one used, which prevents replay of a code. Compare in constant
     # time, against timing attacks.

@@ -1,7 +1,7 @@
 """How an optional profile field, such as `phone`, is declared.
 
 A `profile_field` on the `User` model is all that a field needs besides its migration. The API, the data
-export, `flask users show`, and import and export all go through `PROFILE_FIELDS`.
+export, `doorward users show`, and import and export all go through `PROFILE_FIELDS`.
 """
 
 from collections.abc import Callable

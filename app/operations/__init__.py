@@ -1,1 +1,1 @@
-"""What an operator runs beside the server: backup, restore and `flask doctor`."""
+"""What an operator runs beside the server: backup, restore and `doorward doctor`."""

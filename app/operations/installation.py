@@ -1,4 +1,4 @@
-"""Finding and inspecting an installation's key file and SQLite file, for backups and `flask doctor`."""
+"""Finding and inspecting an installation's key file and SQLite file, for backups and `doorward doctor`."""
 
 import os
 import sqlite3

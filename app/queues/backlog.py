@@ -1,4 +1,4 @@
-"""Counting a queue's messages, for the commands, `flask doctor` and the metrics."""
+"""Counting a queue's messages, for the commands, `doorward doctor` and the metrics."""
 
 from datetime import datetime
 from typing import NamedTuple

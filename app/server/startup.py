@@ -1,4 +1,4 @@
-"""Migrating, and starting and stopping the background jobs, under `flask serve` or any WSGI server."""
+"""Migrating, and starting and stopping the background jobs, under `doorward serve` or any WSGI server."""
 
 import atexit
 import os

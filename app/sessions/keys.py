@@ -53,7 +53,7 @@ def require_signing_key() -> None:
     """Raise if the ES256 signing key was encrypted with a SECRET_KEY that is no longer configured."""
     pair = _current_pair() if settings().jwt_algorithm == "ES256" else None
     if pair and not _is_readable(pair):
-        advice = "Add the earlier key to SECRET_KEY_FALLBACKS, or run `flask keys rotate`."
+        advice = "Add the earlier key to SECRET_KEY_FALLBACKS, or run `doorward keys rotate`."
         raise Refusal(Code.SERVICE_UNAVAILABLE, f"SECRET_KEY cannot read the signing key. {advice}")
 
 

@@ -1,4 +1,4 @@
-"""Counting, listing and retrying deliveries, for `flask webhooks`, `flask doctor` and the metrics."""
+"""Counting, listing and retrying deliveries, for `doorward webhooks`, `doorward doctor` and the metrics."""
 
 from sqlalchemy import ColumnElement, case, select, true, update
 

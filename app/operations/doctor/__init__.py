@@ -1,4 +1,4 @@
-"""The checks behind `flask doctor`. None of them changes anything."""
+"""The checks behind `doorward doctor`. None of them changes anything."""
 
 from app.operations.doctor.configuration import check_file_modes, check_settings
 from app.operations.doctor.findings import Finding

@@ -1,4 +1,4 @@
-"""The result of one of the checks of `flask doctor`, and how serious it is."""
+"""The result of one of the checks of `doorward doctor`, and how serious it is."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -13,7 +13,7 @@ class Level(StrEnum):
 
 
 class Finding(NamedTuple):
-    """One entry of the report. The field names are the keys that `flask doctor --json` prints."""
+    """One entry of the report. The field names are the keys that `doorward doctor --json` prints."""
 
     check: str
     level: Level

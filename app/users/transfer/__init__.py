@@ -1,7 +1,7 @@
 """Importing users from a CSV or JSON file, and exporting them to one.
 
-`flask users import`, in `app/cli/transfer.py`, goes through these steps. `checking.py` drives the first six,
-which do not touch the database.
+`doorward users import`, in `app/cli/transfer.py`, goes through these steps. `checking.py` drives the first
+six, which do not touch the database.
 
 1. Decode. `formats/decoding.py` finds the file's encoding.
 2. Split. `formats/csv_records.py` or `formats/json_records.py` yields a `Record` for each row, and
@@ -19,5 +19,5 @@ which do not touch the database.
 
 Where a file's status columns disagree or cannot be read, the import takes the restrictive reading or stops.
 
-`flask users export` is `exporting.py`. `formats/cells.py` defends its CSV against CSV injection.
+`doorward users export` is `exporting.py`. `formats/cells.py` defends its CSV against CSV injection.
 """
