@@ -2,6 +2,10 @@
 
 That thread answers token checks itself, inside `non_blocking()`. A check that needs more than one short
 `PreparedRead` raises `WouldBlock`, and the dispatcher hands the request to an ordinary thread.
+
+On PostgreSQL that one read would wait too, so it raises `RowsNeeded`, a subclass of `WouldBlock`. The
+dispatcher then adds the check to a batch instead of handing it to a thread, and starts it again on the
+sockets' thread once the batch's rows have arrived.
 """
 
 from collections.abc import Iterator

@@ -72,7 +72,8 @@ def reserve_connection() -> None:
 class PreparedRead:
     """A SELECT that is compiled once for each application, and then run straight on the driver.
 
-    Its parameters must be plain integers and strings, since they reach the driver unconverted.
+    Its parameters reach the driver unconverted, so they must be plain integers and strings or, in a batched
+    read on PostgreSQL, lists of them.
     """
 
     def __init__(self, query: Select[*tuple[Any, ...]]) -> None:
