@@ -27,7 +27,10 @@ class ReadinessReply(MessageReply):
 @public
 @message_reply("Alive.")
 def healthz() -> None:
-    """The process answers. The database is not asked."""
+    """Check that the process is running.
+
+    This does not query the database.
+    """
 
 
 @probes.get("/readyz")
@@ -35,9 +38,10 @@ def healthz() -> None:
 @query(ReadinessQuery)
 @declare(reply=ReadinessReply())
 def readyz(writes: bool) -> Response:
-    """The database is reachable, and its schema is this version's.
+    """Check that the server is ready.
 
-    A read-only database can still answer token checks, so it counts as ready unless `writes` is true.
+    The database must be reachable and have this version's schema. A read-only database can still answer token
+    checks, so it counts as ready unless `writes` is true.
     """
     if not _has_current_schema():
         raise Refusal(Code.SERVICE_UNAVAILABLE, "The database's schema is not this version's.")
@@ -52,7 +56,10 @@ def readyz(writes: bool) -> Response:
 @public
 @raw_reply("text/plain")
 def metrics() -> Response:
-    """Prometheus metrics, summed over this server's workers. Keep this route off the internet."""
+    """Get Prometheus metrics.
+
+    The metrics are summed over this server's workers. Keep this route off the internet.
+    """
     return Response(render_metrics(), content_type="text/plain; version=0.0.4; charset=utf-8")
 
 

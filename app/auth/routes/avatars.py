@@ -26,9 +26,10 @@ _PICTURE_HEADERS = {
 @data_reply(Profile, is_dumped=True)
 @refuses(Code.SSO_SESSION_CONFINED)
 def upload_avatar() -> dict[str, object]:
-    """Upload a picture of up to 2 MiB and 50 megapixels, and show it.
+    """Upload your avatar.
 
-    It is turned upright, cropped to a square of at most 512 pixels, and stripped of its metadata.
+    The picture may have up to 2 MiB and 50 megapixels. It is turned upright, cropped to a square of at most
+    512 pixels, and stripped of its metadata.
     """
     parts = read_parts()
     name = next((name for name in ("avatar", "file") if name in parts), None)
@@ -43,7 +44,10 @@ def upload_avatar() -> dict[str, object]:
 @data_reply(Profile, is_dumped=True)
 @refuses(Code.SSO_SESSION_CONFINED)
 def remove_avatar() -> dict[str, object]:
-    """Erase your uploaded picture, if there is one, and show your initials."""
+    """Remove your avatar.
+
+    Your uploaded picture is erased, and your initials are shown instead.
+    """
     storage.remove_avatar(actor())
     return changed_profile()
 
@@ -53,7 +57,10 @@ def remove_avatar() -> dict[str, object]:
 @raw_reply("image/jpeg", "image/png", "image/svg+xml")
 @refuses(Code.NOT_FOUND)
 def show_avatar(key: str) -> Response:
-    """The picture at a user's `avatar_url`. It never changes: a new picture gets a new URL."""
+    """Get an avatar image.
+
+    This is a user's `avatar_url`. The image never changes, because a new picture gets a new URL.
+    """
     picture = storage.find_picture(key)
     response = Response(picture.image, content_type=picture.content_type, headers=_PICTURE_HEADERS)
     response.set_etag(key)

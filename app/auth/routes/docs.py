@@ -11,7 +11,7 @@ from app.auth.openapi import build_document
 @auth.get("/openapi.json")
 @public
 def openapi_document() -> Response:
-    """This document."""
+    """Get this OpenAPI document."""
     if "openapi" not in current_app.extensions:
         current_app.extensions["openapi"] = json_response(build_document()).get_data()
     return Response(current_app.extensions["openapi"], content_type="application/json")

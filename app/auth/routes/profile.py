@@ -18,7 +18,10 @@ from app.sessions.context import AuthContext, load_contexts
 @caches_signature
 @data_reply(Profile, is_dumped=True)
 def me() -> dict[str, object]:
-    """Who you are, and which organizations you belong to."""
+    """Get the signed-in user.
+
+    The reply has your profile and the organizations that you belong to.
+    """
     return profile_of(*caller())
 
 
@@ -28,7 +31,10 @@ def me() -> dict[str, object]:
 @data_reply(Profile, is_dumped=True)
 @refuses(Code.SSO_SESSION_CONFINED)
 def update_profile(**changes: str | None) -> dict[str, object]:
-    """Change your profile. A field that is absent stays as it is; null or "" clears an optional one."""
+    """Update your profile.
+
+    A field that you leave out is not changed. Null or "" clears an optional field.
+    """
     profile.update_profile(actor(), changes)
     return changed_profile()
 

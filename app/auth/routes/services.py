@@ -20,10 +20,13 @@ from app.sessions.keys import published_keys
 @declare(query=REQUIREMENTS, reply=Reply(), reply_headers=IDENTITY_HEADERS, refuses_bad_query=False)
 @refuses(Code.FORBIDDEN)
 def verify() -> Response:
-    """Say who holds the token, for nginx's `auth_request`. Any method will do, and a body is ignored.
+    """Check a token or an API key.
 
-    `X-User-Email` is percent-encoded UTF-8. An API key passes only with `scope`. A header that does not
-    apply is empty, as the user's are for an organization's key.
+    The reply's headers identify the caller, as nginx's `auth_request` needs. Any HTTP method works, and a
+    body is ignored. An API key passes only if you send `scope`.
+
+    `X-User-Email` is percent-encoded UTF-8. A header that does not apply is empty: for example, an
+    organization's key has no user.
     """
     key = api_key()
     person = key.owner if key else caller().context
@@ -34,7 +37,10 @@ def verify() -> Response:
 @public
 @declare(reply=KeySet())
 def public_keys() -> Response:
-    """The public keys for checking tokens offline. There are none under HS256."""
+    """Get the public keys for checking tokens offline.
+
+    The list is empty if tokens are signed with HS256.
+    """
     response = json_response({"keys": published_keys()})
     response.headers["Cache-Control"] = "public, max-age=60"
     return response

@@ -15,5 +15,8 @@ from app.sso.guides import Guide, guides_for
 @data_reply(Guides)
 @refuses(Code.RATE_LIMITED)
 def list_sso_guides() -> dict[str, list[Guide]]:
-    """Set-up guides for identity providers, with the organization's own values filled in."""
+    """List set-up guides for identity providers.
+
+    The guides have the organization's own values filled in.
+    """
     return {"guides": guides_for(organization_id())}

@@ -15,14 +15,20 @@ from app.sessions.locks import require_organization
 @query(ApiKeyFilter)
 @page_reply(ApiKey)
 def admin_list_api_keys(organization_id: int, paging: Paging, kind: str | None = None) -> Page:
-    """An organization's keys and its members' personal ones, newest first."""
+    """List an organization's API keys.
+
+    The list is newest first, and includes members' personal keys.
+    """
     return scoped_keys.list_keys(require_organization(organization_id).id, paging, kind=kind)
 
 
 @management.delete("/organizations/<id:organization_id>/api-keys/<id:key_id>")
 @message_reply("The key has been revoked.")
 def admin_revoke_api_key(organization_id: int, key_id: int) -> None:
-    """Revoke one of an organization's keys, or a member's personal key."""
+    """Revoke an API key.
+
+    The key may be the organization's own, or a member's personal key.
+    """
     scoped_keys.revoke_key(actor(), organization_id, key_id)
 
 
@@ -30,12 +36,15 @@ def admin_revoke_api_key(organization_id: int, key_id: int) -> None:
 @query(PageQuery)
 @page_reply(ScimToken)
 def admin_list_scim_tokens(organization_id: int, paging: Paging) -> Page:
-    """An organization's SCIM tokens, newest first."""
+    """List an organization's SCIM tokens.
+
+    The list is newest first.
+    """
     return scim_tokens.list_scim_tokens(require_organization(organization_id).id, paging)
 
 
 @management.delete("/organizations/<id:organization_id>/scim-tokens/<id:token_id>")
 @message_reply("The token has been revoked.")
 def admin_revoke_scim_token(organization_id: int, token_id: int) -> None:
-    """Revoke one of an organization's SCIM tokens."""
+    """Revoke a SCIM token."""
     scim_tokens.revoke_scim_token(actor(), organization_id, token_id)

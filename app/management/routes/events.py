@@ -15,5 +15,8 @@ from app.management.schemas import EventPage, EventQuery
 @flat_reply(EventPage)
 @refuses(Code.CURSOR_EXPIRED)
 def admin_list_events(limit: int, after: str | None = None, type: Sequence[str] = ()) -> object:
-    """What has changed, oldest first. A reader who sends each reply's `next` as `after` misses nothing."""
+    """Read the event feed.
+
+    Events are oldest first. Send each reply's `next` as the next request's `after`, and you miss none.
+    """
     return read_feed(after, limit, type)._asdict()

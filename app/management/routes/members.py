@@ -26,7 +26,10 @@ ORGANIZATION = "/organizations/<id:organization_id>"
 @query(AdminMemberSearch)
 @page_reply(Member)
 def admin_list_members(organization_id: int, paging: Paging, q: str | None = None) -> Page:
-    """An organization's members, in the order of their ids."""
+    """List an organization's members.
+
+    The list is ordered by user id.
+    """
     return members.list_members(require_organization(organization_id).id, paging, q)
 
 
@@ -35,9 +38,10 @@ def admin_list_members(organization_id: int, paging: Paging, q: str | None = Non
 @data_reply(Member)
 @refuses(Code.EMAIL_NOT_VERIFIED, status=409)
 def admin_put_member(organization_id: int, user_id: int, **changes: Any) -> object:
-    """Add a user to an organization, or change their membership. This may leave it with no admin.
+    """Add or update a member.
 
-    An account whose email address is unverified may be a stranger's, so adding it needs `allow_unverified`.
+    This can leave the organization with no admin. Anyone can register an email address that is not theirs, so
+    adding an unverified account needs `allow_unverified`.
     """
     return create_or_change_membership(actor(), organization_id, user_id, **changes)
 
@@ -45,7 +49,10 @@ def admin_put_member(organization_id: int, user_id: int, **changes: Any) -> obje
 @management.delete(f"{ORGANIZATION}/members/<id:user_id>")
 @flat_reply(MemberRemovalReply)
 def admin_remove_member(organization_id: int, user_id: int) -> object:
-    """Take a user out of an organization, at once. This may leave it with no admin."""
+    """Remove a member.
+
+    This can leave the organization with no admin.
+    """
     members.remove_member(actor(), organization_id, user_id)
     return {"api_keys": keys_made_by(organization_id, user_id)}
 
@@ -54,7 +61,10 @@ def admin_remove_member(organization_id: int, user_id: int) -> object:
 @query(PageQuery)
 @page_reply(Invitation)
 def admin_list_invitations(organization_id: int, paging: Paging) -> Page:
-    """An organization's pending invitations, newest first."""
+    """List an organization's pending invitations.
+
+    The list is newest first.
+    """
     return invitations.list_invitations(require_organization(organization_id).id, paging)
 
 
@@ -63,7 +73,10 @@ def admin_list_invitations(organization_id: int, paging: Paging) -> Page:
 @data_reply(Invitation, 201)
 @refuses(Code.ALREADY_MEMBER, Code.RATE_LIMITED)
 def admin_invite(organization_id: int, email: str, role: str) -> models.Invitation:
-    """Mail an invitation that lasts seven days. Inviting the same email address again resends it."""
+    """Invite someone by email.
+
+    The invitation lasts seven days. Inviting the same email address again resends it.
+    """
     return invitations.invite(actor(), organization_id, email, role)
 
 

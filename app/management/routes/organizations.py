@@ -25,7 +25,10 @@ from app.sessions.locks import require_organization
 @query(OrganizationSearch)
 @page_reply(AdminOrganization)
 def admin_list_organizations(**filters: Any) -> Page:
-    """The organizations that match all the filters, in the order of their ids."""
+    """List or search organizations.
+
+    The list has the organizations that match all the filters, ordered by id.
+    """
     return find_organizations(**filters)
 
 
@@ -34,14 +37,17 @@ def admin_list_organizations(**filters: Any) -> Page:
 @data_reply(AdminOrganization, 201)
 @refuses(Code.EXTERNAL_ID_TAKEN)
 def admin_create_organization(**fields: Any) -> Organization:
-    """Make an organization with no members."""
+    """Create an organization.
+
+    The new organization has no members.
+    """
     return create_organization(actor(), **fields)
 
 
 @management.get("/organizations/<id:organization_id>")
 @data_reply(AdminOrganization)
 def admin_read_organization(organization_id: int) -> Organization:
-    """One organization."""
+    """Get an organization."""
     return require_organization(organization_id)
 
 
@@ -50,12 +56,18 @@ def admin_read_organization(organization_id: int) -> Organization:
 @data_reply(AdminOrganization)
 @refuses(Code.EXTERNAL_ID_TAKEN)
 def admin_update_organization(organization_id: int, name: str | None = None, **changes: Any) -> Organization:
-    """Change an organization. A field that is absent stays as it is."""
+    """Update an organization.
+
+    A field that you leave out is not changed.
+    """
     return update_organization(actor(), organization_id, name=name, application_fields=changes)
 
 
 @management.delete("/organizations/<id:organization_id>")
 @message_reply("The organization has been deleted.")
 def admin_delete_organization(organization_id: int) -> None:
-    """Delete an organization with its audit log and its keys. Its members keep their accounts."""
+    """Delete an organization.
+
+    Its audit log and its keys are deleted too. Its members keep their accounts.
+    """
     delete_organization(actor(), organization_id, None)

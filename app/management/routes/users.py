@@ -22,7 +22,10 @@ from app.users.updating import update_user
 @query(UserSearch)
 @page_reply(AdminUser)
 def admin_list_users(**filters: Any) -> Page:
-    """The users who match all the filters, in the order of their ids. `email` must match exactly."""
+    """List or search users.
+
+    The list has the users who match all the filters, ordered by id. `email` must match exactly.
+    """
     return find_users(**filters)
 
 
@@ -31,9 +34,10 @@ def admin_list_users(**filters: Any) -> Page:
 @data_reply(AdminUser, 201)
 @refuses(Code.EMAIL_TAKEN, Code.EXTERNAL_ID_TAKEN, Code.NOT_FOUND)
 def admin_create_user(**fields: Any) -> object:
-    """Make an account, with a password, a hash, a mailed link or no way in yet.
+    """Create a user.
 
-    With no `role`, an organization's first member is an admin and later ones are users.
+    Send at most one of `password`, `password_hash` and `invite`. If you leave out `role`, an organization's
+    first member is an admin and later members are users.
     """
     return read_user(create_user(actor(), **fields).id)
 
@@ -41,7 +45,7 @@ def admin_create_user(**fields: Any) -> object:
 @management.get("/users/<id:user_id>")
 @data_reply(AdminUser)
 def admin_read_user(user_id: int) -> object:
-    """One user, with their memberships."""
+    """Get a user and their memberships."""
     return read_user(user_id)
 
 
@@ -50,7 +54,10 @@ def admin_read_user(user_id: int) -> object:
 @data_reply(AdminUser)
 @refuses(Code.EMAIL_TAKEN, Code.EXTERNAL_ID_TAKEN)
 def admin_update_user(user_id: int, **changes: Any) -> object:
-    """Change a user. A field that is absent stays as it is. Disabling ends their sessions and keys."""
+    """Update a user.
+
+    A field that you leave out is not changed. Disabling a user ends their sessions and personal keys.
+    """
     # A user who is sent back whole, with only `email` edited, still has the old address's `email_verified`.
     update_user(actor(), user_id, changes, may_verify_new_email="id" not in changes)
     return read_user(user_id)
@@ -59,7 +66,10 @@ def admin_update_user(user_id: int, **changes: Any) -> object:
 @management.delete("/users/<id:user_id>")
 @flat_reply(UserDeletionReply)
 def admin_delete_user(user_id: int) -> object:
-    """Delete an account and its personal data. Its organizations stay."""
+    """Delete a user.
+
+    Their personal data is erased. Their organizations are kept.
+    """
     api_keys = keys_made_by(None, user_id)
     delete_account(actor(), user_id)
     return {"api_keys": api_keys}
@@ -68,12 +78,18 @@ def admin_delete_user(user_id: int) -> object:
 @management.delete("/users/<id:user_id>/sessions")
 @message_reply("The user has been signed out everywhere.")
 def admin_sign_user_out(user_id: int) -> None:
-    """End all of a user's sessions and personal keys."""
+    """Sign a user out everywhere.
+
+    All their sessions and personal keys end.
+    """
     sign_out_everywhere(actor(), user_id)
 
 
 @management.delete("/users/<id:user_id>/mfa")
 @message_reply("The user's second factors have been removed.")
 def admin_reset_second_factors(user_id: int) -> None:
-    """Remove all of a user's second factors, and end their sessions."""
+    """Remove a user's second factors.
+
+    Their sessions end too.
+    """
     reset_factors(actor(), user_id)

@@ -28,7 +28,7 @@ _ASSETS = {
 @raw_reply(*_MEDIA_TYPES.values())
 @refuses(Code.NOT_FOUND)
 def asset(name: str) -> Response:
-    """A stylesheet, script or icon of the built-in pages."""
+    """Get a stylesheet, script or icon of the built-in pages."""
     if name not in _ASSETS:
         raise Refusal(Code.NOT_FOUND)
     return _send_file(_ASSETS[name], _MEDIA_TYPES[_ASSETS[name].suffix])

@@ -12,7 +12,7 @@ from app.pages.rendering import content_security_policy, relative_root
 @public
 @raw_reply(status=302)
 def home_page() -> Response:
-    """Leads to the page for trying the API."""
+    """Redirect to the API reference."""
     # A relative URL, so that the browser keeps any prefix that a proxy has stripped.
     return Response(status=302, headers={"Location": "auth/docs"})
 
@@ -21,7 +21,10 @@ def home_page() -> Response:
 @public
 @raw_reply("text/html")
 def docs_page() -> Response:
-    """A page for reading this document and trying its routes. It needs no internet connection."""
+    """Show the API reference.
+
+    This page needs no internet connection.
+    """
     # Swagger UI's icons are data URLs, and it shows a picture in a reply as a blob.
     policy = content_security_policy({"img-src": "'self' data: blob:"})
     html = render_template("docs.html", root=relative_root())

@@ -31,7 +31,10 @@ from app.signin.password_reset import request_password_reset
 @documented.get("/auth/pages/accept-invitation")
 @opens_link
 def accept_invitation_page() -> Response:
-    """The page that shows the invitation in `#token=`, and accepts it for a new or an existing account."""
+    """Show the page that an invitation link opens.
+
+    The page reads the invitation from `#token=`, and accepts it for a new or an existing account.
+    """
     return render_page("open_link", page="accept-invitation")
 
 

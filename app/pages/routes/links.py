@@ -39,7 +39,7 @@ OUTCOMES = (
 @documented.get("/auth/pages/reset-password")
 @opens_link
 def reset_password_page() -> Response:
-    """The page that a reset link opens.
+    """Show the page that a password reset link opens.
 
     The token follows `#token=`, so it reaches the server only in the body of a POST.
     """
@@ -67,7 +67,10 @@ def set_password(token: str, password: str) -> Response:
 @documented.get("/auth/pages/verify-email")
 @opens_link
 def verify_email_page() -> Response:
-    """The page that proves an address or confirms a new one, given `#token=` and the account's password."""
+    """Show the page that a verification link opens.
+
+    The page verifies a current or a new email address, given `#token=` and the account's password.
+    """
     return render_page("open_link", page="verify-email")
 
 

@@ -47,10 +47,11 @@ def sso_login(
     return_to: str | None = None,
     restart: bool = False,
 ) -> Response:
-    """Send the browser to the provider.
+    """Send the browser to the identity provider.
 
-    It comes back to `redirect_uri` with the `state`, and a `code` or an `error`. With no `redirect_uri`,
-    a built-in page shows the outcome, and offers to sign the browser in and go on to `return_to`.
+    The browser comes back to `redirect_uri` with the `state`, and a `code` or an `error`. With no
+    `redirect_uri`, a built-in page shows the outcome, and offers to sign the browser in and go on to
+    `return_to`.
     """
     ending = attempts.destination_for(redirect_uri, state)
     if return_to:
@@ -69,7 +70,10 @@ def sso_login(
 @browser_route
 @declare(query=StartQuery(), refuses_bad_query=False)
 def sso_start() -> Response:
-    """Send the browser to the provider, for a test sign-in or to link an account."""
+    """Open a test sign-in or an account link.
+
+    This sends the browser to the identity provider.
+    """
     try:
         redirect = start_links.begin_from_link(actor(), request.args.get("token", ""))
     except Refusal as refusal:
@@ -82,7 +86,10 @@ def sso_start() -> Response:
 @browser_route
 @declare(query=TestReportQuery(), refuses_bad_query=False)
 def sso_test_report() -> Response:
-    """The report of a test sign-in, for the browser that made it."""
+    """Show the report of a test sign-in.
+
+    Only the browser that ran the test can see the report.
+    """
     state = request.args.get("state", "")
     report = testing.report_for_browser(state, sso_responses.attempt_cookie(state))
     return render_page("sso_test_report", report=report)
@@ -92,7 +99,7 @@ def sso_test_report() -> Response:
 @browser_route
 @declare(query=OidcCallbackQuery(), refuses_bad_query=False)
 def oidc_callback(organization_id: int) -> Response:
-    """Where an OIDC provider sends the browser back."""
+    """Receive the browser back from an OIDC provider."""
     response = ProviderResponse(OIDC, organization_id, request.args)
 
     def finish(attempt: Attempt) -> Response:
@@ -106,7 +113,10 @@ def oidc_callback(organization_id: int) -> Response:
 @browser_route
 @declare(body=SamlAnswer(), body_type=FORM, max_body_bytes=SAML_MAX_BYTES)
 def saml_acs(organization_id: int) -> Response:
-    """Where a SAML provider posts its answer. One that we did not ask for only starts a fresh sign-in."""
+    """Receive a SAML provider's response.
+
+    A response that Doorward did not ask for signs nobody in, and starts a new sign-in instead.
+    """
     response = ProviderResponse(SAML, organization_id, request.form)
     relay_state = request.form.get("RelayState", "")
     if saml.is_unsolicited(request.form.get("SAMLResponse", "")) and not attempts.find_attempt(relay_state):
@@ -135,7 +145,10 @@ def saml_acs(organization_id: int) -> Response:
 @browser_route
 @declare(query=SamlFinishQuery(), refuses_bad_query=False)
 def saml_finish(organization_id: int) -> Response:
-    """Where the browser shows that it is the one that began a SAML sign-in."""
+    """Finish a SAML sign-in.
+
+    This checks that the browser is the one that started the sign-in.
+    """
 
     def finish(attempt: Attempt) -> Response:
         identity = callback.consume_saml_identity(attempt, request.args.get("answer", ""))
