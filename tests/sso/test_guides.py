@@ -18,7 +18,10 @@ PAGE = ROOT / "docs" / "sso-providers.md"
 REGENERATE = "WRITE_DOCS=1 .venv/bin/pytest tests/sso/test_guides.py"
 END_OF_INTRODUCTION = f"{REGENERATE} -->\n"
 MARKS = {Basis.VENDOR: "", Basis.THIRD_PARTY: " †", Basis.UNCONFIRMED: " ‡"}
-CHECKED = {Checked.READ: "Only read, never run.", Checked.RUN: "Run against the real service."}
+CHECKED = {
+    Checked.READ: "This guide has not been tried against the real service.",
+    Checked.RUN: "This guide has been tried against the real service.",
+}
 
 SAVED_FIELDS = {*ConnectionChanges().fields, *(f"attribute_map.{name}" for name in MAPPABLE_FIELDS)}
 ERROR_CODES = {code.name.lower() for code in Code}
@@ -43,7 +46,7 @@ def render_setup(guide, setup):
     lines = [
         f"### {guide.name} with {setup.protocol.upper()}\n",
         *(render_step(number, step) for number, step in enumerate(setup.steps, 1)),
-        f"{len(setup.steps) + 1}. Save in Doorward.",
+        f"{len(setup.steps) + 1}. Save these fields in Doorward.",
         *(f"   - `{each.field}`: {each.text}{MARKS[each.basis]}" for each in setup.save),
         "\n| Problem | Fix |\n|---|---|",
         *(f"| {fix.problem} | {fix.text}{MARKS[fix.basis]} |" for fix in setup.fixes),
@@ -53,7 +56,7 @@ def render_setup(guide, setup):
 
 def render_sources(guide):
     lines = [CHECKED[guide.checked]]
-    for heading, by_vendor in (("The vendor's sources", True), ("Third parties'", False)):
+    for heading, by_vendor in (("The vendor's sources", True), ("Third-party sources", False)):
         if links := [f"[{each.title}]({each.url})" for each in guide.sources if each.by_vendor == by_vendor]:
             lines.append(f"{heading}: {', '.join(links)}.")
     return "\n".join(lines)
