@@ -57,10 +57,12 @@ SETTING_NAMES = (
     "PIN_WORKERS",
     "PORT",
     "PUBLIC_URL",
+    "PWNED_PASSWORDS_URL",
     "RATE_LIMITS_ENABLED",
     "REFRESH_GRACE_SECONDS",
     "REFRESH_WINDOW_SECONDS",
     "REGISTRATION_ENABLED",
+    "REQUIRE_MFA",
     "RESET_PASSWORD_URL",
     "SECRET_KEY",
     "SECRET_KEY_FALLBACKS",
@@ -69,6 +71,7 @@ SETTING_NAMES = (
     "SESSION_MAX_SECONDS",
     "SSO_ALLOWED_HOSTS",
     "SSO_REDIRECT_URIS",
+    "STRICT_AUTHENTICATION",
     "TEMPLATES_DIR",
     "TOKEN_TTL_SECONDS",
     "TRUSTED_PROXIES",
@@ -143,6 +146,9 @@ class Settings:
 
         self.bcrypt_rounds = env.integer("BCRYPT_ROUNDS", 12, 4, 16)
         self.password_min_length = env.integer("PASSWORD_MIN_LENGTH", 8, 6, 128)
+        self.pwned_passwords_url = env.get("PWNED_PASSWORDS_URL", parsers.base_url, None)
+        self.require_mfa = env.flag("REQUIRE_MFA", default=False)
+        self.strict_authentication = env.flag("STRICT_AUTHENTICATION", default=False)
         self.registration_enabled = env.flag("REGISTRATION_ENABLED", default=True)
         self.max_organizations_per_user = env.integer("MAX_ORGANIZATIONS_PER_USER", 250, 1, 1_000_000)
         self.rate_limits_enabled = env.flag("RATE_LIMITS_ENABLED", default=True)

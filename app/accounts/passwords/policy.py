@@ -1,4 +1,4 @@
-"""The policy for new passwords: refuse those that are too short, too long, common or easy to guess.
+"""The policy for new passwords: refuse those that are too short, too long, common, guessable or breached.
 
 There are no composition rules, such as requiring a digit or a capital letter.
 """
@@ -6,6 +6,7 @@ There are no composition rules, such as requiring a digit or a capital letter.
 import re
 from urllib.parse import urlsplit
 
+from app.accounts.passwords.breaches import is_breached
 from app.accounts.passwords.common import rank_of
 from app.accounts.passwords.hashing import hash_password, normalise_password
 from app.core.errors import field_error
@@ -43,6 +44,8 @@ def _why_refused(password: str, email: str) -> str | None:
         return "This password is too common, so it would be among the first to be guessed."
     if _is_from_context(lowercased, email):
         return "This password is too easy to guess from your email address or the name of this service."
+    if is_breached(password):
+        return "This password has appeared in a data breach, so attackers will try it. Choose another."
     return None
 
 

@@ -1,5 +1,6 @@
 """The checks behind `doorward doctor`. None of them changes anything."""
 
+from app.operations.doctor.breaches import check_breach_service
 from app.operations.doctor.configuration import check_file_modes, check_settings
 from app.operations.doctor.findings import Finding
 from app.operations.doctor.mail import check_mail_server
@@ -16,5 +17,6 @@ def diagnose() -> list[Finding]:
         *check_templates(),
         *check_open_files(),
         *check_storage(),
+        *check_breach_service(),
         check_mail_server(),
     ]
