@@ -34,7 +34,7 @@ class Contract:
     is_scim: bool = False
     # A page's route that a script or a proxy calls. The errors of any other page are shown as a page.
     answers_json: bool = False
-    # A page's route that needs a recent sign-in or re-authentication.
+    # The route needs a recent sign-in. A page always asks for it, and the API under STRICT_AUTHENTICATION.
     is_sensitive: bool = False
     # For a route that takes a page's form, the view that shows the form.
     shown_by: View | None = None
@@ -99,6 +99,11 @@ needs_only_account = declare(check=Check.ACCOUNT)
 needs_only_session = declare(check=Check.SESSION)
 # Runs the same check faster, without Flask-JWT-Extended, so `get_jwt_identity()` does not work in the route.
 caches_signature = declare(caches_signature=True)
+
+
+def sensitive(view: View) -> View:
+    """Under STRICT_AUTHENTICATION, require a session that has signed in within the last ten minutes."""
+    return declare(is_sensitive=True)(refuses(Code.REAUTHENTICATION_REQUIRED)(view))
 
 
 def accepts_one_time_token(*purposes: Purpose) -> Decorator:

@@ -13,10 +13,12 @@ from app.api_keys.format import kind_of
 from app.auth.contract import Contract, contract_of
 from app.core.actor import DIRECTORY, Actor, NamedKey
 from app.core.errors import Code, Refusal
+from app.core.settings import settings
 from app.models import KeyKind
 from app.organizations.permissions import require_permission
 from app.sessions.token_check import Caller, authenticate_request, authenticate_token
 from app.sessions.tokens import require_well_formed
+from app.signin.reauthentication import require_recent_sign_in
 
 # The 401s that any route which needs a token may give.
 TOKEN_REFUSALS = (
@@ -164,7 +166,10 @@ def _identify(token: str, contract: Contract) -> int | None:
             raise Refusal(Code.TOKEN_INVALID) from None
         return one_time_token.user_id
 
-    return admit(_authenticate(token, contract), contract)
+    user_id = admit(_authenticate(token, contract), contract)
+    if contract.is_sensitive and settings().strict_authentication:
+        require_recent_sign_in(actor(), caller().context)
+    return user_id
 
 
 def authenticate_api_key(token: str, contract: Contract) -> KeyHolder | None:

@@ -10,11 +10,14 @@ from marshmallow import Schema, fields
 
 from app.auth.contract import Decorator, View, declare
 from app.auth.cookies import set_refresh_cookie
+from app.auth.guards import actor, bearer_token
 from app.auth.json_responses import json_response, streamed_json_response
 from app.auth.schemas.base import MessageReply, PageReply, Reply
 from app.auth.schemas.signin import SignInReply
 from app.core.db.paging import Page
+from app.core.settings import settings
 from app.sessions.issuing import SignIn
+from app.sessions.replacement import end_replaced_session
 
 
 def data_reply(schema_class: type[Schema], status: int = 200, *, is_dumped: bool = False) -> Decorator:
@@ -56,13 +59,19 @@ def flat_reply(schema_class: type[Reply]) -> Decorator:
 
 
 def sign_in_reply(schema_class: type[SignInReply] = SignInReply, status: int = 200) -> Decorator:
-    """Send the `SignIn` that the route returns, and set the refresh cookie if the session is new."""
+    """Send the `SignIn` that the route returns, and set the refresh cookie if the session is new.
 
-    def add_cookie(response: Response, sign_in: SignIn) -> None:
-        if sign_in.cookie:
-            set_refresh_cookie(response, sign_in.cookie)
+    Under STRICT_AUTHENTICATION, a new session ends the one whose token came with the request.
+    """
 
-    return _reply(schema_class, status, lambda sign_in: sign_in, add_cookie)
+    def hand_over(response: Response, sign_in: SignIn) -> None:
+        if not sign_in.cookie:
+            return
+        set_refresh_cookie(response, sign_in.cookie)
+        if settings().strict_authentication and (held_token := bearer_token()):
+            end_replaced_session(actor(), held_token)
+
+    return _reply(schema_class, status, lambda sign_in: sign_in, hand_over)
 
 
 def maybe_signed_in(data: object, sign_in: SignIn | None) -> object:

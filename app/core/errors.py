@@ -35,6 +35,7 @@ class Code(Enum):
     REGISTRATION_DISABLED = 403, "Registration is turned off."
     EMAIL_NOT_VERIFIED = 403, "Confirm your email address first."
     SECOND_FACTOR_REQUIRED = 403, "This needs a session that has passed a second factor."
+    REAUTHENTICATION_REQUIRED = 403, "This needs a sign-in from the last ten minutes. Sign in again."
     SSO_SESSION_CONFINED = 403, "A session from single sign-on reaches only its own organization."
     SSO_SESSION_REQUIRED = (
         403,

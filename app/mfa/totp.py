@@ -104,7 +104,8 @@ def _use_code(factor: TotpFactor, code: str) -> bool:
     # Accept only time steps after the last one used, which prevents replay of a code. Compare in constant
     # time, against timing attacks.
     now = int(time.time() // STEP_SECONDS)
-    for step in range(max(now - STEPS_OF_DRIFT, factor.last_step + 1), now + STEPS_OF_DRIFT + 1):
+    drift = 0 if settings().strict_authentication else STEPS_OF_DRIFT
+    for step in range(max(now - drift, factor.last_step + 1), now + drift + 1):
         if hmac.compare_digest(generator.at(step).encode(), code.encode()):
             factor.last_step = step
             return True

@@ -6,6 +6,7 @@ from sqlalchemy import JSON, Index, String, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.db import Model
+from app.core.settings import settings
 from app.models.application_fields import ApplicationFields, external_id_index
 from app.models.columns import NEVER_REUSE_IDS, BigId, Id, OrganizationId, Time, TimeNow, UserId
 from app.models.users import User
@@ -27,6 +28,11 @@ class Organization(ApplicationFields, Model):
     # A list of {"group": ..., "role": ...}, in which the first match wins.
     role_map: Mapped[list[dict[str, str]]] = mapped_column(JSON, default=list, server_default="[]")
     created_at: Mapped[TimeNow]
+
+    @property
+    def is_mfa_required(self) -> bool:
+        """Whether members need a second factor, by the organization's own choice or by REQUIRE_MFA."""
+        return self.require_mfa or settings().require_mfa
 
     @property
     def sso_required_acrs(self) -> list[str]:

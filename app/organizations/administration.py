@@ -11,6 +11,7 @@ from app.accounts.application_fields import set_application_fields
 from app.core.actor import Actor
 from app.core.db import db, large_cache, overwrite_deleted_data, transaction
 from app.core.errors import Code, Refusal, field_error
+from app.core.settings import settings
 from app.events.recording import EventType, record_events
 from app.models import Invitation, Membership, Organization, Session
 from app.organizations.audit_cleanup import begin_cleanup, schedule_cleanup
@@ -37,7 +38,11 @@ def update_organization(
         if name is not None and name != organization.name:
             organization.name = name
             audit.record(audit.Action.ORGANIZATION_RENAMED, actor, organization_id=organization_id)
-        if require_mfa is not None and require_mfa != organization.require_mfa:
+        if require_mfa is not None and require_mfa != organization.is_mfa_required:
+            if settings().require_mfa:
+                raise field_error(
+                    "require_mfa", "This service requires a second factor in every organization."
+                )
             # Prevent a lockout: an admin whose session has passed no second factor would lose access.
             if require_mfa and not actor.passed_second_factor:
                 raise Refusal(Code.SECOND_FACTOR_REQUIRED)

@@ -60,7 +60,7 @@ def render_removal(passkey: Passkey | None = None) -> Response:
     factors = factors_of(user.user_id)
     is_last = factors.totp + factors.passkeys == 1
     contexts = load_contexts(user.user_id, user.session_id) if is_last else []
-    names = [each.organization_name for each in contexts if each.is_visible and each.require_mfa]
+    names = [each.organization_name for each in contexts if each.is_visible and each.is_mfa_required]
     return render_settings(
         "account_factor_remove", passkey=passkey, is_last=is_last, required_by=sorted(names, key=str.casefold)
     )

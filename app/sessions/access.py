@@ -33,13 +33,20 @@ def entry_refusal(context: AuthContext) -> Refusal | None:
         return Refusal(Code.SESSION_REVOKED)
     if context.sso_enforced and not (context.sso_organization_id or context.sso_exempt):
         return _sso_required(context)
-    if context.require_mfa and not context.passed_second_factor:
+    if not context.passed_second_factor and context.is_mfa_required:
         if not context.sso_organization_id:
             return Refusal(Code.MFA_REQUIRED, "This organization requires a second factor. Sign in again.")
-        # The second factor of an SSO session is left to the provider, unless `required_acr` holds it to one.
-        if context.sso_required_acr:
+        if must_provider_report_factor(context.sso_required_acr):
             return _sso_required(context)
     return None
+
+
+def must_provider_report_factor(required_acr: str | None) -> bool:
+    """Whether single sign-on meets a requirement of a second factor only if the provider reports one.
+
+    With no `required_acr` the factor is left to the provider. STRICT_AUTHENTICATION assumes there was none.
+    """
+    return bool(required_acr) or settings().strict_authentication
 
 
 def _sso_required(context: AuthContext) -> Refusal:

@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Select, and_, bindparam, func, select, tru
 from app.core.actor import Actor
 from app.core.db.prepared import PreparedRead
 from app.core.errors import Code, Refusal
+from app.core.settings import settings
 from app.models import PROFILE_FIELDS, Membership, Organization, Session, TokenFamily, User
 from app.models.columns import BigId
 
@@ -55,6 +56,11 @@ class AuthContext(NamedTuple):
     def is_visible(self) -> bool:
         """Whether the membership is active and, for an SSO session, is in that session's own organization."""
         return bool(self.active) and self.sso_organization_id in {None, self.organization_id}
+
+    @property
+    def is_mfa_required(self) -> bool:
+        """See `Organization.is_mfa_required`."""
+        return self.require_mfa or settings().require_mfa
 
     def as_actor(self, visitor: Actor) -> Actor:
         """Return the actor who holds this session, at the visitor's IP address and user agent."""

@@ -5,6 +5,7 @@ An attempt is stored, encrypted, as a one-time token in the database, so any wor
 """
 
 import json
+import time
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -64,6 +65,8 @@ class Attempt(NamedTuple):
     is_reauthentication: bool = False
     # For a test, the connection's fingerprint when it began.
     fingerprint: str | None = None
+    # Under STRICT_AUTHENTICATION, the Unix time at which it began. The person must authenticate after that.
+    must_authenticate_after: float | None = None
 
 
 # The key under which each field of an Attempt is stored. A key must not change with its field's name, or
@@ -79,6 +82,7 @@ _STORED_KEYS = {
     "is_test": "is_test",
     "is_reauthentication": "is_reauthentication",
     "fingerprint": "fingerprint",
+    "must_authenticate_after": "must_authenticate_after",
 }
 
 
@@ -153,9 +157,10 @@ def begin(
     state, cookie = new_token(), new_token()
     fingerprint = fingerprint_of(connection) if is_test else None
     protocol = oidc if connection.protocol == OIDC else saml
+    is_strict = settings().strict_authentication
     try:
         request, protocol_data = protocol.begin(
-            provider_of(connection), state, email, forces_login=is_reauthentication
+            provider_of(connection), state, email, forces_login=is_reauthentication or is_strict
         )
     except ProviderError as error:
         failure = SsoFailure(Code.SSO_FAILED, error.reason)
@@ -173,6 +178,7 @@ def begin(
         is_test,
         is_reauthentication,
         fingerprint,
+        time.time() if is_strict else None,
     )
     stored = {_STORED_KEYS[field]: value for field, value in attempt._asdict().items()}
     stored["started_by"] = started_by and started_by._asdict()

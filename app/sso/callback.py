@@ -24,7 +24,7 @@ from app.sso import oidc, saml
 from app.sso.attempts import Attempt, record_failure
 from app.sso.configuration import OIDC, provider_of
 from app.sso.linking import link_identity, meets_required_acr
-from app.sso.provider import Identity, ProviderError, SignatureMismatch, SsoFailure
+from app.sso.provider import CLOCK_SKEW_SECONDS, Identity, ProviderError, SignatureMismatch, SsoFailure
 from app.sso.refreshing import refresh_after_mismatch
 from app.sso.transcript import Transcript
 from app.sso.waiting import waiting_for_provider
@@ -60,12 +60,16 @@ def identify(attempt: Attempt, response: ProviderResponse, transcript: Transcrip
         raise SsoFailure(Code.SSO_FAILED, "The answer came to another connection's address.")
     try:
         if connection.protocol != OIDC:
-            return _identify_by_saml(attempt, connection, response.params, transcript)
-        provider = provider_of(connection)
-        with waiting_for_provider(connection.organization_id):
-            return oidc.identify(provider, attempt.protocol_data, response.params, transcript)
+            identity = _identify_by_saml(attempt, connection, response.params, transcript)
+        else:
+            provider = provider_of(connection)
+            with waiting_for_provider(connection.organization_id):
+                identity = oidc.identify(provider, attempt.protocol_data, response.params, transcript)
     except ProviderError as error:
         raise SsoFailure(Code.ACCESS_DENIED if error.is_denial else Code.SSO_FAILED, error.reason) from None
+    if attempt.must_authenticate_after is not None:
+        _require_authenticated_after(attempt.must_authenticate_after, identity)
+    return identity
 
 
 def store_saml_identity(actor: Actor, attempt: Attempt, identity: Identity) -> str:
@@ -179,6 +183,17 @@ def require_connection(attempt: Attempt) -> SsoConnection:
     if connection is None:
         raise SsoFailure(Code.SSO_FAILED, "The connection was replaced or deleted during the sign-in.")
     return connection
+
+
+def _require_authenticated_after(began_at: float, identity: Identity) -> None:
+    """Refuse a response that rests on the provider's existing session, or that does not say."""
+    if identity.authenticated_at is None:
+        reason = "The provider did not say when the person authenticated (auth_time or AuthnInstant)."
+    elif identity.authenticated_at < began_at - CLOCK_SKEW_SECONDS:
+        reason = "The provider was asked to authenticate the person again, but used its existing session."
+    else:
+        return
+    raise SsoFailure(Code.SSO_FAILED, f"{reason} This service requires a new authentication.")
 
 
 def _another_person(member: Actor) -> SsoFailure:

@@ -11,6 +11,7 @@ from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
 from app.core.errors import Code, Refusal
+from app.core.settings import settings
 from app.models import USER, Membership, Organization, Session, SsoConnection
 from app.organizations.deactivations import forget_sso_subjects
 from app.organizations.directory_links import default_role_of, schedule_sync
@@ -181,11 +182,13 @@ def _set_required_acr(actor: Actor, organization: Organization, required_acr: st
     drops_a_value = not set(organization.sso_required_acrs) <= set((required_acr or "").split())
     # Prevents a lockout: this would end the admin's own session, and a wrong value would refuse the next.
     actor_falls_short = actor.sso_organization_id and (drops_a_value or not actor.passed_second_factor)
-    if required_acr and organization.require_mfa and actor_falls_short:
-        raise Refusal(
-            Code.SECOND_FACTOR_REQUIRED,
-            "Turn require_mfa off, save required_acr and sign in again. Then turn require_mfa back on.",
+    if required_acr and organization.is_mfa_required and actor_falls_short:
+        advice = (
+            "This would lock you out. An admin who has signed in with a password or a passkey can save it."
+            if settings().require_mfa
+            else "Turn require_mfa off, save required_acr and sign in again. Then turn require_mfa back on."
         )
+        raise Refusal(Code.SECOND_FACTOR_REQUIRED, advice)
     organization.sso_required_acr = required_acr
     if drops_a_value:
         forget_second_factor(sso_organization_id=organization.id)

@@ -21,6 +21,7 @@ from app.organizations.directory_links import record_of_user
 from app.organizations.invitations import resolve_invitee
 from app.organizations.members import audit_member_event
 from app.organizations.role_map import apply_mapped_role, role_for_groups
+from app.sessions.access import must_provider_report_factor
 from app.sessions.locks import lock_user
 from app.sso.email_trust import (
     require_exact_email_for_admin,
@@ -101,11 +102,16 @@ def _require_valid_subject(identity: Identity) -> None:
 
 
 def _require_second_factor(organization: Organization, identity: Identity) -> None:
-    is_required = organization.require_mfa and organization.sso_required_acr
+    required_acr = organization.sso_required_acr
+    is_required = organization.is_mfa_required and must_provider_report_factor(required_acr)
     if is_required and not meets_required_acr(organization, identity):
         sent = ", ".join(ascii(acr[:120]) for acr in identity.acrs[:3]) or "none"
-        reason = f"The required_acr is {organization.sso_required_acr!a}, and the provider sent {sent}."
-        raise SsoFailure(Code.SSO_MFA_REQUIRED, reason)
+        wanted = (
+            f"The required_acr is {required_acr!a}"
+            if required_acr
+            else "This service needs a required_acr to know that a second factor was used. None is saved"
+        )
+        raise SsoFailure(Code.SSO_MFA_REQUIRED, f"{wanted}, and the provider sent {sent}.")
 
 
 def _find_linked(organization_id: int, identity: Identity) -> Membership | None:

@@ -58,7 +58,7 @@ def fingerprint_of(connection: SsoConnection) -> str:
         connection.id,
         provider._replace(configuration=configuration),
         connection.trust_email,
-        bool(organization.require_mfa and organization.sso_required_acr),
+        bool(organization.is_mfa_required and organization.sso_required_acr),
         [organization.role_map, connection.default_role] if organization.role_map else None,
     ]
     return digest(json.dumps(deciding, sort_keys=True))

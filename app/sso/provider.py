@@ -43,6 +43,8 @@ class Identity(NamedTuple):
     acrs: Sequence[str] = ()
     # A sentence that lists the claims or attributes which the provider sent, for errors.
     names_received: str = ""
+    # When the person last gave the provider a credential, as a Unix time: `auth_time`, or AuthnInstant.
+    authenticated_at: float | None = None
 
     @property
     def subject_spellings(self) -> list[str]:

@@ -48,7 +48,7 @@ def _warnings(organization: Organization, connection: SsoConnection) -> Iterator
             "metadata_unreadable",
             f"The provider's metadata could not be read again. {connection.metadata_error}",
         )
-    if organization.sso_required_acr and not organization.require_mfa:
+    if organization.sso_required_acr and not organization.is_mfa_required:
         yield ConnectionWarning(
             "acr_not_enforced",
             "The provider is asked for the required_acr, but held to it only once require_mfa is on.",

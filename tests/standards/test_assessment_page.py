@@ -37,3 +37,9 @@ def test_the_counts_at_the_top_are_those_of_the_rows(verdict, counts):
 
 def test_the_counts_at_the_top_cover_every_row():
     assert sum(int(total) for *_, total in SUMMARY) == ROWS.total() > 0
+
+
+def test_every_requirement_that_is_met_names_a_test():
+    met = re.findall(r"^\| (\d+\.\d+\.\d+) \|[^|]+\|[^|]+\| Met[^|]*\|(.*)", PAGE, re.MULTILINE)
+    assert f"{len(met)} of the" in PAGE
+    assert [number for number, evidence in met if "::" not in evidence] == []

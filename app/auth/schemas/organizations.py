@@ -41,7 +41,7 @@ class OrganizationChanges(Input):
 class Organization(Schema):
     id = fields.Integer(required=True)
     name = fields.String(required=True)
-    require_mfa = fields.Boolean(required=True)
+    require_mfa = fields.Boolean(attribute="is_mfa_required", required=True)
     role_map = fields.List(fields.Nested(RoleMapEntry), required=True)
     created_at = fields.DateTime(required=True)
 

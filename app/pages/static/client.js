@@ -61,6 +61,8 @@ export function createClient({ url = import.meta.url.replace(/\/[^/]*$/, ""), or
   }
 
   const submit = (path, body, bearer) => inTurn(() => post(path, body, bearer).then(conclude));
+  // With the tab's token, so that a server which ends the earlier session at a sign-in knows which it is.
+  const submitSignIn = (path, body) => inTurn(() => post(path, body, token).then(conclude));
   const refresh = (body, bearer, options) => post("refresh", body, bearer, options).then(unlessSignedOut);
 
   /** Get a sign-in reply for the tab's own identity, by its token or else the cookie, or null. */
@@ -200,13 +202,13 @@ export function createClient({ url = import.meta.url.replace(/\/[^/]*$/, ""), or
         .then(readReply)
         .then(conclude),
 
-    signUp: (fields) => submit("register", fields),
-    signIn: (email, password) => submit("login", { email, password }),
-    signInWithSsoCode: (code) => submit("sso/exchange", { code }),
-    signInWithPasskey: (options) => usePasskey("login/passkey", {}, null, getPasskey(options?.autofill)),
+    signUp: (fields) => submitSignIn("register", fields),
+    signIn: (email, password) => submitSignIn("login", { email, password }),
+    signInWithSsoCode: (code) => submitSignIn("sso/exchange", { code }),
+    signInWithPasskey: (options) => usePasskey("login/passkey", {}, token, getPasskey(options?.autofill)),
 
-    submitCode: ({ mfa_token }, code) => submit("login/mfa", { mfa_token, code }),
-    submitPasskey: ({ mfa_token }) => usePasskey("login/passkey", { mfa_token }, null, getPasskey(false)),
+    submitCode: ({ mfa_token }, code) => submitSignIn("login/mfa", { mfa_token, code }),
+    submitPasskey: ({ mfa_token }) => usePasskey("login/passkey", { mfa_token }, token, getPasskey(false)),
     resendVerification: (step) => submit("verify-email/resend", {}, step.enrollment_token),
     beginTotp: (step, current_password) => submit("mfa/totp", { current_password }, step.enrollment_token),
     confirmTotp: (step, code) => submit("mfa/totp/confirm", { code }, step.enrollment_token),

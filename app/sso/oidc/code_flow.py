@@ -53,7 +53,8 @@ def begin(
     if login_hint:
         request["login_hint"] = login_hint
     if forces_login:
-        request["prompt"] = "login"
+        # `max_age` obliges the provider to report `auth_time`.
+        request |= {"prompt": "login", "max_age": "0"}
     endpoint = urlsplit(provider.configuration["authorization_endpoint"])
     query = "&".join(filter(None, (endpoint.query, urlencode(request, quote_via=quote))))
     return ProviderRequest(endpoint._replace(query=query, fragment="").geturl()), protocol_data
@@ -77,6 +78,7 @@ def identify(
     )
     userinfo = _userinfo_if_needed(provider, claims, tokens.get("access_token"), transcript)
     identity = identity_from(claims, userinfo or {}, provider.attribute_map, transcript)
+    identity = identity._replace(authenticated_at=id_tokens.time_in(claims, "auth_time"))
     may_have_lost_flag = userinfo is None and "email_verified" not in claims
     return identity._replace(may_change_email=False) if may_have_lost_flag else identity
 

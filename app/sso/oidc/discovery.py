@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from app.core.settings import settings
 from app.sso.fetching import require_browser_url, require_fetchable_url
 from app.sso.oidc.documents import download, parse_json_object, quoted
 from app.sso.oidc.signatures import ALGORITHMS, reload_keys
@@ -40,9 +41,11 @@ def _discover(entered: str) -> dict[str, Any]:
     issuer = document.get("issuer")
     _refuse_multi_tenant(quoted(issuer))
     # A provider that could claim another's issuer could mount a mix-up attack.
-    if issuer not in (base, f"{base}/"):
+    is_strict = settings().strict_authentication
+    expected = [entered.strip().removesuffix(_WELL_KNOWN)] if is_strict else [base, f"{base}/"]
+    if issuer not in expected:
         raise ProviderError(
-            f"The discovery document gives {quoted(issuer)} as its issuer, not {quoted(base)}. "
+            f"The discovery document gives {quoted(issuer)} as its issuer, not {quoted(expected[0])}. "
             "Enter the issuer as the provider spells it."
         )
     _require_supported(document, "response_types_supported", ("code",))

@@ -32,6 +32,13 @@ def validate(
     return claims
 
 
+def time_in(claims: Mapping[str, Any], name: str) -> float | None:
+    """Return the claim as a Unix time, or None if it is missing or is not one."""
+    value = claims.get(name, "")
+    # NaN and infinity fail the comparison.
+    return float(value) if type(value) in (int, float) and 0 <= value < 2**53 else None
+
+
 def _check_audience(claims: Mapping[str, Any], client_id: str) -> None:
     audiences = claims["aud"] if isinstance(claims.get("aud"), list) else [claims.get("aud")]
     if client_id not in audiences:
@@ -42,9 +49,8 @@ def _check_audience(claims: Mapping[str, Any], client_id: str) -> None:
 
 def _check_times(claims: Mapping[str, Any]) -> None:
     times: dict[str, Any] = {"exp": claims.get("exp"), "iat": claims.get("iat"), "nbf": claims.get("nbf", 0)}
-    for name, value in times.items():
-        # NaN and infinity fail the comparison.
-        if type(value) not in (int, float) or not 0 <= value < 2**53:
+    for name in times:
+        if time_in(times, name) is None:
             raise ProviderError(f"The ID token's {name} is missing or is not a time.")
     now = time.time()
     if times["exp"] <= now - CLOCK_SKEW_SECONDS:

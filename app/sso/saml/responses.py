@@ -49,9 +49,18 @@ def identify(
     _check_conditions(find_one(assertion, "saml:Conditions"), provider.sp_entity_id)
     confirmation = _bearer_confirmation(assertion, provider.callback_url)
     _require_in_response_to(protocol_data["request_id"], response, confirmation)
-    if not find_all(assertion, "saml:AuthnStatement"):
+    if not (statements := find_all(assertion, "saml:AuthnStatement")):
         raise ProviderError("The assertion has no AuthnStatement, so it does not say that anyone signed in.")
-    return identity_from(assertion, provider.attribute_map, transcript)
+    identity = identity_from(assertion, provider.attribute_map, transcript)
+    return identity._replace(authenticated_at=_authenticated_at(statements[0]))
+
+
+def _authenticated_at(statement: Element) -> float | None:
+    try:
+        instant = _parse_time(statement, "AuthnInstant")
+    except ProviderError:
+        return None
+    return instant.timestamp() if instant else None
 
 
 def _decode(encoded: str) -> Element:
