@@ -21,7 +21,7 @@ from app.core.environment.parsers import SECRET_KEY_MIN_LENGTH as SECRET_KEY_MIN
 from app.core.environment.problems import SettingError as SettingError
 from app.core.environment.variables import Variables, parse_setting
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 HOUR = 3600
 DAY = 24 * HOUR
 SECRET_KEY_FILE = "secret_key"

@@ -40,6 +40,8 @@ def fill(site, oidc):
     for path in (f"users/{bob.id}", f"organizations/{ann.organization_id}"):
         data(backend.put(f"/admin/{path}", own_fields))
     rotated = site.run("webhooks", "rotate-secret", endpoint["id"], "--json")
+    browser = site.client()
+    browser.post("/auth/browser-session", token=ann.token)
     site.run("keys", "rotate")
     ann.refresh()
     site.client().login("bob@example.com", "a guess")
@@ -51,6 +53,7 @@ def fill(site, oidc):
         "password": PASSWORD,
         "token": ann.token,
         "cookie": "; ".join({f"{cookie.name}={cookie.value}" for cookie in ann.cookies.jar}),
+        "browser_cookie": f"doorward_session={browser.cookies['doorward_session']}",
         "sso_token": cy.token,
         "shut_out_token": bob.token,
         "invitation": invitation,

@@ -1,4 +1,8 @@
-"""A program written against a release keeps working. `make snapshots` records what a release adds."""
+"""A program written against a release keeps working.
+
+`openapi.json` is the first release's API, and `apis/` has each later one's, written by `make snapshots`.
+Never edit one.
+"""
 
 import json
 import os
@@ -6,16 +10,26 @@ from pathlib import Path
 
 import pytest
 
+from config import VERSION
 from tests.promises.openapi_changes import breaking_changes
 
 SNAPSHOT = Path(__file__).with_name("openapi.json")
+LATER_SNAPSHOTS = Path(__file__).with_name("apis")
 
 
-def test_the_api_takes_nothing_away_from_the_snapshot(site):
+@pytest.mark.parametrize(
+    "snapshot", [SNAPSHOT, *sorted(LATER_SNAPSHOTS.glob("*.json"))], ids=lambda path: path.stem
+)
+def test_the_api_takes_nothing_away_from_a_release(site, snapshot):
     document = site.client().get("/auth/openapi.json").json()
-    assert list(breaking_changes(json.loads(SNAPSHOT.read_text()), document)) == []
-    if os.environ.get("WRITE_SNAPSHOTS"):
-        SNAPSHOT.write_text(json.dumps(document, indent=1) + "\n")
+    assert list(breaking_changes(json.loads(snapshot.read_text()), document)) == []
+
+
+def test_this_version_has_a_snapshot(site):
+    snapshot = LATER_SNAPSHOTS / f"{VERSION}.json"
+    if os.environ.get("WRITE_SNAPSHOTS") and not snapshot.exists():
+        snapshot.write_text(json.dumps(site.client().get("/auth/openapi.json").json(), indent=1) + "\n")
+    assert json.loads(snapshot.read_text())["info"]["version"] == VERSION
 
 
 def changes_after(edit):

@@ -90,7 +90,9 @@ def opens_whole(site, stored):
         assert count_secrets_by_key().unreadable == 0
     with time_machine.travel(datetime.fromisoformat(stored["at"]) + timedelta(minutes=5)):
         check_what_is_read(site, stored["kept"])
-        # The first releases had no keys, events, webhooks or directories.
+        # The first releases had no browser cookie, keys, events, webhooks or directories.
+        if cookie := stored["kept"].get("browser_cookie"):
+            assert site.client().get("/auth/account", headers={"Cookie": cookie}).status_code == 200
         if "backend" in stored["kept"]:
             check_what_the_backend_holds(site, stored["kept"]["backend"])
         if "directory" in stored["kept"]:
