@@ -25,8 +25,8 @@ from proxy import Proxy
 ROOT = Path(__file__).resolve().parent.parent
 LOOPBACK = "127.0.0.1"
 MAIL_NOTICE = "The demo sends no email. Invitation and other links appear in the terminal that runs it."
-# With no mail server, Doorward writes each email's subject, recipient and link to its log.
-LOGGED_MAIL = re.compile(r"No MAIL_SERVER is set, so (.+) for (\S+) is in .* Its link: (\S+)$")
+# With no mail server, Doorward writes each email's quoted subject, recipient and link to its log.
+LOGGED_MAIL = re.compile(r"No MAIL_SERVER is set, so .(.+). for (\S+) is in .* Its link: (\S+)$")
 
 
 def main() -> None:
@@ -45,7 +45,7 @@ def main() -> None:
     if own_app and own_app.endswith(f":{public.getsockname()[1]}"):
         sys.exit("Error: The demo and your application need different ports. Try: make demo PORT=8080")
 
-    with doorward_serve(url, data_dir) as (doorward, log):
+    with doorward_serve(url, data_dir, "My App" if own_app else "Notes") as (doorward, log):
         for line in log:
             if "Doorward is serving" in line:
                 application = own_app or serve(create_app(data_dir / "notes.db", MAIL_NOTICE), listen_on("0"))
@@ -60,7 +60,7 @@ def main() -> None:
 
 
 @contextmanager
-def doorward_serve(public_url: str, data_dir: Path) -> Iterator[tuple[str, Iterable[str]]]:
+def doorward_serve(public_url: str, data_dir: Path, brand: str) -> Iterator[tuple[str, Iterable[str]]]:
     """Run `doorward serve` on a private port during the block. Yield its `host:port` and its log's lines."""
     with listen_on("0") as probe:
         port = probe.getsockname()[1]
@@ -73,6 +73,7 @@ def doorward_serve(public_url: str, data_dir: Path) -> Iterator[tuple[str, Itera
         "PORT": str(port),
         "PUBLIC_URL": public_url,
         "APP_URL": f"{public_url}/",
+        "SERVICE_NAME": brand,
         "WORKERS": "1",
         "PIN_WORKERS": "false",
     }
@@ -88,8 +89,8 @@ def doorward_serve(public_url: str, data_dir: Path) -> Iterator[tuple[str, Itera
 
 def serve(application: WSGIApplication, listener: socket.socket) -> str:
     """Serve the application in the background until the demo ends, and return its `host:port`."""
-    server = waitress.create_server(application, sockets=[listener], threads=32)
-    threading.Thread(target=server.run, daemon=True).start()
+    options = {"sockets": [listener], "threads": 32}
+    threading.Thread(target=waitress.serve, args=[application], kwargs=options, daemon=True).start()
     return address_of(listener)
 
 
