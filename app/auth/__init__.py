@@ -7,6 +7,7 @@ from app.auth.converters import CONVERTERS
 from app.auth.cors import init_cors
 from app.auth.errors import init_error_rendering
 from app.auth.guards import guard_request
+from app.auth.multipart import BoundedRequest
 from app.auth.routes import (  # noqa: F401  (they add their routes)
     account,
     api_keys,
@@ -36,6 +37,7 @@ def init_api(app: Flask) -> None:
     app.url_map.strict_slashes = False
     app.url_map.merge_slashes = False
     app.url_map.converters.update(CONVERTERS)
+    app.request_class = BoundedRequest
     app.before_request(guard_request)
     init_cors(app)
     init_error_rendering(app)
