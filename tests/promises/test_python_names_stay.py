@@ -7,7 +7,9 @@ import pytest
 from tests.support.sites import ROOT
 
 
-@pytest.mark.parametrize("name", ["app:create_app", "config:Settings", "app.mail.outbox:queue_mail"])
+@pytest.mark.parametrize(
+    "name", ["app:create_app", "config:Settings", "app.mail.outbox:queue_mail", "app.core.db:transaction"]
+)
 def test_a_public_name_can_be_imported(name):
     assert callable(pkgutil.resolve_name(name))
 
