@@ -4,10 +4,11 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-pytest.register_assert_rewrite("tests.faults.inject", "tests.faults.load")
+pytest.register_assert_rewrite("tests.faults.inject", "tests.faults.journeys")
 
 from tests.faults.cluster import Cluster  # noqa: E402
 from tests.faults.mail_server import StoppableMailServer  # noqa: E402
+from tests.support.backend import SCOPES  # noqa: E402
 from tests.support.sites import Server  # noqa: E402
 
 
@@ -31,6 +32,13 @@ def start_server(tmp_path, smtp):
 
 
 @pytest.fixture(scope="module")
+def one_instance(tmp_path_factory):
+    """A server on SQLite and its mail server, which a module's tests share."""
+    with StoppableMailServer() as smtp, _server_starter(tmp_path_factory.mktemp("instance"), smtp) as start:
+        yield start(WORKERS=1), smtp
+
+
+@pytest.fixture(scope="module")
 def two_instances(tmp_path_factory):
     """Two servers on one PostgreSQL, which a module's tests share."""
     with (
@@ -50,6 +58,7 @@ def _server_starter(folder, smtp):
         "WORKERS": 2,
         "PIN_WORKERS": False,
         "RATE_LIMITS_ENABLED": False,
+        "API_KEY_SCOPES": SCOPES,
         **smtp.settings,
     }
     with ExitStack() as stack:

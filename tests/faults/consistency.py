@@ -1,153 +1,225 @@
 """Checking an installation, after faults, against what the simulated users were told.
 
 Every acknowledged step must have lasted (durability), and an interrupted one must have happened wholly or not
-at all (atomicity).
+at all (atomicity). The audit log says which steps happened, and all else must agree with it.
 """
 
 import json
-import tomllib
 from collections import Counter, defaultdict
 
 import jwt
 
-from app.mail.content import TEMPLATES
-from tests.faults.load import NEW_PASSWORD
-from tests.support.backend import Feed, backend_of
+from tests.faults.journeys import (
+    DIRECTORY_DOMAIN,
+    NEW_PASSWORD,
+    ApiUser,
+    DirectoryUser,
+    KeyUser,
+    PageUser,
+    ask_forward,
+    ask_verify,
+)
 from tests.support.clients import PASSWORD, outcome
-from tests.support.programs import eventually
 
-MAILS = {
-    "registration": "verify_email",
-    "password change": "password_changed",
-    "reset request": "reset_password",
+# For each kind of user, each step's audit action. Steps that share an action are in the order they are taken.
+ACTIONS = {
+    ApiUser: {
+        "registration": "user_registered",
+        "password change": "password_changed",
+        "reset request": "password_reset_requested",
+        "logout": "logout",
+    },
+    PageUser: {"sign-up": "user_registered", "sign-in": "login", "sign-out": "logout"},
+    KeyUser: {
+        "registration": "user_registered",
+        "personal key": "api_key_created",
+        "organization key": "api_key_created",
+        "key revocation": "api_key_revoked",
+    },
+    DirectoryUser: {
+        "SCIM creation": "directory_user_created",
+        "group addition": "member_role_changed",
+        "group removal": "member_role_changed",
+        "SCIM deactivation": "directory_user_updated",
+        "SCIM deletion": "directory_user_deleted",
+    },
 }
-EVENTS = {
-    "registration": "user_registered",
-    "password change": "password_changed",
-    "reset request": "password_reset_requested",
-    "logout": "logout",
-}
-# For each event of a registration: the id that it names, and the rows that it must match.
+# For each event that tells of a new row: the id that it names, and the rows that it must match.
 CREATIONS = {
-    "user.created": ("user_id", "SELECT id FROM users"),
-    "organization.created": ("organization_id", "SELECT id FROM organizations"),
-    "membership.created": ("user_id", "SELECT user_id FROM memberships"),
+    "user.created": ("user_id", "SELECT id FROM users WHERE id > :users"),
+    "organization.created": ("organization_id", "SELECT id FROM organizations WHERE id > :organizations"),
+    "membership.created": ("user_id", "SELECT user_id FROM memberships WHERE user_id > :users"),
 }
 PARTIAL_WRITES = {
-    "a user who is no admin": """
-        SELECT id FROM users WHERE id NOT IN (SELECT user_id FROM memberships WHERE role = 'admin')""",
+    "a registered user who is no admin": f"""
+        SELECT id FROM users WHERE id > :users AND email NOT LIKE '%@{DIRECTORY_DOMAIN}'
+        AND NOT EXISTS (SELECT 1 FROM memberships WHERE user_id = users.id AND role = 'admin')""",
     "an organization with no member": """
-        SELECT id FROM organizations WHERE id NOT IN (SELECT organization_id FROM memberships)""",
+        SELECT id FROM organizations WHERE id > :organizations
+        AND NOT EXISTS (SELECT 1 FROM memberships WHERE organization_id = organizations.id)""",
     "a session with no tokens": """
-        SELECT id FROM sessions WHERE id NOT IN (SELECT session_id FROM token_lines)""",
+        SELECT id FROM sessions WHERE user_id > :users
+        AND NOT EXISTS (SELECT 1 FROM token_lines WHERE session_id = sessions.id)""",
+    "a directory whose size is miscounted": """
+        SELECT 1 FROM directory_sizes WHERE records <> (SELECT count(*) FROM directory_records)
+        OR group_members <> (SELECT count(*) FROM directory_group_members)""",
 }
 
 
-def discrepancies(server, smtp, users):
-    """Return a line for each thing in the database, the replies or the mail that is not as it should be."""
-    found = [what for what, query in PARTIAL_WRITES.items() if server.sql(query)]
-    happened = _steps_in_audit_log(server)
-    accounts = {email for (email,) in server.sql("SELECT email FROM users")}
-    with server.client() as client:
-        for user in users:
-            steps = happened[user.email]
-            found += _check_audit_log(user, steps, has_account=user.email in accounts)
-            if "registration" in steps:
-                found += _check_tokens_and_password(user, steps, client)
-    # Mail is checked last, since a mail that a killed worker had claimed waits for its lease to run out.
-    eventually(lambda: not server.sql("SELECT id FROM outbox WHERE status = 'queued' LIMIT 1"), seconds=120)
-    return [*found, *_check_mail(users, happened, smtp)]
-
-
-def webhook_discrepancies(server, endpoint, users):
-    """Return a line for each webhook that is missing, or that should not have come as it did.
-
-    Call this before `discrepancies`, whose own sign-ins are events too.
-    """
-    feed = {event["id"]: event for event in Feed(backend_of(server), after=None).read()}
-    queued = "SELECT id FROM webhook_deliveries WHERE endpoint_id = :id AND status = 'queued' LIMIT 1"
-    eventually(lambda: not server.sql(queued, id=endpoint.id), seconds=120)
-    bodies = defaultdict(set)
-    for webhook_id, body in endpoint.received:
-        bodies[webhook_id].add(body)
-    arrived = {webhook_id: json.loads(min(each)) for webhook_id, each in bodies.items()}
-    return [
-        *(f"a signature is wrong: {body}" for body in endpoint.rejected),
-        *(f"one id has several bodies: {each}" for each in bodies.values() if len(each) > 1),
-        *(
-            f"the feed and the webhooks disagree: {feed.get(event_id)} and {arrived.get(event_id)}"
-            for event_id in feed.keys() | arrived.keys()
-            if feed.get(event_id) != arrived.get(event_id)
-        ),
-        *_check_creations(server, arrived.values()),
-        *_check_session_events(server, users, arrived.values()),
-    ]
-
-
-def _check_creations(server, events):
-    """Check that each row has exactly one event, and that a registration that was rolled back has none."""
-    for event_type, (field, query) in CREATIONS.items():
-        told = Counter(event["data"][field] for event in events if event["type"] == event_type)
-        stored = Counter(row_id for (row_id,) in server.sql(query))
-        for row_id in (told - stored) + (stored - told):
-            yield f"{told[row_id]} webhooks tell of {event_type}: {field} {row_id}"
-
-
-def _check_session_events(server, users, events):
-    happened = _steps_in_audit_log(server)
-    told = Counter((event["type"], event["data"].get("session_id")) for event in events)
+def steps_that_happened(period, users):
+    """Return, for each user's email address, how many times the audit log has each of their steps."""
+    audited, happened = period.audited_actions(), {}
     for user in users:
-        is_signed_out = _signed_out_devices(happened[user.email])
-        for device, token in user.tokens.items():
-            session_id = jwt.decode(token, options={"verify_signature": False})["sid"]
-            for event_type, expected in (("session.created", 1), ("session.revoked", is_signed_out[device])):
-                if (count := told[event_type, session_id]) != expected:
-                    yield f"{count} webhooks tell of {event_type}: the {device} of {user}"
-
-
-def _signed_out_devices(steps):
-    return {"desktop": False, "old phone": "password change" in steps, "new phone": "logout" in steps}
-
-
-def _steps_in_audit_log(server):
-    steps = {action: step for step, action in EVENTS.items()}
-    happened = defaultdict(set)
-    for email, action in server.sql("SELECT coalesce(target_email, actor_email), action FROM audit_events"):
-        if action in steps:
-            happened[email].add(steps[action])
+        left, steps = audited[user.email], Counter()
+        # A registration also signs in, and logs that.
+        left["login"] -= left["user_registered"]
+        for step, action in ACTIONS[type(user)].items():
+            steps[step] = min(left[action], 1)
+            left[action] -= steps[step]
+        # An action that is logged too often counts against the last step that has it.
+        for action, step in {action: step for step, action in ACTIONS[type(user)].items()}.items():
+            steps[step] += left[action]
+        happened[user.email] = Counter({step: count for step, count in steps.items() if count})
     return happened
 
 
-def _check_audit_log(user, steps, has_account):
-    for step in EVENTS:
-        if (step in steps) not in user.possible_outcomes(step):
-            yield f"the audit log is wrong about the {step}: {user}"
-    if has_account != ("registration" in steps):
-        yield f"the account and its registration disagree: {user}"
+def discrepancies(period, users):
+    """Return a line for each thing in the database, the feed or the replies that is not as it should be.
 
-
-def _check_tokens_and_password(user, steps, client):
-    is_changed = "password change" in steps
-    is_signed_out = _signed_out_devices(steps)
-    for device, token in user.tokens.items():
-        expected = (401, "session_revoked") if is_signed_out[device] else 200
-        # Refresh, since that works even for a token whose replacement was lost in a reply that was cut off.
-        if (actual := outcome(client.refresh(token=token))) != expected:
-            yield f"the {device} gets {actual}: {user}"
-    if outcome(client.login(user.email, NEW_PASSWORD if is_changed else PASSWORD)) != 200:
-        yield f"the password does not work: {user}"
-
-
-def _check_mail(users, happened, smtp):
-    """Check that each step that happened sent exactly one mail, and no other step sent any.
-
-    A mail may arrive twice if its worker died before recording it as sent, so Message-IDs are counted.
+    `users` are all those of the period. This signs some of them in, which makes further events.
     """
-    message_ids = defaultdict(set)
-    for mail in smtp.mails():
-        message_ids[mail["To"], mail["Subject"]].add(mail["Message-ID"])
-    for step, template in MAILS.items():
-        subject = tomllib.loads((TEMPLATES / f"{template}.toml").read_text())["subject"]
+    stored, happened = _Stored(period), steps_that_happened(period, users)
+    found = [what for what, query in PARTIAL_WRITES.items() if period.rows(query)]
+    found += _check_creations(period, stored.events)
+    found += _check_group_audit(period, happened)
+    with period.server.client() as client:
         for user in users:
-            if (count := len(message_ids[user.email, subject])) != int(step in happened[user.email]):
-                yield f"{count} mails tell of the {step}: {user}"
+            steps = happened[user.email]
+            lines = [
+                *_check_audit_log(user, steps, stored),
+                *_CHECKS[type(user)](user, steps, stored, client),
+            ]
+            found += [f"{line}: {user}" for line in lines]
+            client.cookies.clear()
+    return found
+
+
+class _Stored:
+    """The period's rows and events, by the email address of the user whom they are about."""
+
+    def __init__(self, period):
+        self.events = period.events()
+        emails = dict(period.rows("SELECT id, email FROM users WHERE id > :users"))
+        self.accounts = set(emails.values())
+        self._events = defaultdict(list)
+        for event in self.events:
+            self._events[emails.get(event["data"].get("user_id")), event["type"]].append(event["data"])
+        self.keys = defaultdict(list)
+        for creator_id, kind in period.rows("SELECT creator_id, kind FROM api_keys WHERE id > :api_keys"):
+            self.keys[emails.get(creator_id)].append(f"{kind} key")
+        memberships = period.rows("SELECT user_id, role, active FROM memberships WHERE user_id > :users")
+        self.memberships = {emails[user_id]: (role, bool(active)) for user_id, role, active in memberships}
+        records = period.rows("""
+            SELECT email, active, (SELECT count(*) FROM directory_group_members WHERE record_id = id)
+            FROM directory_records WHERE id > :directory_records""")
+        self.records = {email: (bool(active), groups) for email, active, groups in records}
+
+    def events_of(self, user, event_type):
+        return self._events[user.email, event_type]
+
+
+def _check_creations(period, events):
+    """Check that each row has exactly one event, and that a creation that was rolled back has none."""
+    for event_type, (field, query) in CREATIONS.items():
+        told = Counter(event["data"][field] for event in events if event["type"] == event_type)
+        stored = Counter(row_id for (row_id,) in period.rows(query))
+        for row_id in (told - stored) + (stored - told):
+            yield f"{told[row_id]} events tell of {event_type}: {field} {row_id}"
+
+
+def _check_group_audit(period, happened):
+    """Compare totals, since the audit event of a change to a group only counts its members."""
+    changes = period.rows("""
+        SELECT CAST(details AS TEXT) FROM audit_events
+        WHERE id > :audit_events AND action = 'directory_group_updated'""")
+    for step, field in (("group addition", "added"), ("group removal", "removed")):
+        logged = sum(json.loads(details)[field] for (details,) in changes)
+        if logged != sum(steps[step] for steps in happened.values()):
+            yield f"the group's audit events are wrong about each {step}: they count {logged}"
+
+
+def _check_audit_log(user, steps, stored):
+    for step in ACTIONS[type(user)]:
+        if steps[step] not in user.possible_outcomes(step):
+            yield f"the audit log is wrong about the {step}"
+    first_step = next(iter(ACTIONS[type(user)]))
+    if (user.email in stored.accounts) != (first_step in steps):
+        yield f"the account and its {first_step} disagree"
+
+
+def _check_api_user(user, steps, stored, client):
+    is_changed = "password change" in steps
+    is_signed_out = {"desktop": False, "old phone": is_changed, "new phone": "logout" in steps}
+    for device, token in user.credentials.items():
+        session_id = jwt.decode(token, options={"verify_signature": False})["sid"]
+        for event_type, expected in (("session.created", 1), ("session.revoked", is_signed_out[device])):
+            count = sum(event["session_id"] == session_id for event in stored.events_of(user, event_type))
+            if count != expected:
+                yield f"{count} events tell of {event_type} on the {device}"
+        # Refresh, since that works even for a token whose replacement was lost in a reply that was cut off.
+        actual = outcome(client.refresh(token=token))
+        if actual != ((401, "session_revoked") if is_signed_out[device] else 200):
+            yield f"the {device} gets {actual}"
+    if steps and outcome(client.login(user.email, NEW_PASSWORD if is_changed else PASSWORD)) != 200:
+        yield "the password does not work"
+
+
+def _check_page_user(user, steps, stored, client):
+    for device, cookie in user.credentials.items():
+        response = ask_forward(client, cookie)
+        actual = response.headers.get("X-User-Email") or response.status_code
+        if actual != (401 if device == "tablet" and "sign-out" in steps else user.email):
+            yield f"the {device}'s cookie gets {response.status_code}"
+    sessions = {"session.created": steps["sign-up"] + steps["sign-in"], "session.revoked": steps["sign-out"]}
+    for event_type, expected in sessions.items():
+        if (count := len(stored.events_of(user, event_type))) != expected:
+            yield f"{count} events tell of {event_type} in a browser"
+
+
+def _check_key_user(user, steps, stored, client):
+    """Keys have audit events, but no events in the feed."""
+    revoked = {user.revokes} if "key revocation" in steps else set()
+    live = steps.keys() & {"personal key", "organization key"} - revoked
+    if sorted(stored.keys[user.email]) != sorted(live):
+        yield "the stored keys and their audit events disagree"
+    for name, key in user.credentials.items():
+        if (status := ask_verify(client, key).status_code) != (200 if name in live else 401):
+            yield f"the {name} gets {status}"
+
+
+def _check_directory_user(user, steps, stored, _client):
+    is_in_group = "group addition" in steps and "group removal" not in steps
+    role = "admin" if is_in_group else "user"
+    after_step = {
+        "group addition": ("admin", True),
+        "group removal": ("user", True),
+        "SCIM deactivation": (role, False),
+        "SCIM deletion": (role, False),
+    }
+    states = [state for step, state in after_step.items() if step in steps]
+    membership = [("user", True), *states][-1] if steps else None
+    record = ("SCIM deactivation" not in steps, int(is_in_group))
+    if stored.records.get(user.email) != (record if steps and "SCIM deletion" not in steps else None):
+        yield "the directory's record or its group is wrong"
+    if stored.memberships.get(user.email) != membership:
+        yield "the membership is wrong"
+    if [(event["role"], event["active"]) for event in stored.events_of(user, "membership.updated")] != states:
+        yield "the membership's events are wrong"
+
+
+_CHECKS = {
+    ApiUser: _check_api_user,
+    PageUser: _check_page_user,
+    KeyUser: _check_key_user,
+    DirectoryUser: _check_directory_user,
+}

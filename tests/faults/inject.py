@@ -4,12 +4,13 @@ import json
 import os
 import random
 import resource
+import shutil
 import signal
 import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from tests.faults.load import CUT_OFF, UNAVAILABLE
+from tests.faults.journeys import CUT_OFF, UNAVAILABLE
 from tests.support.clients import outcome
 from tests.support.programs import eventually, missing
 
@@ -25,10 +26,10 @@ def kill_9(server, load, times):
     kills = hits = 0
     while hits < times:
         assert kills < 3 * times + 5, "the kills keep missing the load"
-        time.sleep(_random.uniform(0, 0.2))
+        time.sleep(_random.uniform(0, 0.5))
         cut_off = load.count_failures(CUT_OFF)
         (_kill_worker if hits % 2 else _kill_server)(server)
-        load.wait_for_success()
+        load.wait_for_success(kinds=2)
         kills += 1
         hits += load.count_failures(CUT_OFF) > cut_off
     return kills
@@ -129,9 +130,12 @@ def fill_disk(server, load, room):
 
 def _kill_server(server):
     server.kill()
-    started = len(server.worker_ids())
+    # Workers are found by reading the log, and a killed server leaves its metrics files. Neither may pile up.
+    server.log_file.replace(server.log_file.with_suffix(".earlier"))
+    for folder in {file.parent for file in Path(server.environ["TMPDIR"]).glob("*/histogram_*.db")}:
+        shutil.rmtree(folder)
     server.start()
-    eventually(lambda: len(server.worker_ids()) == started + server.settings.workers)
+    eventually(lambda: len(server.worker_ids()) == server.settings.workers)
 
 
 def _kill_worker(server):
@@ -141,10 +145,8 @@ def _kill_worker(server):
 
 
 def _living_workers(server):
-    log = server.log().rpartition("Doorward is serving")[2]
-    return [
-        pid for pid in server.worker_ids() if f"Worker {pid} has" in log and f"Worker {pid} ended" not in log
-    ]
+    log = server.log()
+    return [pid for pid in server.worker_ids() if f"Worker {pid} ended" not in log]
 
 
 def _wait_for_metrics_files(server):
@@ -163,5 +165,6 @@ def _limit_file_size(server, limits):
 
 
 def _borrow_live_token(client, load):
-    client.token = next(user.tokens["desktop"] for user in load.users if "logout" in user.acknowledged)
+    newest = next(user for user in reversed(load.users) if "logout" in user.acknowledged)
+    client.token = newest.credentials["desktop"]
     eventually(lambda: outcome(client.me()) == 200)

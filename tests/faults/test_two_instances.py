@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from tests.faults.load import NEW_PASSWORD
+from tests.faults.journeys import NEW_PASSWORD
 from tests.support.clients import PASSWORD, outcome
 
 
