@@ -12,16 +12,32 @@ from werkzeug.routing import Rule
 
 from app.auth.contract import Contract, contract_of
 from app.auth.guards import MANAGEMENT_KEY_REFUSALS, TOKEN_REFUSALS
+from app.auth.openapi_examples import REPLY_EXAMPLES, REQUEST_EXAMPLES
+from app.auth.openapi_tags import TAGS, tag_of
 from app.auth.schemas.base import Error
+from app.auth.schemas.open_enums import OPEN_ENUMS
 from app.core.errors import Code
 from config import VERSION
 
 _PATH_PARAMETER = re.compile(r"<(?:(\w+):)?(\w+)>")
 _REFUSAL_HEADERS = {401: "WWW-Authenticate", 429: "Retry-After", 503: "Retry-After"}
 _KEY_SCHEMES = {
-    "management_key": "A key from `flask admin-keys create`, which begins `dw_admin_`.",
+    "management_key": "A key from `doorward admin-keys create`, which begins `dw_admin_`.",
     "api_key": "An organization's or a personal key, which begins `dw_org_` or `dw_user_`.",
 }
+_TOKEN_SCHEME = {
+    "type": "http",
+    "scheme": "bearer",
+    "bearerFormat": "JWT",
+    "description": "The `token` in the reply of `/auth/register` or `/auth/login`.",
+}
+_INTRODUCTION = """\
+To try the API, send the example of `POST /auth/register`. Then press **Authorize**, and paste the `token`
+from the reply.
+
+Every route under `/auth` also answers under `/api/auth`. Every error has a stable `code`.
+Later releases may add fields, error codes, audit actions and event types, so allow for unknown ones.
+"""
 
 
 def build_document() -> dict[str, Any]:
@@ -30,11 +46,14 @@ def build_document() -> dict[str, Any]:
         version=VERSION,
         openapi_version="3.1.0",
         plugins=[MarshmallowPlugin()],
-        info={"description": "Every route under `/auth` answers under `/api/auth` too."},
+        info={"description": _INTRODUCTION},
+        tags=[{"name": tag.name, "description": tag.description} for tag in TAGS],
         # Relative to this document, so it holds under either prefix and behind any proxy.
         servers=[{"url": ".."}],
     )
-    spec.components.security_scheme("token", {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"})
+    for enum in OPEN_ENUMS:
+        spec.components.schema(enum.name, enum.component())
+    spec.components.security_scheme("token", _TOKEN_SCHEME)
     for scheme, description in _KEY_SCHEMES.items():
         spec.components.security_scheme(
             scheme, {"type": "http", "scheme": "bearer", "description": description}
@@ -46,6 +65,8 @@ def build_document() -> dict[str, Any]:
         methods = sorted((rule.methods or set()) - {"HEAD", "OPTIONS"})
         operations = {method.lower(): _operation(rule, method) for method in methods}
         spec.path(_PATH_PARAMETER.sub(r"{\2}", rule.rule), operations=operations)
+    for name, example in REPLY_EXAMPLES.items():
+        spec.components.schemas[name]["examples"] = [example]
     return spec.to_dict()
 
 
@@ -85,9 +106,9 @@ def _operation(rule: Rule, method: str) -> dict[str, Any]:
     summary, _, description = (inspect.getdoc(view) or "").partition("\n\n")
     operation: dict[str, Any] = {
         "operationId": view.__name__,
-        "summary": summary,
+        "summary": summary.removesuffix("."),
         "description": description,
-        "tags": [contract.tag or view.__module__.rpartition(".")[2]],
+        "tags": [tag_of(view)],
         "security": _security(contract),
         "parameters": [
             {"name": name, "in": "path", "schema": {"type": "integer" if kind == "id" else "string"}}
@@ -103,11 +124,15 @@ def _operation(rule: Rule, method: str) -> dict[str, Any]:
     if contract.query:
         operation["parameters"].append({"in": "query", "schema": contract.query})
     if contract.body:
-        operation["requestBody"] = {
-            "required": not contract.is_body_optional,
-            "content": {contract.body_type: {"schema": contract.body}},
-        }
+        operation["requestBody"] = _request_body(contract)
     return operation
+
+
+def _request_body(contract: Contract) -> dict[str, Any]:
+    content: dict[str, Any] = {"schema": contract.body}
+    if (example := REQUEST_EXAMPLES.get(type(contract.body).__name__)) is not None:
+        content["example"] = example
+    return {"required": not contract.is_body_optional, "content": {contract.body_type: content}}
 
 
 def _security(contract: Contract) -> list[dict[str, list[str]]]:
@@ -124,9 +149,10 @@ def _success(contract: Contract) -> dict[str, Any]:
 
 
 def _failure(status: int, codes: list[Code]) -> dict[str, Any]:
+    example = {"success": False, "code": str(codes[0]), "message": codes[0].message}
     failure: dict[str, Any] = {
         "description": "\n".join(f"- `{code}`: {code.message}" for code in codes),
-        "content": {"application/json": {"schema": Error}},
+        "content": {"application/json": {"schema": Error, "example": example}},
     }
     if header := _REFUSAL_HEADERS.get(status):
         failure["headers"] = _headers(header)
@@ -141,4 +167,4 @@ def _allow_navigation(responses: dict[int, Any]) -> None:
     for response in responses.values():
         response["content"]["text/html"] = {}
     for status in (302, 303):
-        responses[status] = {"description": "The browser goes on."}
+        responses[status] = {"description": "A redirect, which the browser follows."}

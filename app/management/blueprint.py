@@ -14,7 +14,7 @@ class ManagementBlueprint(Blueprint):
     def add_url_rule(
         self, rule: str, endpoint: Any = None, view_func: Any = None, *args: Any, **options: Any
     ) -> None:
-        declare(is_management=True, tag="management")(view_func)
+        declare(is_management=True)(view_func)
         if "<" in rule:
             refuses(Code.NOT_FOUND)(view_func)
         super().add_url_rule(rule, endpoint, view_func, *args, **options)

@@ -57,13 +57,13 @@ class Listed(Text):
 
 
 def ids() -> Listed:
-    description = f"Up to {MAX_IDS} ids, with commas between."
-    return Listed(21 * MAX_IDS, _parse_ids, metadata={"description": description, "example": "1,2,3"})
+    description = f"Up to {MAX_IDS} ids with commas between, such as `1,2,3`."
+    return Listed(21 * MAX_IDS, _parse_ids, metadata={"description": description})
 
 
 def external_id(**options: Any) -> Text:
     normalise = partial(single_line, max_length=EXTERNAL_ID_MAX_LENGTH)
-    metadata = {"description": "The application's own id for it. No two may be the same."}
+    metadata = {"description": "Your application's own id, which must be unique."}
     return Text(EXTERNAL_ID_MAX_LENGTH, normalise, metadata=metadata, **options)
 
 

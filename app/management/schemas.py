@@ -9,11 +9,11 @@ from app.accounts.passwords.hashing import normalise_hash
 from app.auth.schemas.api_keys import MemberRemovalReply
 from app.auth.schemas.base import Input, PageQuery, Reply
 from app.auth.schemas.fields import Flag, Number, Password, Text, email, last_name, name, role
+from app.auth.schemas.open_enums import EVENT_TYPES
 from app.auth.schemas.organizations import MemberChanges, Organization
 from app.auth.schemas.users import Person, avatar_url
 from app.core.validation.emails import EMAIL_MAX_LENGTH
 from app.events.feed import NOW, parse_event_types
-from app.events.recording import EventType
 from app.management.fields import Listed, Metadata, external_id, ids
 from app.models import PROFILE_FIELDS
 
@@ -42,7 +42,7 @@ class _Search(_StrictQuery):
     ids = ids()
     external_id = external_id()
     after_id = Number(
-        lowest=0, metadata={"description": "Only higher ids. Unlike `page`, this skips nobody as rows go."}
+        lowest=0, metadata={"description": "Only higher ids. Unlike `page`, deletions do not shift it."}
     )
 
 
@@ -155,7 +155,7 @@ class EventQuery(Schema):
     type = Listed(
         512,
         parse_event_types,
-        metadata={"description": "With commas between.", "example": "user.*,session.revoked"},
+        metadata={"description": "Event types with commas between, such as `user.*,session.revoked`."},
     )
 
     @pre_load
@@ -166,7 +166,7 @@ class EventQuery(Schema):
 
 class Event(Schema):
     id = fields.String(required=True)
-    type = fields.String(required=True, metadata={"description": f"So far, one of {', '.join(EventType)}."})
+    type = fields.String(required=True, metadata=EVENT_TYPES.field_metadata("What changed."))
     timestamp = fields.String(required=True, metadata={"format": "date-time"})
     data = fields.Dict(required=True)
 

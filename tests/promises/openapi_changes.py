@@ -15,6 +15,8 @@ def breaking_changes(old, new):
 
 
 def _of_operation(before, after):
+    if before["operationId"] != after["operationId"]:
+        yield "changed its operationId, which names its function in a generated client"
     if any(way not in (after["security"] or [{}]) for way in before["security"] or [{}]):
         yield "needs a token that it did not"
     yield from _of_schema(_parameters(before), _parameters(after), "parameters", is_input=True)
@@ -56,6 +58,8 @@ def _of_schema(before, after, where, *, is_input):
             yield from _of_schema(schema, now, f"{where}.{name}", is_input=is_input)
     if "items" in before:
         yield from _of_schema(before["items"], after.get("items", {}), f"{where}[]", is_input=is_input)
+    lost = _known_values(before) - _known_values(after)
+    yield from (f"{where} lost the known value {value}" for value in sorted(lost))
     for position, schema in enumerate(before.get("anyOf", [])):
         now = after.get("anyOf", [after])
         yield from _of_schema(schema, now[min(position, len(now) - 1)], where, is_input=is_input)
@@ -71,6 +75,11 @@ def _is_stricter(before, after):
             and not ("enum" in before and all(each in after["enum"] for each in before["enum"]))
         )
     )
+
+
+def _known_values(schema):
+    """The listed values of an enum that may grow. A generated client has a name for each of them."""
+    return {value for choice in schema.get("anyOf", []) for value in choice.get("enum", [])}
 
 
 def _parameters(operation):

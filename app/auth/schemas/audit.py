@@ -5,13 +5,13 @@ from datetime import time
 from marshmallow import Schema, fields, pre_dump
 
 from app import models
-from app.audit import Action
 from app.auth.schemas.base import PageQuery
 from app.auth.schemas.fields import Number, Text, Timestamp
+from app.auth.schemas.open_enums import AUDIT_ACTIONS
 
 
 class AuditFilter(PageQuery):
-    action = Text(48, metadata={"example": Action.LOGIN.value})
+    action = Text(48, metadata={"description": "Only events with this action. `AuditAction` lists them."})
     user_id = Number()
     since = Timestamp(time.min)
     until = Timestamp(time.max)
@@ -24,7 +24,7 @@ class Party(Schema):
 
 class AuditEvent(Schema):
     id = fields.Integer(required=True)
-    action = fields.String(required=True)
+    action = fields.String(required=True, metadata=AUDIT_ACTIONS.field_metadata("What happened."))
     actor = fields.Nested(Party, required=True, allow_none=True)
     by_operator = fields.Boolean(required=True)
     target = fields.Nested(Party, required=True, allow_none=True)

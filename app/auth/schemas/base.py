@@ -5,6 +5,7 @@ from typing import Any
 from marshmallow import EXCLUDE, Schema, fields, post_load
 
 from app.auth.schemas.fields import Number
+from app.auth.schemas.open_enums import ERROR_CODES
 from app.core.db.paging import Paging
 
 
@@ -41,12 +42,12 @@ class PageReply(Reply):
 
 class Error(Schema):
     success = fields.Boolean(required=True, metadata={"enum": [False]})
-    code = fields.String(required=True, metadata={"description": "Stable, for programs."})
+    code = fields.String(required=True, metadata=ERROR_CODES.field_metadata("A stable name to branch on."))
     message = fields.String(required=True, metadata={"description": "One sentence, for people."})
     errors = fields.Dict(
         keys=fields.String(),
         values=fields.String(),
-        metadata={"description": "A sentence for each field at fault."},
+        metadata={"description": "A message for each field that is not valid."},
     )
     login_url = fields.String(metadata={"description": "With `sso_required`."})
     mfa_token = fields.String(metadata={"description": "With `mfa_required`, from a sign-in or a switch."})

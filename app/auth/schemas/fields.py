@@ -134,8 +134,7 @@ class Password(Text):
 
 
 def email(**options: Any) -> Text:
-    metadata = {"format": "idn-email", "example": "ann@example.com"}
-    return Text(EMAIL_MAX_LENGTH, normalise_email, metadata=metadata, **options)
+    return Text(EMAIL_MAX_LENGTH, normalise_email, metadata={"format": "idn-email"}, **options)
 
 
 def name(**options: Any) -> Text:
