@@ -13,7 +13,7 @@ from app.auth.openapi import refusals_of
 from tests.support.programs import missing
 from tests.support.sites import ROOT
 
-COMPILER = ROOT / "tests/support/browser_tools/node_modules/.bin/tsc"
+COMPILER = ROOT / "tests/support/browser_tools/node_modules/typescript-7/bin/tsc"
 OPTIONS = ("--noEmit", "--strict", "--target", "es2022", "--module", "esnext", "--lib", "es2022,dom")
 # The routes whose errors the client gives as results.
 ROUTES = (
