@@ -18,7 +18,7 @@ from app.models import KeyKind
 from app.organizations.permissions import require_permission
 from app.sessions.token_check import Caller, authenticate_request, authenticate_token
 from app.sessions.tokens import require_well_formed
-from app.signin.reauthentication import require_recent_sign_in
+from app.signin.reauthentication import has_just_signed_in
 
 # The 401s that any route which needs a token may give.
 TOKEN_REFUSALS = (
@@ -167,8 +167,9 @@ def _identify(token: str, contract: Contract) -> int | None:
         return one_time_token.user_id
 
     user_id = admit(_authenticate(token, contract), contract)
-    if contract.is_sensitive and settings().strict_authentication:
-        require_recent_sign_in(actor(), caller().context)
+    must_be_fresh = contract.is_sensitive and settings().strict_authentication
+    if must_be_fresh and not has_just_signed_in(actor(), caller().context):
+        raise Refusal(Code.REAUTHENTICATION_REQUIRED)
     return user_id
 
 

@@ -27,7 +27,7 @@ class Code(Enum):
     SSO_REQUIRED = 401, "This organization requires you to sign in through its identity provider."
     MFA_REQUIRED = 401, "A second factor is needed."
     MFA_ENROLLMENT_REQUIRED = 401, "This organization requires a second factor. Enrol one to go on."
-    INVALID_CODE = 401, "The code is wrong, or has been used already."
+    INVALID_CODE = 401, "The code is wrong, has expired, or has been used already."
     INVALID_PASSKEY = 401, "The passkey was not accepted."
 
     FORBIDDEN = 403, "You are not allowed to do this."

@@ -87,6 +87,8 @@ def render_page(
             "pages_enabled": current.pages_enabled,
             "registration_enabled": current.registration_enabled,
             "password_min_length": current.password_min_length,
+            "is_mfa_required_everywhere": current.require_mfa,
+            "is_strict": current.strict_authentication,
             "passkey_host": current.webauthn_rp_id,
             "home_url": urls.home_url(),
             "destination": urls.destination(),

@@ -13,7 +13,7 @@ from app.accounts.users import load_own_account
 from app.core import clock
 from app.core.actor import Actor
 from app.core.db import db, transaction
-from app.core.errors import Code, Refusal, field_error
+from app.core.errors import field_error
 from app.mfa.ceremonies import Credential
 from app.models import Session
 from app.sessions.browser import replace_browser_cookie
@@ -35,14 +35,13 @@ def is_fresh(actor: Actor) -> bool:
     return is_complete or not factors_of(actor.user_id).enabled
 
 
-def require_recent_sign_in(actor: Actor, context: AuthContext) -> None:
-    """Refuse a token unless its session is fresh, and also began within FRESH_SECONDS.
+def has_just_signed_in(actor: Actor, context: AuthContext) -> bool:
+    """Whether an access token counts as fresh: its session is, and also began within FRESH_SECONDS.
 
     Re-authenticating on the pages does not count: it replaces the browser cookie and no token, so a stolen
     token of that session would become fresh too.
     """
-    if context.signed_in_at <= clock.seconds_ago(FRESH_SECONDS) or not is_fresh(actor):
-        raise Refusal(Code.REAUTHENTICATION_REQUIRED)
+    return context.signed_in_at > clock.seconds_ago(FRESH_SECONDS) and is_fresh(actor)
 
 
 def reauthenticate_with_password(actor: Actor, password: str, code: str) -> str:

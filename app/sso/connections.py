@@ -18,6 +18,7 @@ from app.organizations.directory_links import default_role_of, schedule_sync
 from app.organizations.invitations import delete_provider_invitations
 from app.organizations.members import audit_member_event, lock_member
 from app.organizations.permissions import Permission, lock_with_permission
+from app.sessions.access import must_provider_report_factor
 from app.sessions.bulk_revocation import ends_sso_sessions_in_batches, require_few_sso_sessions
 from app.sessions.deletion import delete_sessions
 from app.sessions.locks import lock_members, lock_organization
@@ -182,10 +183,10 @@ def _set_required_acr(actor: Actor, organization: Organization, required_acr: st
     drops_a_value = not set(organization.sso_required_acrs) <= set((required_acr or "").split())
     # Prevents a lockout: this would end the admin's own session, and a wrong value would refuse the next.
     actor_falls_short = actor.sso_organization_id and (drops_a_value or not actor.passed_second_factor)
-    if required_acr and organization.is_mfa_required and actor_falls_short:
+    if actor_falls_short and organization.is_mfa_required and must_provider_report_factor(required_acr):
         advice = (
             "This would lock you out. An admin who has signed in with a password or a passkey can save it."
-            if settings().require_mfa
+            if settings().require_mfa or not required_acr
             else "Turn require_mfa off, save required_acr and sign in again. Then turn require_mfa back on."
         )
         raise Refusal(Code.SECOND_FACTOR_REQUIRED, advice)

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from app.core import clock
 from app.core.db import db
 from app.models import ADMIN, Membership, Organization, SsoConnection, User
+from app.sessions.access import must_provider_report_factor
 from app.sso.configuration import certificate_expiry, signs_requests
 
 # Admins are mailed this many days ahead. The last is two, so that a daily check cannot miss it.
@@ -53,6 +54,21 @@ def _warnings(organization: Organization, connection: SsoConnection) -> Iterator
             "acr_not_enforced",
             "The provider is asked for the required_acr, but held to it only once require_mfa is on.",
         )
+    if lacks_required_acr(organization):
+        yield ConnectionWarning(
+            "acr_missing",
+            "Single sign-on fails until a required_acr is saved, because this service needs the provider to "
+            "report a second factor.",
+        )
+
+
+def lacks_required_acr(organization: Organization) -> bool:
+    """Whether every single sign-on fails, because the provider must report a factor and no value is saved."""
+    return (
+        not organization.sso_required_acr
+        and organization.is_mfa_required
+        and must_provider_report_factor(None)
+    )
 
 
 def has_exempt_admin(organization_id: int) -> bool:

@@ -98,6 +98,14 @@ def test_a_failed_sign_in_ends_nothing(strict, ann):
     assert outcome(ann.me()) == 200
 
 
+def test_an_expired_token_ends_nothing(strict, sso, ann, wait):
+    other = strict.client()
+    other.token = ann.token
+    wait(hours=1)
+    sign_in(strict, sso.totp.recovery_codes.pop(), other)
+    assert outcome(ann.refresh(token=None)) == 200
+
+
 def test_a_token_that_is_not_ours_does_not_stop_a_sign_in(strict, sso):
     client = strict.client()
     client.token = "not.a.token"
@@ -139,13 +147,26 @@ def test_setting_the_browser_cookie_leaves_a_new_session_fresh(ann):
     assert outcome(ann.delete("/auth/sessions")) == 200
 
 
-def test_reauthenticating_on_the_pages_does_not_make_a_token_fresh(sso, ann, wait):
+@pytest.fixture
+def reauthenticated(sso, ann, wait):
+    """Ann, ten minutes after signing in, when she has just re-authenticated on the pages."""
     ann.post("/auth/browser-session")
     wait(minutes=10)
     page = Visitor(ann).open("/auth/reauthenticate?return_to=/auth/account")
     page.submit("Continue", current_password=PASSWORD, code=sso.totp.code_at(0))
     assert page.url.endswith("/auth/account")
-    assert outcome(ann.delete("/auth/sessions")) == STALE
+    return ann
+
+
+def test_reauthenticating_on_the_pages_does_not_make_a_token_fresh(reauthenticated):
+    assert outcome(reauthenticated.delete("/auth/sessions")) == STALE
+
+
+def test_nor_can_that_token_be_traded_for_a_fresh_cookie(strict, reauthenticated):
+    assert "/auth/reauthenticate" not in Visitor(reauthenticated).open("/auth/account/data/delete").url
+    thief = strict.client()
+    assert outcome(thief.post("/auth/browser-session", token=reauthenticated.token)) == 200
+    assert "/auth/reauthenticate" in Visitor(thief).open("/auth/account/data/delete").url
 
 
 @pytest.fixture
@@ -157,13 +178,14 @@ def connected(sso, strict, oidc):
 
 def test_the_provider_is_asked_to_authenticate_the_person_again(connected):
     query = query_of(connected.begin(connected.site.client()))
-    assert (query["prompt"], query["max_age"]) == ("login", "0")
+    assert (query["prompt"], query["max_age"]) == ("login", "180")
 
 
 AUTH_TIMES = {
     "just now": (lambda: time.time(), None),
     "an hour ago": (lambda: time.time() - 3600, "sso_failed"),
     "not sent": (lambda: None, "sso_failed"),
+    "zero": (lambda: 0, "sso_failed"),
     "not a time": (lambda: "now", "sso_failed"),
 }
 
@@ -192,6 +214,29 @@ def test_a_provider_that_reports_no_strength_counts_as_one_factor(connected, oid
     _, result = connected.attempt(oidc, sub="sam", email="sam@example.com", auth_time=time.time())
     assert result["error"] == "sso_mfa_required"
     assert "needs a required_acr" in connected.reasons()[0]
+
+
+def test_an_sso_admin_cannot_lock_themselves_out_by_clearing_the_required_acr(connected, oidc):
+    proof = {"acr": "gold", "auth_time": time.time()}
+    admin = connected.exchange(*connected.attempt(oidc, sub="ann", email="ann@example.com", **proof))
+    assert outcome(admin.put("/auth/organization/sso", {"required_acr": None})) == (
+        403,
+        "second_factor_required",
+    )
+    assert outcome(admin.me()) == 200
+
+
+@pytest.mark.parametrize(("required_acr", "codes"), [(None, ["acr_missing"]), ("gold", [])])
+def test_the_admin_is_warned_of_a_missing_required_acr(connected, ann, required_acr, codes):
+    connected.connect(required_acr=required_acr)
+    assert [each["code"] for each in data(ann.get("/auth/organization/sso"))["warnings"]] == codes
+
+
+@pytest.mark.parametrize(("required_acr", "levels"), [(None, ["warning"]), ("gold", [])])
+def test_the_doctor_warns_of_a_missing_required_acr(connected, strict, required_acr, levels):
+    connected.connect(required_acr=required_acr)
+    findings = strict.run("doctor", "--json")["findings"]
+    assert [each["level"] for each in findings if each["check"] == "sso"] == levels
 
 
 def test_an_earlier_sso_session_with_no_reported_factor_is_stopped(sso, strict, oidc):

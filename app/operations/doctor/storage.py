@@ -15,6 +15,7 @@ from app.operations.doctor.accounts import check_email_spellings
 from app.operations.doctor.findings import Finding, Level
 from app.operations.doctor.mail import check_outbox
 from app.operations.doctor.postgresql import check_postgresql, check_right_to_migrate
+from app.operations.doctor.sso import check_required_acrs
 from app.operations.doctor.webhooks import check_webhooks
 from app.operations.installation import find_damage, sqlite_file
 
@@ -49,6 +50,7 @@ def _check_in_order() -> Iterator[Finding]:
     if is_current:
         yield _check_secrets()
         yield from check_email_spellings()
+        yield from check_required_acrs()
         yield check_outbox()
         yield from check_webhooks()
 

@@ -31,8 +31,8 @@ export interface Client {
   /** End the session, and sign out this origin's other tabs. If it rejects, the session may live on. */
   signOut(): Promise<void>;
 
-  /** The URL of the hosted sign-in page. */
-  signInUrl(options?: PageOptions & { organizationId?: number }): string;
+  /** The URL of the hosted sign-in page. With `reauthenticate`, it asks even someone who is signed in. */
+  signInUrl(options?: PageOptions & { organizationId?: number; reauthenticate?: boolean }): string;
   /** The URL of the hosted sign-up page. */
   signUpUrl(options?: PageOptions): string;
   /** After a sign-in on your own screen, set the cookie that opens the hosted pages and guarded sites. */

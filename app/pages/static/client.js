@@ -172,12 +172,12 @@ export function createClient({ url = import.meta.url.replace(/\/[^/]*$/, ""), or
   otherTabs?.addEventListener("message", () => inTurn(followSignOut));
 
   function pageUrl(page, options) {
-    const { returnTo = location.href, email, organizationId } = options ?? {};
+    const { returnTo = location.href, email, organizationId, reauthenticate } = options ?? {};
     const query = new URLSearchParams({ return_to: new URL(returnTo, location.href).href });
     if (email) query.set("email", email);
     if (organizationId) query.set("organization_id", organizationId);
     // The sign-in page sends a browser that it knows straight back, even if the app gets no refresh cookie.
-    if (isBouncing && page === "sign-in") query.set("prompt", "login");
+    if ((isBouncing || reauthenticate) && page === "sign-in") query.set("prompt", "login");
     return `${root}${page}?${query}`;
   }
 

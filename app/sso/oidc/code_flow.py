@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
+from app.core.settings import settings
 from app.sso.fetching import fetch
 from app.sso.oidc import id_tokens
 from app.sso.oidc.claims import identity_from, missing_fields
 from app.sso.oidc.documents import MAX_BYTES, advice_for, describe_error, parse_json_object, quoted
 from app.sso.oidc.signatures import verified_claims
-from app.sso.provider import Identity, Provider, ProviderError, ProviderRequest
+from app.sso.provider import CLOCK_SKEW_SECONDS, Identity, Provider, ProviderError, ProviderRequest
 from app.sso.transcript import Transcript
 
 _CODE_MAX_LENGTH = 8192
@@ -53,8 +54,10 @@ def begin(
     if login_hint:
         request["login_hint"] = login_hint
     if forces_login:
-        # `max_age` obliges the provider to report `auth_time`.
-        request |= {"prompt": "login", "max_age": "0"}
+        request["prompt"] = "login"
+    # `max_age` obliges the provider to report `auth_time`. Some, such as Glewlwyd, refuse a value of 0.
+    if settings().strict_authentication:
+        request["max_age"] = str(CLOCK_SKEW_SECONDS)
     endpoint = urlsplit(provider.configuration["authorization_endpoint"])
     query = "&".join(filter(None, (endpoint.query, urlencode(request, quote_via=quote))))
     return ProviderRequest(endpoint._replace(query=query, fragment="").geturl()), protocol_data
@@ -78,7 +81,8 @@ def identify(
     )
     userinfo = _userinfo_if_needed(provider, claims, tokens.get("access_token"), transcript)
     identity = identity_from(claims, userinfo or {}, provider.attribute_map, transcript)
-    identity = identity._replace(authenticated_at=id_tokens.time_in(claims, "auth_time"))
+    # Glewlwyd sends 0 for a time that it does not know.
+    identity = identity._replace(authenticated_at=id_tokens.time_in(claims, "auth_time") or None)
     may_have_lost_flag = userinfo is None and "email_verified" not in claims
     return identity._replace(may_change_email=False) if may_have_lost_flag else identity
 

@@ -9,7 +9,6 @@ from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Flag
 from app.auth.schemas.organizations import OrganizationName
 from app.core.errors import Code, Refusal
-from app.core.settings import settings
 from app.organizations.administration import delete_organization, update_organization
 from app.organizations.members import remove_member
 from app.organizations.permissions import Permission, has_permission
@@ -34,8 +33,6 @@ def settings_page() -> Response:
         "manage_settings",
         organization=require_organization(organization_id()),
         has_factor=factors_of(caller().context.user_id).enabled,
-        is_required_everywhere=settings().require_mfa,
-        is_strict=settings().strict_authentication,
     )
 
 
