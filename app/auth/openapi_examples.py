@@ -7,6 +7,7 @@ not the user in the README, who may have registered on the same server already.
 from typing import Any
 
 from app.models import PROFILE_FIELDS
+from config import VERSION
 
 _EMAIL = "dana@example.com"
 _PASSWORD = "seven herons by the weir"
@@ -77,7 +78,7 @@ _SIGN_IN = {
     "success": True,
     "token": "eyJhbGciOiJIUzI1NiIs...",
     "user": _USER,
-    "app_version": "0.1.0",
+    "app_version": VERSION,
     "app_environment": "production",
 }
 _ORGANIZATION = {"id": 1, "name": "Globex", "require_mfa": False, "role_map": [], "created_at": _TIME}

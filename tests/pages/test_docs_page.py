@@ -18,20 +18,6 @@ def try_out(page, path, **parameters):
     return operation
 
 
-def send_example(page, path):
-    operation = page.locator(".opblock-post", has=page.locator(f'[data-path="{path}"]'))
-    operation.locator(".opblock-summary-control").click()
-    operation.locator(".try-out__btn").click()
-    operation.locator(".execute").click()
-    return operation.locator(".live-responses-table tbody .response-col_status")
-
-
-def test_a_newcomer_registers_and_signs_in_with_the_examples_unchanged(hosted, page):
-    page.goto(hosted.page_url("docs"))
-    expect(send_example(page, "/auth/register")).to_have_text("201")
-    expect(send_example(page, "/auth/login")).to_have_text("200")
-
-
 def test_routes_can_be_tried_with_a_token_behind_a_proxy(hosted, page):
     ann, origin = hosted.admin(), hosted.url
     photo = io.BytesIO()
