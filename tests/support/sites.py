@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import httpx
-from sqlalchemy import select, text
+from sqlalchemy import event, select, text
 from werkzeug.exceptions import HTTPException
 
 from app import create_app
@@ -38,6 +38,8 @@ class Site:
         self.app.jinja_env.bytecode_cache = compiled.TEMPLATES
         with self.app.app_context():
             db.engine.update_execution_options(compiled_cache=compiled.STATEMENTS)
+            if db.engine.name == "sqlite":
+                event.listen(db.engine, "connect", _skip_fsync)
 
     def close(self):
         with self.app.app_context():
@@ -200,6 +202,11 @@ class Server(Site):
         headers = {"X-Forwarded-For": ip} if ip else {}
         hooks = {"response": [self._require_documented]}
         return Client(base_url=self.url, headers=headers, event_hooks=hooks, **options)
+
+
+def _skip_fsync(connection, _record):
+    """Only a power cut could show the difference. A real server's process still waits for the disk."""
+    connection.execute("PRAGMA synchronous = OFF")
 
 
 def process_environment(environ):
