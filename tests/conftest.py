@@ -11,7 +11,11 @@ import pytest
 import time_machine
 from sqlalchemy import Engine, event
 
+# At Python's usual thresholds, the garbage collector takes a large share of both collection and the tests.
+gc.set_threshold(50_000, 5, 10)
+
 pytest.register_assert_rewrite("tests.support", "tests.deployment.parts")
+pytest_plugins = ["tests.support.quick"]
 
 from app.core.db.migrations import migrate  # noqa: E402
 from tests.support.browser import chromium, watched_page  # noqa: E402

@@ -10,14 +10,18 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.quick import leave_out_if_quick
+
 
 def missing(reason):
     """Skip the test because something that it needs is missing. In CI, fail it instead."""
+    leave_out_if_quick()
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def require_program(*names):
     """Return the path of the first of these programs that is installed. Skip or fail if none is."""
+    leave_out_if_quick()
     search_path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
     found = next(filter(None, (shutil.which(name, path=search_path) for name in names)), None)
     return found or missing(f"{names[0]} is not installed")
