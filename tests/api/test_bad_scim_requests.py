@@ -35,6 +35,7 @@ def test_the_scim_routes_are_those_under_its_path():
     assert [route for route in everything if route.rule.startswith(f"{SCIM}/")] == SCIM_ROUTES != []
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("prefix", ["", "/api"], ids=["plain", "under the API prefix"])
 @pytest.mark.parametrize("route", SCIM_ROUTES, ids=str)
 def test_every_route_is_closed(shared_site, route, prefix):

@@ -48,11 +48,13 @@ def test_the_public_routes_are_those_listed_here():
     assert {str(route) for route in ROUTES if route.contract.is_public} == PUBLIC
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", CLOSED, ids=str)
 def test_every_route_is_closed_unless_listed_here(shared_site, route):
     assert outcome(shared_site.client().request(route.method, route.path())) == (401, "token_missing")
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", [route for route in CLOSED if route.rule.startswith("/auth/")], ids=str)
 def test_it_is_closed_under_the_api_prefix_too(shared_site, route):
     assert outcome(shared_site.client().request(route.method, f"/api{route.path()}")) == (
@@ -65,6 +67,7 @@ def test_the_management_routes_are_those_under_admin():
     assert [route for route in ROUTES if route.rule.startswith("/admin/")] == MANAGEMENT_ROUTES != []
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("prefix", ["/api", "/auth", "/api/auth"])
 @pytest.mark.parametrize("route", MANAGEMENT_ROUTES, ids=str)
 def test_no_management_route_is_under_a_prefix_that_a_proxy_passes_on(shared_site, route, prefix):
@@ -108,6 +111,7 @@ def test_the_document_offers_a_key_only_where_it_is_taken(document, scheme, is_m
     assert offered == {(path, method) for path, method in operations if is_meant(path)} != set()
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", [route for route in ROUTES if route.json_fields], ids=str)
 def test_every_text_that_a_route_takes_has_a_stated_length(document, route):
     fields = document["components"]["schemas"][type(route.contract.body).__name__]["properties"]

@@ -108,6 +108,7 @@ def test_a_read_only_key_reads(reader, shared_ann, route, method):
     assert reader.request(method, path).status_code == 200
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", [route for route in ADMIN_ROUTES if route.method != "GET"], ids=str)
 def test_a_read_only_key_changes_nothing(reader, shared_ann, route):
     path = route.path(user_id=shared_ann.id, organization_id=shared_ann.organization_id)

@@ -231,6 +231,7 @@ def shared_cookie(shared_site, shared_ann):
     return value
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     "route", [each for each in ROUTES if not each.contract.is_public or each.rule == "/auth/refresh"], ids=str
 )

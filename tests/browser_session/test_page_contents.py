@@ -117,6 +117,7 @@ def while_small(site, provider, acme):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", VIEWS, ids=str)
 def test_a_page_makes_no_more_queries_for_more_rows(site, acme, while_small, route):
     assert 0 < count(site, acme, route).statements == while_small[route.rule].statements <= 20

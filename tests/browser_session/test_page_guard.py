@@ -151,6 +151,7 @@ def test_the_public_pages_are_those_listed():
     assert {str(route) for route in PAGE_ROUTES if route.contract.is_public} == PUBLIC
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", CLOSED, ids=str)
 def test_a_closed_page_takes_its_own_cookie_and_no_other_credential(shared_site, shared_ann, send, route):
     refresh = next(cookie.value for cookie in shared_ann.cookies.jar if cookie.name == "doorward_refresh")
@@ -180,6 +181,7 @@ def test_an_sso_session_is_confined(send, route):
     assert (send(route, "sso").status_code == 403) == (str(route) not in OPEN_TO_SSO)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", POSTS, ids=str)
 def test_a_post_from_another_site_is_refused_and_changes_nothing(shared_site, send, first_rows, route):
     person = {"email": "new@example.org", "first_name": "New", "last_name": "Comer", "name": "New"}

@@ -102,6 +102,7 @@ def test_every_organization_page_names_a_permission():
     assert [str(route) for route in MANAGE_ROUTES if route.contract.permission is None] == []
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", MANAGE_ROUTES, ids=str)
 @pytest.mark.parametrize("outsider", OUTSIDERS)
 def test_an_outsider_sees_and_changes_nothing(site, acme, browsers, outsider, route):
@@ -134,6 +135,7 @@ def test_acmes_ids_open_nothing_on_another_organizations_page(site, acme, mallor
     assert (response.status_code, after == before) == (404, True)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", [route for route in SETTINGS_ROUTES if route not in MANAGE_ROUTES], ids=str)
 @pytest.mark.parametrize("outsider", [OUTSIDERS[0], OUTSIDERS[-1]])
 def test_the_account_pages_reach_nothing_of_acmes(site, acme, acmes_rows, browsers, outsider, route):

@@ -171,6 +171,7 @@ def is_trusted(parts):
     return not parts["userinfo"] and (is_under_domain or parts["origin"] in {OURS, APP, LISTED})
 
 
+@pytest.mark.slow
 def test_no_mutation_of_a_url_leads_a_browser_elsewhere(lead):
     chance = random.Random(1)
     starts = ["/", "/a", OURS, APP, LISTED, "https://a.example.com/", "https://other.example/"]

@@ -56,10 +56,12 @@ def implementation_errors(folder):
     return type_errors(folder, "--allowJs", "--checkJs", "--noImplicitAny", "false", "client.js")
 
 
+@pytest.mark.slow
 def test_the_implementation_has_the_declared_type(folder):
     assert implementation_errors(folder) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [("  signOut():", "  logOut(): void;\n  signOut():"), ("load(): Promise<User | null>", "load(): User")],
@@ -71,6 +73,7 @@ def test_a_false_declaration_would_be_caught(folder, old, new):
     assert "error TS" in implementation_errors(folder)
 
 
+@pytest.mark.slow
 def test_an_application_compiles_and_its_mistakes_do_not(folder):
     shutil.copy(Path(__file__).with_name("usage.ts"), folder)
     assert type_errors(folder, "usage.ts") == ""

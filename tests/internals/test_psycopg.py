@@ -76,6 +76,7 @@ def test_the_connect_timeout_is_read_from_the_parameters():
     assert seconds == 7, "psycopg's timeout_from_conninfo no longer gives the timeout in seconds"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("database_url", "is_loaded"),
     [("", False), ("postgresql://127.0.0.1/never_connected_to", True)],

@@ -101,6 +101,7 @@ def test_an_unverified_email_address_gets_six_links_and_notices_an_hour(site, ro
     assert len(site.mails(VICTIM)) == 6
 
 
+@pytest.mark.slow
 def test_every_route_from_one_ip_address_gives_nineteen(site, stranger):
     stranger.repeat(2, stranger.ask_to_change_email, stranger.register)
     stranger.repeat(9, stranger.resend, stranger.change_password, stranger.ask_for_reset)
@@ -108,6 +109,7 @@ def test_every_route_from_one_ip_address_gives_nineteen(site, stranger):
     assert len(site.mails(VICTIM)) == 19
 
 
+@pytest.mark.slow
 def test_every_route_from_many_ip_addresses_gives_twenty(site, roaming):
     roaming.repeat(2, roaming.ask_to_change_email, roaming.register)
     roaming.repeat(12, roaming.resend, roaming.change_password, roaming.ask_for_reset, roaming.invite)

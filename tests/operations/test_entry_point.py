@@ -39,6 +39,7 @@ def loaded_by(command, folder=None, **variables):
     return json.loads(result.stdout.partition("\nreport")[2].splitlines()[0])
 
 
+@pytest.mark.slow
 def test_bad_settings_in_the_working_folder_get_one_line_but_the_version_needs_none(tmp_path):
     (tmp_path / ".env").write_text("PORT=eighty\n")
     refused = doorward("serve")
@@ -55,17 +56,20 @@ def test_the_env_file_means_the_same_to_every_entry_point(tmp_path, command):
     assert loaded_by(command, WORD="environment") == ["k7${Qx}9z", "environment"]
 
 
+@pytest.mark.slow
 def test_the_env_file_is_read_in_an_ascii_locale(tmp_path):
     (tmp_path / ".env").write_text("SERVICE_NAME=Café\n", "utf-8")
     assert loaded_by(SHELLS["wsgi"], LC_ALL="C", PYTHONUTF8="0") == ["Café", None]
 
 
+@pytest.mark.slow
 def test_flask_keeps_nothing_from_a_parent_folder_but_all_of_the_environment(tmp_path):
     (tmp_path / ".env").write_text("SERVICE_NAME=Parent\nPGAPPNAME=both\n")
     (tmp_path / "project").mkdir()
     assert loaded_by(SHELLS["flask"], tmp_path / "project", PGAPPNAME="both") == ["Doorward", "both"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "encoding"), [(FLASK, "utf-8"), (DOORWARD, "utf-16")], ids=["flask", "doorward"]
 )
@@ -75,12 +79,14 @@ def test_a_chosen_file_overrides_env_and_is_read_by_the_same_rules(tmp_path, com
     assert loaded_by((*command, "--env-file", "staging", "shell")) == ["k7${Qx}9z", "usual"]
 
 
+@pytest.mark.slow
 def test_a_chosen_file_may_be_a_pipe():
     command = (*DOORWARD, "--env-file", "/dev/stdin", "doctor")
     result = subprocess.run(command, input=b"PORT=eighty", env=process_environment({}), capture_output=True)
     assert result.stderr.startswith(b"Error: PORT")
 
 
+@pytest.mark.slow
 def test_make_install_keeps_flask_from_reading_env_first(tmp_path):
     (tmp_path / "Makefile").symlink_to(ROOT / "Makefile")
     (tmp_path / "requirements.txt").touch()

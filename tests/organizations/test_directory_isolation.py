@@ -223,6 +223,7 @@ def test_every_route_is_called(shared_site):
     assert called == set(map(str, SCIM_ROUTES))
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_nothing_leaks_and_nothing_changes(shared_site, companies, call):
     result = call_and_undo(shared_site, companies, companies.globex, call)

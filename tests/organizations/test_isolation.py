@@ -170,6 +170,7 @@ def call_and_undo(site, acme, client, route, **changed_values):
     return response, rows
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", ROUTES, ids=str)
 @pytest.mark.parametrize("intruder", INTRUDERS)
 def test_nothing_leaks_and_nothing_changes(site, acme, intruder, route):

@@ -72,6 +72,7 @@ def test_a_setup_token_lasts_ten_minutes_and_serves_for_export_and_deletion(site
     assert site.dump()["users"] == []
 
 
+@pytest.mark.slow
 def test_members_who_are_busy_while_it_is_deleted_get_a_clear_answer(site, ann, bob):
     # Repeated, since a race condition may not show at the first try.
     for _ in range(6):

@@ -214,6 +214,7 @@ def deactivations(draw):
     return pick(put({key: value}), patch(*before, operation, *after))
 
 
+@pytest.mark.slow
 @QUICK
 @hypothesis.given(deactivations())
 def test_no_deactivation_fails_silently(member, request_):

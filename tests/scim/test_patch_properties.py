@@ -5,6 +5,7 @@ from contextlib import suppress
 from copy import deepcopy
 
 import hypothesis
+import pytest
 from hypothesis import strategies
 
 from app.scim.errors import ScimError
@@ -124,6 +125,7 @@ def test_putting_a_user_back_a_second_time_changes_nothing(history):
     assert build(USER, operations_in_resource(USER, once)) == once
 
 
+@pytest.mark.slow
 @hypothesis.settings(QUICK, max_examples=15)
 @hypothesis.given(HISTORIES)
 def test_the_database_holds_what_was_answered_and_nothing_of_a_failure(shared_directory, history):

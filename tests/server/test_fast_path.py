@@ -206,6 +206,7 @@ def requests(draw, credentials, organization_id):
     return Request(method, draw(urls(organization_id)), headers)
 
 
+@pytest.mark.slow
 def test_any_request_gets_what_the_ordinary_route_gives(shared_site, shared_ann, credentials, ports, observe):
     fast_port, ordinary_port = ports
     took_fast_path = []

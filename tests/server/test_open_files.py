@@ -76,6 +76,7 @@ def test_running_out_of_files_is_logged_once_and_the_server_recovers(server, con
     assert "accept() threw" not in server.log()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "is_named"), [("-n 256", True), ("-Sn 256", False)], ids=["hard", "soft"])
 def test_doctor_names_a_limit_that_cannot_be_raised(site, limit, is_named):
     environ, folder = process_environment(site.environ), site.settings.data_dir

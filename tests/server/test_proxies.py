@@ -38,5 +38,6 @@ def test_the_clients_ip_address_is_found(proxied_site, peer, forwarded_for, clie
     assert ip_recorded_at_login(proxied_site, proxied_site.client(peer), forwarded_for) == client_ip
 
 
+@pytest.mark.quick
 def test_waitress_passes_on_what_a_local_proxy_says(server):
     assert ip_recorded_at_login(server, server.register(), "198.51.100.1") == "198.51.100.1"

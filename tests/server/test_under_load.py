@@ -19,6 +19,7 @@ from tests.support.databases import POSTGRESQL_URL
 from tests.support.statements import recorded_statements
 
 
+@pytest.mark.slow
 def test_logins_beyond_the_queue_get_a_503_and_the_rest_get_in(site, ann, monkeypatch):
     release_bcrypt, checkpw = threading.Event(), bcrypt.checkpw
     monkeypatch.setattr(bcrypt, "checkpw", lambda *arguments: release_bcrypt.wait(30) and checkpw(*arguments))

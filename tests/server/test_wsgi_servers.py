@@ -68,6 +68,7 @@ def test_a_preloading_parent_leaves_the_jobs_to_its_workers_and_their_replacemen
         assert "Threads:\t1\n" in Path(f"/proc/{server.process.pid}/status").read_text()
 
 
+@pytest.mark.slow
 def test_a_later_fork_ends_the_jobs_until_the_next_request(site):
     queue(site, *(f"user{number}@example.com" for number in range(50)))
     run = subprocess.run(

@@ -45,6 +45,7 @@ def test_a_stranger_is_stopped_and_the_owner_is_not(site, ann, wait):
     assert guess(site, "203.0.113.9", 11) == [401] * 10 + [429]
 
 
+@pytest.mark.slow
 def test_the_account_wide_limit_spares_the_owners_own_and_a_reset_lifts_it(site, ann):
     site.login(ip="198.51.100.1")
     use_up_guesses_from_many_ips(site, "ann@example.com")
@@ -78,6 +79,7 @@ def test_parallel_right_passwords_all_get_in(site, ann):
     assert [response.status_code for response in responses] == [200] * 15
 
 
+@pytest.mark.slow
 def test_an_office_signs_in_with_typos_but_spraying_is_stopped(site, ann):
     office = site.client("203.0.113.9")
     for person in range(200):

@@ -289,6 +289,7 @@ def test_providers_that_begin_to_hang_do_not_hold_up_another_organization(site, 
             assert acme.sign_in() is None
 
 
+@pytest.mark.slow
 def test_providers_that_have_lately_hung_share_one_allowance(site, acme, hanging):
     with FakeOidc() as stuck:
         organizations = [Organization(site, stuck) for _ in range(10)]

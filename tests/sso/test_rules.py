@@ -202,6 +202,7 @@ def test_the_closed_routes_are_found():
     assert len(CLOSED_ROUTES) >= 7
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", CLOSED_ROUTES, ids=str)
 def test_routes_are_closed_to_an_sso_session_unless_listed_here(ann_by_sso, route):
     expected = (401, "token_invalid") if route.rule.startswith("/admin/") else CONFINED

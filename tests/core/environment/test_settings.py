@@ -218,6 +218,7 @@ def test_production_needs_a_public_url_and_a_mail_server(make_site):
     assert site.client().register().json()["app_environment"] == "production"
 
 
+@pytest.mark.slow
 def test_a_bad_value_in_dotenv_stops_the_start_with_one_line(tmp_path):
     (tmp_path / ".env").write_text("BCRYPT_ROUNDS=many\n")
     result = subprocess.run(

@@ -5,12 +5,15 @@ import pty
 import subprocess
 from contextlib import suppress
 
+import pytest
+
 from tests.support.sites import FLASK, process_environment
 from tests.users.transfer.steps import imported
 
 PEOPLE = "email\n" + "".join(f"p{n}@example.com\n" for n in range(1000))
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_each_stage_of_a_piped_import(site, import_file):
     screen, terminal = pty.openpty()
     command = (*FLASK, "users", "import", "-", "--org", str(import_file.organization_id))
