@@ -12,6 +12,9 @@ from app.users.transfer.fields.status import STATUS_HEADERS, looks_like_status, 
 
 # Objects whose keys count as the row's own, such as Django's "fields".
 _ENVELOPES = {"fields", "user"}
+# How many parts of a dotted header are looked into. Users choose the keys in their own metadata, and a key
+# with thousands of dots must not stall the import or overflow the stack.
+_MAX_HEADER_PARTS = 20
 # The folded names of objects that users can often edit themselves, such as `user_metadata`. To prevent
 # privilege escalation, their keys can supply a profile or restrict an account, but never give a role, a
 # password, an email address or its verification.
@@ -73,7 +76,7 @@ def _folded_names(header: str) -> frozenset[str]:
 @lru_cache(maxsize=4096)
 def _folded_paths(header: str) -> frozenset[str]:
     """Return the folded names of a dotted header and of each object that contains it."""
-    parts = header.split(".")
+    parts = header.split(".", _MAX_HEADER_PARTS)
     return frozenset(name for end in range(len(parts)) for name in _folded_names(".".join(parts[: end + 1])))
 
 
@@ -151,13 +154,13 @@ def is_doorward_header(header: str, column: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _classify(header: str, choices: ColumnChoices) -> tuple[str | None, bool]:
+def _classify(header: str, choices: ColumnChoices, depth: int = 0) -> tuple[str | None, bool]:
     """Return the header's column, if it has one, and whether it lies in metadata."""
     if column := choices.column_for(header) or column_for(header):
         return column, False
     parent, _, key = header.partition(".")
-    if key and fold_header(parent) in _ENVELOPES:
-        return _classify(key, choices)
+    if key and depth < _MAX_HEADER_PARTS and fold_header(parent) in _ENVELOPES:
+        return _classify(key, choices, depth + 1)
     if key and _METADATA.fullmatch(fold_header(parent)):
         column = column_for(key)
         # Any other column, such as `role`, would allow privilege escalation through user-editable metadata.

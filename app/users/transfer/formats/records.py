@@ -6,8 +6,33 @@ from typing import Any, NamedTuple
 # A JSON object is decoded as a tuple of key and value pairs, because a dict would hide a repeated key.
 Pairs = tuple[tuple[str, Any], ...]
 
+# No column lies this deep.
+_MAX_DEPTH = 50
+
+
+class _ShallowDecoder(json.JSONDecoder):
+    """Empties the objects and arrays below `_MAX_DEPTH`.
+
+    Python can parse a value that is too deep for `str` or `repr`, which then raise `RecursionError`. Such a
+    value is not an error, because any one user could then stop the import through their own metadata.
+    """
+
+    def raw_decode(self, s: str, idx: int = 0) -> tuple[Any, int]:
+        value, end = super().raw_decode(s, idx)
+        may_be_deep = s.count("{", idx, end) + s.count("[", idx, end) > _MAX_DEPTH
+        return _cut_to_depth(value, _MAX_DEPTH) if may_be_deep else value, end
+
+
+def _cut_to_depth(value: Any, depth: int) -> Any:
+    if isinstance(value, tuple):
+        return tuple((key, _cut_to_depth(item, depth - 1)) for key, item in value) if depth else ()
+    if isinstance(value, list):
+        return [_cut_to_depth(item, depth - 1) for item in value] if depth else []
+    return value
+
+
 # Numbers stay as the text that was written, like CSV cells. NaN and Infinity become None.
-JSON_DECODER = json.JSONDecoder(
+JSON_DECODER = _ShallowDecoder(
     object_pairs_hook=tuple, parse_int=str, parse_float=str, parse_constant=lambda _: None
 )
 
