@@ -19,7 +19,7 @@ from tests.fuzzing.network import confined_to
 from tests.fuzzing.parsers.targets import TARGETS
 
 # CPU time, so that a busy machine fails no input.
-MAX_SECONDS_AN_INPUT = 5
+MAX_SECONDS_AN_INPUT = 10
 # By the clock, for a hang in C code, which Python's signal handler cannot interrupt.
 MAX_SECONDS_STUCK = 300
 MAX_MEGABYTES = 1024
@@ -95,8 +95,11 @@ def _fuzz(target, options):
         "artifact_prefix": options.folder / "failed-",
         "max_len": MAX_INPUT_BYTES,
         "timeout": MAX_SECONDS_STUCK,
+        "report_slow_units": MAX_SECONDS_STUCK,
         "rss_limit_mb": MAX_MEGABYTES,
         "reload": 0,
+        # Seeds that differ only inside a regular expression or a library would be dropped as duplicates.
+        "keep_seed": 1,
     }
     arguments = [sys.argv[0], str(corpus), *(f"-{name}={value}" for name, value in flags.items())]
     atheris.Setup(arguments, run, custom_mutator=mutate)

@@ -12,6 +12,8 @@ _JSON_VALUES = [None, True, False, 0, -1, 1.5, 10**30, "", " ", "\0", "\ud800", 
 
 
 def mutate_text(text, random, words):
+    if random.random() < 0.03:
+        return (random.choice(words) * 1200)[:8000] + text
     if random.random() < 0.4:
         return random.choice(words)
     data = text.encode(errors="replace")
@@ -25,6 +27,8 @@ def mutate_json(document, random, words):
         places = list(_places_in(root))
         (parent, key), (other_parent, other_key) = random.choice(places), random.choice(places)
         value, other = parent[key], deepcopy(other_parent[other_key])
+        if random.random() < 0.02:
+            return _with_deep_value(root, parent, key, random)
         match random.randrange(8):
             case 0:
                 parent[key] = random.choice(_JSON_VALUES)
@@ -42,6 +46,14 @@ def mutate_json(document, random, words):
                 parent[key] = mutate_text(value if isinstance(value, str) else "", random, words)
         return json.dumps(root[0]).encode()
     return None
+
+
+def _with_deep_value(root, parent, key, random):
+    """Nest a value almost as deeply as Python can parse, which may be too deep for the code that reads it."""
+    opening, closing = random.choice([("[", "]"), ('{"a":', "}")])
+    depth = random.randint(400, 1000)
+    parent[key] = "\1"
+    return json.dumps(root[0]).replace('"\\u0001"', f"{opening * depth}1{closing * depth}", 1).encode()
 
 
 def _places_in(parent):

@@ -48,8 +48,8 @@ def seeds():
         *(b"multipart/form-data; boundary=b\n" + body for body in bodies),
         b'Multipart/Form-Data; charset=utf-8; boundary="b"\n' + picture + end,
         b"multipart/form-data; boundary=----\n" + (picture + end).replace(b"--b", b"------"),
-        # A search for this boundary compares most of it at each dash, which shows once the body is stretched.
-        b"multipart/form-data; boundary=%sx\n%s" % (b"-" * 4000, b"-" * 6000),
+        # A search for this boundary compares most of it at each dash of the body.
+        b"multipart/form-data; boundary=%sx\n%s" % (b"-" * 5000, b"-" * 6000),
         b"image/png\n\x89PNG",
     ]
 
@@ -63,6 +63,9 @@ def check(data):
         assert sum(map(len, parts.values())) <= len(body)
         assert all(isinstance(name, str) for name in parts), list(parts)
         assert all(content and content in body for content in parts.values())
+    if len(content_type) > 1000:
+        # Work can grow with the boundary times the body, and the usual stretching lengthens only one of them.
+        _read(body * (STRETCHED_BYTES // (len(body) + 1)), content_type[: 64 * 1024].decode("latin-1"))
     if _BOUNDARY not in body:
         _check_correct_body(body.split(b";", 5))
 

@@ -81,8 +81,17 @@ def seeds():
 
 
 def mutate(data, random):
+    if data[:1] in {b"F", b"P"}:
+        return data[:1] + _with_one_token_changed(data[1:], random)
     changed = mutate_json(data[1:], random, WORDS)
     return changed and data[:1] + changed
+
+
+def _with_one_token_changed(text, random):
+    tokens = re.split(rb"([ ()\[\]])", text)
+    position, word = random.randrange(len(tokens)), random.choice(WORDS).encode()
+    tokens[position] = random.choice([b"", word, word, tokens[position] + word, text, b"(%s)" % text])
+    return b"".join(tokens)
 
 
 def check(data):
