@@ -48,7 +48,7 @@ saml-provider:
 	$(PYTHON) -m venv tests/support/pysaml2_provider/.venv
 	tests/support/pysaml2_provider/$(PIP) -r tests/support/pysaml2_provider/requirements.txt
 
-# TypeScript and axe-core, without which the type and accessibility checks are skipped. Needs Node.js.
+# TypeScript, the client generator and axe-core, without which their checks are skipped. Needs Node.js.
 browser-tools:
 	npm ci --prefix tests/support/browser_tools --ignore-scripts --no-audit --no-fund
 

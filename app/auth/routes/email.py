@@ -3,7 +3,7 @@
 from app.accounts import email_links
 from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_one_time_token, body, public, reads_token, refuses
+from app.auth.contract import accepts_one_time_token, body, public, reads_token, refuses, sensitive
 from app.auth.guards import actor, actor_unless_password
 from app.auth.replies import message_reply
 from app.auth.schemas.account import EmailChange, EmailVerification
@@ -19,7 +19,10 @@ from app.signin import email_verification
 @message_reply("Your email address is confirmed.")
 @refuses(Code.INVALID_TOKEN, Code.INVALID_CREDENTIALS, Code.FORBIDDEN, Code.EMAIL_TAKEN, Code.RATE_LIMITED)
 def verify_email(token: str, password: str | None = None) -> None:
-    """Prove an address, with the mailed link's token and the account's bearer token or password."""
+    """Verify an email address.
+
+    Send the token from the mailed link, with the account's bearer token or its password.
+    """
     email_verification.verify_email(actor_unless_password(password), token, password)
 
 
@@ -28,14 +31,18 @@ def verify_email(token: str, password: str | None = None) -> None:
 @message_reply("A link is on its way, unless your address is confirmed already.")
 @refuses(Code.RATE_LIMITED)
 def resend_verification() -> None:
-    """Mail another link to prove your address."""
+    """Send the verification link again."""
     email_links.resend_verification(actor())
 
 
 @auth.put("/email")
+@sensitive
 @body(EmailChange)
 @message_reply("Follow the link that is on its way to the new address.")
 @refuses(Code.SECOND_FACTOR_REQUIRED, Code.EMAIL_TAKEN, Code.RATE_LIMITED)
 def change_email(email: str, current_password: str) -> None:
-    """Ask for a new address. It takes effect when its link is posted to `/auth/verify-email`."""
+    """Change your email address.
+
+    The change takes effect when the token in the mailed link is posted to `/auth/verify-email`.
+    """
     email_links.request_email_change(actor(), email, current_password)

@@ -2,7 +2,7 @@
 
 from app import models
 from app.auth.blueprint import auth
-from app.auth.contract import body, public, query, reads_token, refuses, requires
+from app.auth.contract import body, public, query, reads_token, refuses, requires, sensitive
 from app.auth.guards import actor, actor_unless_password, organization_id
 from app.auth.replies import data_reply, message_reply, page_reply, sign_in_reply
 from app.auth.routes.signin import declares_sign_in_errors
@@ -27,17 +27,24 @@ from app.signin import invitation
 @query(PageQuery)
 @page_reply(Invitation)
 def list_invitations(paging: Paging) -> Page:
-    """The pending invitations, newest first."""
+    """List pending invitations.
+
+    The list is newest first.
+    """
     return invitations.list_invitations(organization_id(), paging)
 
 
 @auth.post("/organization/invitations")
+@sensitive
 @requires(Permission.MANAGE_INVITATIONS)
 @body(NewInvitation)
 @data_reply(Invitation, 201)
 @refuses(Code.ALREADY_MEMBER, Code.RATE_LIMITED)
 def invite(email: str, role: str) -> models.Invitation:
-    """Mail an invitation that lasts seven days. Inviting the same address again resends it."""
+    """Invite someone by email.
+
+    The invitation lasts seven days. Inviting the same email address again resends it.
+    """
     return invitations.invite(actor(), organization_id(), email, role)
 
 
@@ -55,7 +62,10 @@ def revoke_invitation(invitation_id: int) -> None:
 @data_reply(InvitationPreview)
 @refuses(Code.INVALID_TOKEN)
 def preview_invitation(token: str) -> dict[str, object]:
-    """See who invites whom to what, without using the link up."""
+    """Preview an invitation.
+
+    The reply has the organization, the role and the inviter. The link can still be used afterwards.
+    """
     return invitation.preview_invitation(token)
 
 
@@ -68,8 +78,8 @@ def preview_invitation(token: str) -> dict[str, object]:
 @refuses(Code.INVALID_TOKEN, Code.INVALID_CREDENTIALS, Code.FORBIDDEN, Code.NOT_FOUND)
 @refuses(Code.ALREADY_MEMBER, Code.EMAIL_TAKEN, Code.TOO_MANY_ORGANIZATIONS, Code.RATE_LIMITED)
 def accept_invitation(**fields: str) -> SignIn:
-    """Join an organization and sign in to it.
+    """Accept an invitation and sign in.
 
-    A new account gives its names and a password. An existing one gives its password or its bearer token.
+    For a new account, send names and a password. For an existing one, send its password or bearer token.
     """
     return invitation.accept_invitation(actor_unless_password(fields.get("password")), **fields)

@@ -2,7 +2,7 @@
 
 from app.accounts.passwords import change
 from app.auth.blueprint import auth
-from app.auth.contract import body, public, refuses
+from app.auth.contract import body, public, refuses, sensitive
 from app.auth.guards import actor
 from app.auth.replies import message_reply
 from app.auth.schemas.passwords import Address, PasswordChange, PasswordReset
@@ -11,11 +11,15 @@ from app.signin import password_reset
 
 
 @auth.put("/password")
+@sensitive
 @body(PasswordChange)
 @message_reply("Your password has been changed, and your other sessions have been ended.")
 @refuses(Code.SECOND_FACTOR_REQUIRED, Code.RATE_LIMITED)
 def change_password(current_password: str, new_password: str) -> None:
-    """Change your password. This session stays, and the others end."""
+    """Change your password.
+
+    This session continues, and your other sessions end.
+    """
     change.change_password(actor(), current_password, new_password)
 
 
@@ -25,7 +29,10 @@ def change_password(current_password: str, new_password: str) -> None:
 @message_reply("If that address has an account, a link to reset its password is on its way.")
 @refuses(Code.RATE_LIMITED)
 def forgot_password(email: str) -> None:
-    """Mail a reset link that lasts one hour. The reply does not show whether the account exists."""
+    """Request a password reset link.
+
+    The mailed link lasts one hour. The reply does not show whether the account exists.
+    """
     password_reset.request_password_reset(actor(), email)
 
 
@@ -35,5 +42,8 @@ def forgot_password(email: str) -> None:
 @message_reply("Your password has been reset. Sign in with the new one.")
 @refuses(Code.INVALID_TOKEN, Code.RATE_LIMITED)
 def reset_password(token: str, password: str) -> None:
-    """Set a password with the token from a reset link. Every session ends."""
+    """Reset a password.
+
+    Send the token from the reset link with the new password. All the account's sessions end.
+    """
     password_reset.reset_password(actor(), token, password)

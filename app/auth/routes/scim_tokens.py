@@ -5,7 +5,7 @@ from typing import Any
 from app.api_keys import scim_tokens
 from app.api_keys.storage import NewKey
 from app.auth.blueprint import auth
-from app.auth.contract import body, query, refuses, requires
+from app.auth.contract import body, query, refuses, requires, sensitive
 from app.auth.guards import actor, organization_id
 from app.auth.replies import data_reply, message_reply, page_reply
 from app.auth.schemas.api_keys import CreatedScimToken, NewScimToken, ScimToken
@@ -20,23 +20,34 @@ from app.organizations.permissions import Permission
 @query(PageQuery)
 @page_reply(ScimToken)
 def list_scim_tokens(paging: Paging) -> Page:
-    """The organization's SCIM tokens, newest first."""
+    """List SCIM tokens.
+
+    The list is newest first.
+    """
     return scim_tokens.list_scim_tokens(organization_id(), paging)
 
 
 @auth.post("/organization/scim-tokens")
+@sensitive
 @requires(Permission.MANAGE_DIRECTORY)
 @body(NewScimToken)
 @data_reply(CreatedScimToken, 201)
 @refuses(Code.EMAIL_NOT_VERIFIED, Code.TOO_MANY_KEYS)
 def create_scim_token(**fields: Any) -> NewKey:
-    """Make a token for the organization's directory. It stays when you leave the organization."""
+    """Create a SCIM token.
+
+    Give the token to the organization's directory. It keeps working if you leave the organization.
+    """
     return scim_tokens.create_scim_token(actor(), organization_id(), **fields)
 
 
 @auth.delete("/organization/scim-tokens/<id:token_id>")
+@sensitive
 @requires(Permission.MANAGE_DIRECTORY)
 @message_reply("The token has been revoked.")
 def revoke_scim_token(token_id: int) -> None:
-    """Revoke a SCIM token. The directory's records, its groups and the members stay as they are."""
+    """Revoke a SCIM token.
+
+    The directory's records and groups, and the organization's members, are not changed.
+    """
     scim_tokens.revoke_scim_token(actor(), organization_id(), token_id)

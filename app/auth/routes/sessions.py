@@ -2,7 +2,7 @@
 
 from app.accounts import own_sessions
 from app.auth.blueprint import auth
-from app.auth.contract import open_to_sso, query, refuses
+from app.auth.contract import open_to_sso, query, refuses, sensitive
 from app.auth.guards import actor
 from app.auth.replies import message_reply, page_reply
 from app.auth.schemas.account import Session
@@ -16,11 +16,15 @@ from app.core.errors import Code
 @query(PageQuery)
 @page_reply(Session)
 def list_sessions(paging: Paging) -> Page:
-    """Your sessions, newest first."""
+    """List your sessions.
+
+    The list is newest first.
+    """
     return own_sessions.list_sessions(actor(), paging)
 
 
 @auth.delete("/sessions/<key:session_id>")
+@sensitive
 @open_to_sso
 @message_reply("The session has been ended.")
 @refuses(Code.NOT_FOUND)
@@ -30,8 +34,9 @@ def end_session(session_id: str) -> None:
 
 
 @auth.delete("/sessions")
+@sensitive
 @open_to_sso
 @message_reply("Your other sessions have been ended.")
 def end_other_sessions() -> None:
-    """End all your sessions but this one."""
+    """End all your other sessions."""
     own_sessions.end_other_sessions(actor())

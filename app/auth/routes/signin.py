@@ -23,9 +23,12 @@ def declares_sign_in_errors(view: View) -> View:
 @public
 @body(Registration)
 @sign_in_reply(RegistrationReply, 201)
-@refuses(Code.REGISTRATION_DISABLED, Code.EMAIL_TAKEN, Code.RATE_LIMITED)
+@refuses(Code.REGISTRATION_DISABLED, Code.EMAIL_TAKEN, Code.RATE_LIMITED, Code.MFA_ENROLLMENT_REQUIRED)
 def register(**fields: str) -> SignIn:
-    """Make an account and an organization with it as the admin."""
+    """Register a user and an organization.
+
+    The user becomes the admin of the new organization, and is signed in.
+    """
     return registration.register(actor(), **fields)
 
 
@@ -36,5 +39,8 @@ def register(**fields: str) -> SignIn:
 @declares_sign_in_errors
 @refuses(Code.INVALID_CREDENTIALS, Code.RATE_LIMITED)
 def login(email: str, password: str) -> SignIn:
-    """Sign in with a password, to the organization last used."""
+    """Sign in with a password.
+
+    The token is for the organization that you last used.
+    """
     return log_in(actor(), email, password)

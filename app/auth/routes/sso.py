@@ -4,7 +4,7 @@ from flask import Response
 
 from app.accounts.one_time_tokens import Purpose
 from app.auth.blueprint import auth
-from app.auth.contract import accepts_one_time_token, body, needs_only_account, public, refuses
+from app.auth.contract import accepts_one_time_token, body, needs_only_account, public, refuses, sensitive
 from app.auth.guards import actor
 from app.auth.replies import data_reply, raw_reply, sign_in_reply
 from app.auth.schemas.passwords import Address
@@ -19,7 +19,10 @@ from app.sso import attempts, callback, description, start_links
 @body(Address)
 @data_reply(Discovery)
 def discover(email: str) -> dict[str, object]:
-    """Whether an address's domain uses single sign-on. It says nothing of the account."""
+    """Find out whether an email address uses single sign-on.
+
+    The reply depends only on the domain, and does not show whether an account exists.
+    """
     return attempts.discover(email)
 
 
@@ -30,11 +33,15 @@ def discover(email: str) -> dict[str, object]:
 @refuses(Code.INVALID_TOKEN, Code.RATE_LIMITED)
 @refuses(Code.SSO_REQUIRED, status=403)
 def exchange_code(code: str) -> SignIn:
-    """Trade the code for a session that is confined to the organization. A code lasts one minute."""
+    """Exchange a single sign-on code for a token.
+
+    A code lasts one minute. The session can reach only the organization whose provider was used.
+    """
     return callback.exchange_code(actor(), code)
 
 
 @auth.post("/sso/link")
+@sensitive
 @needs_only_account
 @accepts_one_time_token(Purpose.SETUP)
 @body(OwnLink)
@@ -43,7 +50,10 @@ def exchange_code(code: str) -> SignIn:
 def link_own_account(
     organization_id: int, redirect_uri: str | None = None, state: str | None = None
 ) -> dict[str, str]:
-    """A URL for a sign-in that may link your own account, even by an unverified email address."""
+    """Link your account to an identity provider.
+
+    The reply has a sign-in URL. That sign-in can link your account even if its email address is unverified.
+    """
     destination = attempts.destination_for(redirect_uri, state)
     return {"url": start_links.link_for_own_account(actor(), organization_id, destination)}
 
@@ -52,6 +62,9 @@ def link_own_account(
 @public
 @raw_reply("application/samlmetadata+xml")
 def saml_metadata(organization_id: int) -> Response:
-    """Our metadata towards an organization's SAML provider. It needs no saved connection."""
+    """Get Doorward's SAML metadata.
+
+    Give this to the organization's SAML provider. It is available before a connection is saved.
+    """
     metadata = description.saml_metadata(organization_id)
     return Response(metadata, content_type="application/samlmetadata+xml")

@@ -16,15 +16,17 @@ from app.auth.contract import (
     refuses,
 )
 from app.auth.cookies import browser_cookie, clear_refresh_cookie, refresh_cookie, set_browser_cookie
-from app.auth.guards import actor, bearer_token
+from app.auth.guards import actor, bearer_token, caller
 from app.auth.parsing import load_fields, read_json
 from app.auth.replies import message_reply, sign_in_reply
 from app.auth.schemas.signin import OrganizationChoice, RefreshChoice
 from app.core.errors import Code, Refusal
+from app.core.settings import settings
 from app.sessions.browser import authenticate_browser, end_browser_session, issue_browser_cookie
 from app.sessions.issuing import SignIn
 from app.sessions.revocation import log_out
 from app.sessions.rotation import refresh_with_cookie, refresh_with_token
+from app.signin.reauthentication import has_just_signed_in
 from app.signin.switching import switch_organization
 
 _REFRESH_CHOICE = RefreshChoice()
@@ -38,9 +40,10 @@ _REFRESH_CHOICE = RefreshChoice()
 @sign_in_reply()
 @refuses(Code.TOKEN_REUSED, Code.RATE_LIMITED)
 def refresh() -> SignIn:
-    """Trade a token, even a recently expired one, or the refresh cookie for a new token.
+    """Refresh a token.
 
-    With the cookie alone, `organization_id` asks for a token in that organization and no other.
+    Send the token, which may have expired recently, or the refresh cookie. If you send only the cookie,
+    `organization_id` chooses the organization.
     """
     token, cookie = bearer_token(), refresh_cookie()
     if token is not None:
@@ -57,7 +60,10 @@ def refresh() -> SignIn:
 @refuses(Code.FORBIDDEN, Code.SSO_REQUIRED, status=403)
 @refuses(Code.MFA_ENROLLMENT_REQUIRED)
 def switch_org(organization_id: int) -> SignIn:
-    """Get a token for another of your organizations. The earlier token keeps serving its own."""
+    """Switch to another organization.
+
+    The reply has a token for that organization. Your earlier token still works for its own organization.
+    """
     return switch_organization(actor(), organization_id)
 
 
@@ -65,11 +71,14 @@ def switch_org(organization_id: int) -> SignIn:
 @open_to_sso
 @message_reply("This browser is signed in.")
 def browser_session() -> None:
-    """Set the browser cookie for this session. It opens the pages and `/forward`, and never this API.
+    """Set the browser cookie for this session.
 
-    If the browser's cookie was for another session, that session ends.
+    The cookie is accepted by the pages and `/forward`, but never by this API. If the browser had a cookie for
+    another session, that session ends.
     """
-    cookie = issue_browser_cookie(actor(), browser_cookie(), starts_stale=True)
+    # Under STRICT_AUTHENTICATION a new token can do sensitive things itself, so its cookie may be fresh too.
+    stays_fresh = settings().strict_authentication and has_just_signed_in(actor(), caller().context)
+    cookie = issue_browser_cookie(actor(), browser_cookie(), starts_stale=not stays_fresh)
     after_this_request(lambda response: set_browser_cookie(response, cookie))
 
 
@@ -78,9 +87,10 @@ def browser_session() -> None:
 @open_to_sso
 @message_reply("You are signed out.")
 def logout() -> None:
-    """End this session, with all its tokens and its cookie.
+    """Sign out.
 
-    If the request has the browser cookie, that session ends too.
+    The session ends, with all its tokens and its refresh cookie. If the request has the browser cookie, that
+    cookie's session ends too.
     """
     log_out(actor())
     # The pages may have signed this browser in as well, and whoever signs out expects nothing to stay open.

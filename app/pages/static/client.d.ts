@@ -163,6 +163,7 @@ export type FailureCode =
   | "rate_limited"
   | "registration_disabled"
   | "second_factor_required"
+  | "reauthentication_required"
   | "session_expired"
   | "session_revoked"
   | "sso_session_confined"
