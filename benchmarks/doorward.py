@@ -39,7 +39,7 @@ class Installation:
     callers: list[int]
 
     def serve(self, core: int | None = None, **settings: str) -> AbstractContextManager[Server]:
-        """Run `flask serve` during a `with` block, pinned to `core` if one is given."""
+        """Run `doorward serve` during a `with` block, pinned to `core` if one is given."""
         command = on_core(core, [*_FLASK, "serve"])
         environ = {**_FLASK_ENVIRON, **self.environ, **settings}
         return serving(command, self.folder, free_port(), environ, probe="/readyz")

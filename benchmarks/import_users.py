@@ -1,4 +1,4 @@
-"""Time `flask users import` on a made-up file: python benchmarks/import_users.py [ROWS] [--shape SHAPE]
+"""Time `doorward users import` on a made-up file: python benchmarks/import_users.py [ROWS] [--shape SHAPE]
 
 It runs on a new SQLite database in a temporary folder.
 """

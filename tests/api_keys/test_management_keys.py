@@ -1,4 +1,4 @@
-"""`flask admin-keys`, and what its keys may do."""
+"""`doorward admin-keys`, and what its keys may do."""
 
 from datetime import UTC, datetime, timedelta
 

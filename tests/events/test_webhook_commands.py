@@ -1,4 +1,4 @@
-"""`flask webhooks`, and what `doctor` and the metrics say of an endpoint."""
+"""`doorward webhooks`, and what `doctor` and the metrics say of an endpoint."""
 
 import pytest
 

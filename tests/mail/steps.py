@@ -26,7 +26,7 @@ def statuses(site):
 
 
 def finding(site, check):
-    """Return what `flask doctor` says of one check."""
+    """Return what `doorward doctor` says of one check."""
     findings = json.loads(site.command("doctor", "--json").stdout)["findings"]
     return next(entry for entry in findings if entry["check"] == check)
 

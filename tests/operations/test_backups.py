@@ -1,4 +1,4 @@
-"""The `flask backup` and `flask restore` commands."""
+"""The `doorward backup` and `doorward restore` commands."""
 
 import io
 import json

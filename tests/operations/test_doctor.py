@@ -1,4 +1,4 @@
-"""The `flask doctor` command."""
+"""The `doorward doctor` command."""
 
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""The `flask mail` commands: `test`, `status` and `retry`."""
+"""The `doorward mail` commands: `test`, `status` and `retry`."""
 
 from tests.mail.steps import TOKEN, deliver, queue, statuses
 from tests.operations.steps import refusal

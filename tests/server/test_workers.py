@@ -1,4 +1,4 @@
-"""How `flask serve` starts, replaces and stops its worker processes."""
+"""How `doorward serve` starts, replaces and stops its worker processes."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The `flask users` and `flask orgs` commands."""
+"""The `doorward users` and `doorward orgs` commands."""
 
 from unittest.mock import ANY
 

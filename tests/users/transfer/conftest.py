@@ -1,4 +1,4 @@
-"""Fixtures that run `flask users import` on a file's content."""
+"""Fixtures that run `doorward users import` on a file's content."""
 
 import pytest
 
@@ -17,7 +17,7 @@ def _importer(site):
 
 @pytest.fixture
 def import_file(site):
-    """Run `flask users import` on text or bytes: `import_file(content, *options)`."""
+    """Run `doorward users import` on text or bytes: `import_file(content, *options)`."""
     return _importer(site)
 
 

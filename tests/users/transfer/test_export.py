@@ -1,4 +1,4 @@
-"""`flask users export`, including its defence against CSV injection."""
+"""`doorward users export`, including its defence against CSV injection."""
 
 import csv
 import io
