@@ -4,26 +4,33 @@ import itertools
 import re
 import shutil
 from functools import cached_property
+from typing import ClassVar
 
 from tests.fuzzing.backend import is_management
 from tests.support.authenticator import Authenticator, creation_options, enrol_passkey, request_options
 from tests.support.backend import ORGANIZATION_KEYS, PERSONAL_KEYS, make_key
 from tests.support.clients import PASSWORD, data
 from tests.support.directories import SCIM_TOKENS
-from tests.support.factors import Totp, enrol_totp, verify_email_address
+from tests.support.factors import Totp, enrol_totp
 from tests.support.oidc import query_of
 from tests.support.saml import metadata
 from tests.support.steps import small_picture
 
+# How setting up a request fails if earlier requests have left the admin unfit for it, as by reaching a limit.
+SET_UP_ERRORS = (AssertionError, LookupError, ValueError)
+
 _numbers = itertools.count(1)
 
 
-def _new_email():
+def new_email():
     return f"person{next(_numbers)}@example.com"
 
 
 class Admin:
     """The signed-in admin of a new organization, with a verified email address."""
+
+    # Fields for the registration, in place of the usual ones.
+    names: ClassVar = {}
 
     def __init__(self, site, provider, txt_records, random):
         self.site, self.provider, self.txt_records, self.random = site, provider, txt_records, random
@@ -61,7 +68,7 @@ class Admin:
         common = {
             "current_password": lambda: PASSWORD,
             "password": lambda: PASSWORD,
-            "email": lambda: self.random.choice([self.email, _new_email()]),
+            "email": lambda: self.random.choice([self.email, new_email()]),
             "role": lambda: self.random.choice(["admin", "user"]),
             "first_name": lambda: "Ann",
             "last_name": lambda: "Lee",
@@ -71,7 +78,7 @@ class Admin:
             "organization_id": lambda: self.client.organization_id,
             "user_id": lambda: self.client.id if self.random.random() < 0.1 else self._colleague(),
             "session_id": lambda: data(self.client.get("/auth/sessions"))[0]["id"],
-            "invitation_id": lambda: self._invite(_new_email())["id"],
+            "invitation_id": lambda: self._invite(new_email())["id"],
             "domain": self._domain_name,
             "domain_id": self._domain,
             "passkey_id": self._passkey,
@@ -90,12 +97,14 @@ class Admin:
         }
         provider = {name: lambda value=value: value for name, value in self.provider.connection.items()}
         by_operation = {
-            "GET /auth/assets/{name}": {"name": lambda: "card.css"},
+            "GET /auth/assets/{name}": {"name": lambda: "pages.css"},
             "DELETE /auth/organization": {
                 "name": lambda: data(self.client.get("/auth/organization"))["name"]
             },
             "DELETE /auth/me/organizations/{organization_id}": {"organization_id": self._other_organization},
             "POST /auth/verify-email": {"token": self._email_change_link},
+            "POST /auth/sso/exchange": {"code": self._sso_code},
+            "POST /auth/register": {"email": new_email},
             "POST /auth/reset-password": {"token": self._reset_link},
             "POST /auth/invitations/preview": {"token": self._invitation_link},
             "POST /auth/invitations/accept": {"token": self._invitation_link},
@@ -131,9 +140,9 @@ class Admin:
             browser.get(self.provider.answer(begun.headers["Location"]))
 
     def _register(self):
-        self._empty_mailbox()
-        client = self.site.register(_new_email())
-        verify_email_address(self.site, client)
+        client = self.site.register(new_email(), **self.names)
+        # Following the mailed link would cost more than the registration.
+        self.site.sql("UPDATE users SET email_verified = true WHERE id = :id", id=client.id)
         self.ids |= {client.id, client.organization_id}
         return client
 
@@ -147,12 +156,12 @@ class Admin:
 
     def _invitation_link(self):
         self._empty_mailbox()
-        self._invite(email := _new_email())
+        self._invite(email := new_email())
         return self.site.link_token("accept-invitation", email)
 
     def _email_change_link(self):
         self._empty_mailbox()
-        email = _new_email()
+        email = new_email()
         self.client.put("/auth/email", {"email": email, "current_password": PASSWORD})
         return self.site.link_token("verify-email", email)
 
@@ -165,7 +174,7 @@ class Admin:
     def _colleague(self):
         members = data(self.client.get("/auth/organization/members"))
         others = [member["id"] for member in members if member["id"] != self.client.id]
-        return others[0] if others else self.site.member(self.client.organization_id, _new_email()).id
+        return others[0] if others else self.site.member(self.client.organization_id, new_email()).id
 
     def _other_organization(self):
         organization_id = self.site.run("orgs", "create", "Globex", "--json")["id"]
@@ -213,6 +222,18 @@ class Admin:
 
     def _first_totp_code(self):
         return Totp(data(self.client.post("/auth/mfa/totp", {"current_password": PASSWORD}))["secret"]).code()
+
+    def _sso_code(self):
+        data(self.client.put("/auth/organization/sso", {**self.provider.connection, "auto_provision": True}))
+        self.site.run("orgs", "verify-domain", self.client.organization_id, domain := self._domain_name())
+        login = {"email": f"sam@{domain}", "redirect_uri": self.site.settings.sso_redirect_uris[0]}
+        with self.site.client() as browser:
+            # The attempt's cookie must be set for the host that the provider sends the browser back to.
+            begun = browser.get(f"{self.site.settings.public_url}/auth/sso/login", params=login)
+            ended = browser.get(
+                self.provider.answer(begun.headers["Location"], email=login["email"], sub=domain)
+            )
+        return query_of(ended.headers["Location"]).get("code", "")
 
     def _saml_relay_state(self):
         data(self.client.put("/auth/organization/sso", {"protocol": "saml", "metadata_xml": metadata()}))
