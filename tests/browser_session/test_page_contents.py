@@ -123,6 +123,7 @@ def test_a_page_makes_no_more_queries_for_more_rows(site, acme, while_small, rou
     assert 0 < count(site, acme, route).statements == while_small[route.rule].statements <= 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", LISTS)
 def test_each_list_did_gain_rows(site, acme, while_small, rule):
     """The positive control: a query for each row shows only on a list that has grown."""

@@ -79,6 +79,7 @@ def test_an_application_compiles_and_its_mistakes_do_not(folder):
     assert type_errors(folder, "usage.ts") == ""
 
 
+@pytest.mark.slow
 def test_the_declared_user_has_exactly_the_apis_fields(folder, shared_ann):
     (folder / "user.ts").write_text(
         f'const user: import("./client.js").User = {json.dumps(shared_ann.user)};'

@@ -83,12 +83,14 @@ def test_compose_waits_for_the_server_to_finish_its_work():
     assert int(SERVICE["stop_grace_period"].removesuffix("s")) > DRAIN_SECONDS + EXIT_GRACE_SECONDS
 
 
+@pytest.mark.slow
 def test_the_health_check_passes_on_the_servers_port_despite_an_http_proxy(container):
     environ = {**container_environment(), "PORT": str(container.port)}
     result = check_health(**environ, http_proxy=f"http://127.0.0.1:{free_port()}")
     assert (result.returncode, result.stdout[:3]) == (0, "200"), result
 
 
+@pytest.mark.slow
 def test_the_health_check_fails_while_the_server_is_not_ready(container):
     ((version,),) = container.sql("SELECT version_num FROM alembic_version")
     container.sql("UPDATE alembic_version SET version_num = '9999'")

@@ -15,6 +15,8 @@ from tests.examples.demo import COMMAND, PASSWORD, running_demo
 from tests.support.loopback import serving
 from tests.support.programs import free_port, is_listening
 
+pytestmark = pytest.mark.slow
+
 
 def echo(request):
     seen = {"path": request.path, "headers": request.headers.items(), "body": request.body.decode()}
