@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
 .PHONY: install run demo test test-all lint faults fuzz fuzz-parsers snapshots bench oidc-provider saml-provider browser-tools
 
@@ -13,9 +14,13 @@ run: .venv/installed
 demo: .venv/installed
 	@exec $(BIN)/python examples/demo.py $(ARGS)
 
-# On SQLite, or on the PostgreSQL server in TEST_DATABASE_URL.
+# The quick suite, which needs only Python.
 test: .venv/installed-dev
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8
+	$(PYTEST) --quick
+
+# Every test, on SQLite or on the PostgreSQL server in TEST_DATABASE_URL.
+test-all: .venv/installed-dev
+	$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,7 +34,12 @@ faults: .venv/installed-dev
 
 # At least 20,000 generated requests, and random histories. FUZZ=quick is the short version.
 fuzz: .venv/installed-dev
-	$(BIN)/pytest -q tests/fuzzing
+	$(BIN)/pytest -q tests/fuzzing --ignore tests/fuzzing/parsers
+
+# Ten minutes of atheris for each of our own parsers. FUZZ=quick is the short version.
+fuzz-parsers: .venv/installed-dev
+	$(PIP) -r tests/fuzzing/parsers/requirements.txt
+	$(BIN)/pytest -q tests/fuzzing/parsers
 
 # Before a release: record its API and its stored data, to which later ones are held.
 snapshots: .venv/installed-dev

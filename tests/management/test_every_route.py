@@ -127,7 +127,7 @@ def test_the_document_gives_these_routes_and_no_others_their_own_tag_and_securit
     }
     expected = {re.sub(r"<id:(\w+)>", r"{\1}", str(route)) for route in ADMIN_ROUTES}
     assert "DELETE /admin/users/{user_id}/mfa" in expected
-    assert {name for name, each in operations.items() if "management" in each["tags"]} == expected
+    assert {name for name, each in operations.items() if "Management: " in each["tags"][0]} == expected
     assert {
         name for name, each in operations.items() if "management_key" in str(each["security"])
     } == expected

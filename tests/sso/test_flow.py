@@ -93,6 +93,7 @@ def test_an_attempt_is_stored_under_the_keys_that_earlier_releases_use(site, sso
         "is_test": False,
         "is_reauthentication": False,
         "fingerprint": None,
+        "must_authenticate_after": None,
     }
 
 
