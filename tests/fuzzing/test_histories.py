@@ -59,6 +59,8 @@ FAULTS = {
         {"app.organizations.members.record_event": lambda *_, **__: None},
     ),
 }
+# Finding all seven takes two minutes, so a quick run tries one for the model and one for the mirror.
+QUICK_FAULTS = ["deleting the account undoes a deactivation", "removing a member records no event"]
 
 
 def test_the_service_agrees_with_the_model(make_site, oidc):
@@ -70,7 +72,7 @@ def test_events_keep_a_mirror_equal_to_the_database(make_site, oidc, number):
     play_changes(make_site(**SITE_SETTINGS), oidc, rounds=1 if IS_QUICK else 3, seed=SEED + 2 + number)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", QUICK_FAULTS if IS_QUICK else FAULTS)
 def test_the_histories_find_a_fault_whose_fix_is_taken_out(make_site, oidc, monkeypatch, fault):
     broken_invariant, replacements = FAULTS[fault]
     for name, replacement in replacements.items():
