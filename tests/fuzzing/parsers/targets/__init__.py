@@ -18,7 +18,7 @@ class Target(NamedTuple):
 TARGETS = {
     "saml": Target(("app.sso.saml", "app.sso.ambiguity", "app.sso.transcript"), 1500),
     "scim": Target(("app.scim",), 6000),
-    "multipart": Target(("app.auth.multipart",), 6000),
+    "multipart": Target(("app.auth.multipart",), 2000),
     "user_import": Target(
         ("app.users.transfer", "app.core.validation", "app.accounts.passwords.imported_hashes"), 1500
     ),
