@@ -8,6 +8,7 @@ from jsonschema import Draft202012Validator
 from app.auth.openapi_examples import REPLY_EXAMPLES, REQUEST_EXAMPLES
 from tests.support.backend import SCOPES, backend_of
 from tests.support.clients import outcome
+from tests.support.databases import POSTGRESQL_URL
 from tests.support.routes import ROUTES
 
 # A file upload has no example.
@@ -80,6 +81,10 @@ def test_no_request_example_is_unused():
 @pytest.mark.parametrize("route", SENT_UNCHANGED, ids=str)
 def test_a_request_example_works_for_the_registered_example_user(make_site, document, route):
     site = make_site(API_KEY_SCOPES=SCOPES)
+    # The examples name the first user and organization, and emptying PostgreSQL's tables resets no sequence.
+    if POSTGRESQL_URL:
+        for table in ("users", "organizations"):
+            site.sql(f"ALTER SEQUENCE {table}_id_seq RESTART")
     user, backend = register(site, document), backend_of(site)
     assert backend.put(f"/admin/users/{user.id}", {"email_verified": True}).is_success
     client = backend if route.contract.is_management else user
