@@ -1,6 +1,6 @@
 """Running the standard library's http.client over a socket that the caller has connected.
 
-That lets single sign-on connect only to an IP address that it has checked (SSRF, DNS rebinding), and hold a
+That lets single sign-on connect only to an IP address that it has checked (SSRF, DNS rebinding), and holds a
 whole request to one deadline and one size limit. It relies on these undocumented details:
 
 - An `HTTPConnection` whose `sock` attribute is set uses that object, and opens no connection of its own.

@@ -58,7 +58,7 @@ def test_only_five_characters_of_the_hash_are_sent_and_padding_is_asked_for(site
     # The start of `printf 'correct horse battery staple' | sha1sum`.
     assert path == "/range/ABF7A"
     assert headers["Add-Padding"] == "true"
-    assert set(headers) == {"Host", "Accept-Encoding", "Add-Padding", "User-Agent"}
+    assert set(headers) == {"Host", "Accept", "Accept-Encoding", "Add-Padding", "User-Agent"}
 
 
 def test_an_entry_of_padding_is_no_breach(site, service):
@@ -89,7 +89,7 @@ FAULTS = {
     "a redirect": ((302, {"Location": "/range/00000"}, b""), "It answered 302."),
     "a web page": ((200, {}, b"<h1>Sign in to the network</h1>"), "not a list of hashes"),
     "too much": ((200, {}, b"0" * 2_000_000), "is over 1,048,576 bytes"),
-    "no reply": (None, "the connection broke"),
+    "no reply": (None, "refused or broken"),
 }
 
 

@@ -249,9 +249,7 @@ def authority(tmp_path, monkeypatch):
     trusted = trustme.CA()
     trusted.cert_pem.write_to_path(tmp_path / "authority.pem")
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
-    sending._tls_context.cache_clear()
-    yield trusted
-    sending._tls_context.cache_clear()
+    return trusted
 
 
 @pytest.mark.parametrize(

@@ -260,6 +260,18 @@ def test_the_certificate_must_be_trusted_and_for_that_name(monkeypatch, tmp_path
         assert "mismatch" in fetch_error(f"https://127.0.0.1:{port}/")
 
 
+def test_a_changed_file_of_authorities_holds_without_a_restart(monkeypatch, tmp_path):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    trusted = tmp_path / "authority.pem"
+    trustme.CA().cert_pem.write_to_path(trusted)
+    monkeypatch.setenv("SSL_CERT_FILE", str(trusted))
+    with serving(hello, context) as port:
+        assert "is not trusted" in fetch_error(f"https://127.0.0.1:{port}/")
+        authority.cert_pem.write_to_path(trusted)
+        assert fetch(f"https://127.0.0.1:{port}/", max_bytes=5) == (200, b"hello")
+
+
 def test_a_proxy_in_the_environment_is_not_used(monkeypatch):
     with serving(lambda _: (200, {}, b"proxy")) as proxy, serving(hello) as port:
         monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{proxy}")

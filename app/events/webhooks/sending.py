@@ -10,11 +10,11 @@ import socket
 import ssl
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from urllib.parse import urlsplit
 
 from app.core.errors import InvalidValue
+from app.core.tls import tls_context
 from app.events.webhooks.signing import secrets_of, signature_headers
 from app.models import WebhookEndpoint
 from config import VERSION
@@ -66,7 +66,7 @@ class Sender:
         self._path = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
         self._secrets = secrets_of(endpoint)
         self._connection = (
-            HTTPSConnection(host, parts.port or 443, timeout=TIMEOUT_SECONDS, context=_tls_context())
+            HTTPSConnection(host, parts.port or 443, timeout=TIMEOUT_SECONDS, context=tls_context())
             if parts.scheme == "https"
             else HTTPConnection(host, parts.port or 80, timeout=TIMEOUT_SECONDS)
         )
@@ -108,12 +108,6 @@ class Sender:
                     reply.read(_MAX_REPLY_BYTES)
             if not reply.isclosed():
                 self.close()
-
-
-@cache
-def _tls_context() -> ssl.SSLContext:
-    # Cached, since loading the system's certificates takes longer than sending a batch.
-    return ssl.create_default_context()
 
 
 def _failure_of(reply: HTTPResponse) -> NotDelivered:

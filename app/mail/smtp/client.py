@@ -7,6 +7,7 @@ from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from app.core.settings import settings
+from app.core.tls import tls_context
 from app.internals.smtplib import SmtpClient
 from app.mail import remedies
 from app.mail.errors import ServerUnusable
@@ -49,7 +50,7 @@ def _ehlo_name() -> str:
 
 def _with_tls(connection: socket.socket, host: str) -> ssl.SSLSocket:
     try:
-        return ssl.create_default_context().wrap_socket(connection, server_hostname=host)
+        return tls_context().wrap_socket(connection, server_hostname=host)
     except ssl.SSLCertVerificationError:
         raise
     except OSError as error:
@@ -77,7 +78,7 @@ def _answers_tls(connection: socket.socket, host: str) -> bool:
     """Return whether a silent server answers a TLS handshake. No login or mail is sent over it."""
     connection.settimeout(PROBE_SECONDS)
     try:
-        ssl.create_default_context().wrap_socket(connection, server_hostname=host).close()
+        tls_context().wrap_socket(connection, server_hostname=host).close()
     except OSError as error:
         return isinstance(error, ssl.SSLCertVerificationError)
     return True

@@ -6,6 +6,7 @@ import ssl
 from contextlib import suppress
 
 from app.core.settings import settings
+from app.core.tls import tls_context
 from app.internals.smtplib import RawReply, SmtpClient
 from app.mail import remedies
 from app.mail.errors import MailNotSent, MailRefused, ServerUnusable
@@ -114,7 +115,7 @@ def _start_tls(client: SmtpClient) -> None:
     if not client.has_extn("starttls"):
         raise ServerUnusable("it does not offer STARTTLS.", remedies.NO_STARTTLS)
     try:
-        client.starttls(context=ssl.create_default_context())
+        client.starttls(context=tls_context())
     except smtplib.SMTPResponseException as error:
         raise ServerUnusable(
             _describe_reply(_reply_from_error(error, Stage.STARTTLS)), remedies.NO_STARTTLS

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from app.accounts.passwords.breaches import LookupFailed, look_up
+from app.accounts.passwords.breaches import look_up
+from app.core.bounded_http import RequestFailed
 from app.core.settings import settings
 from app.operations.doctor.findings import Finding, Level
 
@@ -15,7 +16,7 @@ def check_breach_service() -> Iterator[Finding]:
         return
     try:
         is_known = look_up(url, "password")
-    except LookupFailed as failure:
+    except RequestFailed as failure:
         yield Finding(_CHECK, Level.WARNING, f"PWNED_PASSWORDS_URL does not work. {failure}", _ADVICE)
         return
     if is_known:
