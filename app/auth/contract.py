@@ -102,7 +102,10 @@ caches_signature = declare(caches_signature=True)
 
 
 def sensitive(view: View) -> View:
-    """Under STRICT_AUTHENTICATION, require a session that has signed in within the last ten minutes."""
+    """Require a session that has signed in within the last ten minutes.
+
+    A page always does, and also accepts a re-authentication. A JSON route does under STRICT_AUTHENTICATION.
+    """
     return declare(is_sensitive=True)(refuses(Code.REAUTHENTICATION_REQUIRED)(view))
 
 

@@ -1,4 +1,8 @@
-"""Sensitive pages: asking a stale session to re-authenticate, and leading back to the form it had sent."""
+"""Sensitive pages: asking a stale session to re-authenticate, and leading back to the form it had sent.
+
+A password is never kept, so the page of a form that takes one is `@sensitive` too: it asks before anything is
+typed.
+"""
 
 from contextlib import suppress
 from urllib.parse import unquote
@@ -7,7 +11,6 @@ from flask import Response, request
 from werkzeug.exceptions import HTTPException
 
 from app.accounts.kept_forms import keep_form
-from app.auth.contract import declare
 from app.auth.guards import actor
 from app.core.db import UNAVAILABLE_ERRORS
 from app.core.errors import Refusal
@@ -16,10 +19,6 @@ from app.pages.form_owner import OWNER_FIELD
 from app.pages.forms import PASSWORD_FIELDS
 from app.pages.rendering import Redirect, form_page_path
 from app.signin.reauthentication import is_fresh
-
-# Needs a session that has signed in or re-authenticated in the last ten minutes. A password is never kept,
-# so the page of a form that takes one is sensitive too: it asks before anything is typed.
-sensitive = declare(is_sensitive=True)
 
 
 class StaleSession(Exception):

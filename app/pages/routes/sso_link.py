@@ -2,14 +2,14 @@
 
 from flask import Response
 
-from app.auth.contract import needs_only_account, open_to_sso
+from app.auth.contract import needs_only_account, open_to_sso, sensitive
 from app.auth.guards import actor
 from app.core.errors import Code, Refusal
 from app.pages import sso_responses
 from app.pages.blueprints import pages
 from app.pages.guard import current_session
 from app.pages.rendering import Redirect, render_page
-from app.pages.sensitive import require_fresh_session, sensitive
+from app.pages.sensitive import require_fresh_session
 from app.pages.urls import destination, wanted_organization_id
 from app.sessions.context import AuthContext
 

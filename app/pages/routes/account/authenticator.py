@@ -3,6 +3,7 @@
 from flask import Response
 
 from app.accounts.factors import factors_of
+from app.auth.contract import sensitive
 from app.auth.guards import actor, caller
 from app.auth.schemas.account import CurrentPassword
 from app.auth.schemas.mfa import OneTimeCode
@@ -13,7 +14,6 @@ from app.pages.cookies import read_factor_secrets, set_factor_secrets
 from app.pages.factors import render_removal, to_new_codes, to_security
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 from app.signin import enrolment
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from flask import Response
 
+from app.auth.contract import sensitive
 from app.auth.cookies import browser_cookie, clear_refresh_cookie, set_browser_cookie
 from app.auth.guards import actor, caller
 from app.auth.json_responses import streamed_json_response
@@ -13,7 +14,6 @@ from app.core import clock
 from app.pages.blueprints import pages
 from app.pages.cookies import set_pending
 from app.pages.forms import form
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings, to_done_page
 from app.sessions.browser import authenticate_browser
 from app.sessions.context import load_contexts

@@ -3,6 +3,7 @@
 from flask import Response
 
 from app.accounts.email_links import request_email_change, resend_verification
+from app.auth.contract import sensitive
 from app.auth.guards import actor
 from app.auth.schemas.account import EmailChange
 from app.auth.schemas.base import Input
@@ -11,7 +12,6 @@ from app.pages.blueprints import pages
 from app.pages.forms import form
 from app.pages.rendering import Redirect
 from app.pages.routes.account.profile import account_page
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 
 

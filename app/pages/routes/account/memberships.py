@@ -6,7 +6,7 @@ from typing import Any
 from flask import Response
 
 from app.accounts.users import has_other_membership, load_own_account
-from app.auth.contract import needs_only_account, open_to_sso, query
+from app.auth.contract import needs_only_account, open_to_sso, query, sensitive
 from app.auth.guards import actor, caller
 from app.auth.schemas.base import Input, PageQuery
 from app.auth.schemas.fields import Text
@@ -21,7 +21,6 @@ from app.pages.api_keys import keys_left_by
 from app.pages.blueprints import pages
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 from app.pages.steps import choices_of
 from app.sessions.access import entry_refusal

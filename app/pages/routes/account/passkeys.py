@@ -5,6 +5,7 @@ from typing import Any
 from flask import Response, request
 from marshmallow import pre_load
 
+from app.auth.contract import sensitive
 from app.auth.guards import actor, caller
 from app.auth.json_responses import json_response
 from app.auth.parsing import load_fields
@@ -19,7 +20,6 @@ from app.pages.factors import is_at_ip_address, own_passkeys, render_removal, to
 from app.pages.forms import form
 from app.pages.rendering import answers_json
 from app.pages.schemas import PasskeyForm
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 from app.signin import enrolment
 

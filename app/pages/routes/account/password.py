@@ -3,7 +3,7 @@
 from flask import Response
 
 from app.accounts.passwords.change import change_password
-from app.auth.contract import public
+from app.auth.contract import public, sensitive
 from app.auth.guards import actor
 from app.auth.schemas.passwords import PasswordChange
 from app.core.settings import settings
@@ -11,7 +11,6 @@ from app.pages import urls
 from app.pages.blueprints import pages
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from flask import Response
 
 from app.api_keys import scoped_keys
-from app.auth.contract import query, requires
+from app.auth.contract import query, requires, sensitive
 from app.auth.guards import actor, caller, organization_id
 from app.auth.schemas.base import Input, PageQuery
 from app.auth.schemas.fields import Number
@@ -15,7 +15,6 @@ from app.organizations.permissions import Permission
 from app.pages.api_keys import KeyForm, KeyPages
 from app.pages.blueprints import pages
 from app.pages.forms import form
-from app.pages.sensitive import sensitive
 
 
 class PersonalKeyForm(KeyForm):

@@ -4,6 +4,7 @@ from flask import Response
 
 from app.accounts.email_links import resend_verification
 from app.accounts.factors import factors_of
+from app.auth.contract import sensitive
 from app.auth.guards import actor
 from app.auth.schemas.account import CurrentPassword
 from app.auth.schemas.base import Input
@@ -14,7 +15,7 @@ from app.pages.blueprints import pages
 from app.pages.cookies import read_factor_secrets, set_factor_secrets
 from app.pages.factors import is_at_ip_address, own_passkeys, to_new_codes, to_security, unsaved_codes
 from app.pages.forms import form
-from app.pages.sensitive import require_fresh_session, sensitive
+from app.pages.sensitive import require_fresh_session
 from app.pages.settings_pages import render_settings
 from app.signin.reauthentication import FRESH_SECONDS
 

@@ -6,7 +6,7 @@ from flask import Response
 
 from app import models
 from app.accounts import own_sessions
-from app.auth.contract import open_to_sso, query
+from app.auth.contract import open_to_sso, query, sensitive
 from app.auth.guards import actor
 from app.auth.schemas.account import Session
 from app.auth.schemas.base import Input, PageQuery
@@ -15,7 +15,6 @@ from app.pages import urls
 from app.pages.blueprints import pages
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 
 _SCHEMA = Session()

@@ -5,7 +5,7 @@ from typing import Any
 from flask import Response
 
 from app.api_keys import scoped_keys
-from app.auth.contract import query, requires
+from app.auth.contract import query, requires, sensitive
 from app.auth.guards import actor, organization_id
 from app.auth.schemas.api_keys import ApiKeyFilter
 from app.auth.schemas.base import Input
@@ -14,7 +14,6 @@ from app.organizations.permissions import Permission
 from app.pages.api_keys import KeyForm, KeyPages
 from app.pages.blueprints import manage
 from app.pages.forms import form
-from app.pages.sensitive import sensitive
 
 
 @manage.get("/api-keys")

@@ -4,7 +4,7 @@ from flask import Response, request
 
 from app.api_keys import scim_tokens
 from app.api_keys.storage import MAX_KEYS
-from app.auth.contract import query, requires
+from app.auth.contract import query, requires, sensitive
 from app.auth.guards import actor, organization_id
 from app.auth.schemas import fields
 from app.auth.schemas.base import Input, PageQuery
@@ -17,7 +17,6 @@ from app.organizations.verified_domains import has_verified_domain
 from app.pages.api_keys import SecretPages
 from app.pages.blueprints import manage
 from app.pages.forms import form
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import render_settings
 from app.sessions.locks import require_organization
 

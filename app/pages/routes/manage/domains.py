@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from flask import Response
 
-from app.auth.contract import requires
+from app.auth.contract import requires, sensitive
 from app.auth.guards import actor, caller, organization_id
 from app.auth.schemas.base import Input
 from app.auth.schemas.sso import DomainClaim
@@ -15,7 +15,6 @@ from app.organizations.permissions import Permission
 from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import manage_url, render_settings
 from app.sso import domains
 

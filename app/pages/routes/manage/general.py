@@ -3,7 +3,7 @@
 from flask import Response
 
 from app.accounts.factors import factors_of
-from app.auth.contract import requires
+from app.auth.contract import requires, sensitive
 from app.auth.guards import actor, caller, organization_id
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Flag
@@ -17,7 +17,6 @@ from app.pages.api_keys import keys_left_by
 from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import manage_url, render_settings, to_done_page
 from app.sessions.locks import require_organization
 

@@ -2,7 +2,7 @@
 
 from flask import Response
 
-from app.auth.contract import query, requires
+from app.auth.contract import query, requires, sensitive
 from app.auth.guards import actor, caller, organization_id
 from app.auth.schemas.base import Input
 from app.auth.schemas.fields import Flag, role
@@ -19,7 +19,6 @@ from app.pages.blueprints import manage
 from app.pages.forms import form
 from app.pages.guard import current_session
 from app.pages.rendering import Redirect
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import manage_url, render_settings, to_done_page
 from app.sessions.access import entry_refusal
 from app.sessions.locks import require_organization

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from flask import Response, request
 
-from app.auth.contract import declare, requires
+from app.auth.contract import declare, requires, sensitive
 from app.auth.guards import actor, organization_id
 from app.auth.parsing import load_fields
 from app.auth.schemas.base import Input
@@ -29,7 +29,6 @@ from app.pages.forms import form
 from app.pages.guard import current_session
 from app.pages.rendering import Redirect
 from app.pages.routes.manage.sso_pages import sso_url
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import manage_url, render_settings
 from app.sessions.locks import require_organization
 from app.sso.connections import find_connection, policy_of

@@ -4,7 +4,7 @@ from typing import Any
 
 from flask import Response, g
 
-from app.auth.contract import requires
+from app.auth.contract import requires, sensitive
 from app.auth.guards import actor, organization_id
 from app.auth.schemas.base import Input
 from app.core.errors import Refusal
@@ -18,7 +18,6 @@ from app.pages.rendering import Redirect
 from app.pages.routes.manage.domains import all_domains
 from app.pages.routes.manage.sso_pages import chosen_setup, render_sso, sso_url
 from app.pages.routes.manage.sso_words import in_page_words
-from app.pages.sensitive import sensitive
 from app.pages.settings_pages import manage_url
 from app.sessions.access import entry_refusal
 from app.sessions.locks import require_organization

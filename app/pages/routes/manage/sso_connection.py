@@ -4,7 +4,7 @@ from typing import Any
 
 from flask import Response, request
 
-from app.auth.contract import declare, requires
+from app.auth.contract import declare, requires, sensitive
 from app.auth.guards import actor, organization_id
 from app.auth.schemas.sso import METADATA_MAX_LENGTH
 from app.core.settings import settings
@@ -16,7 +16,6 @@ from app.pages.rendering import Redirect
 from app.pages.routes.manage.sso_forms import OidcForm, OptionsForm, SamlForm
 from app.pages.routes.manage.sso_pages import chosen_setup, render_sso, sso_url
 from app.pages.routes.manage.sso_words import errors_in_page_words
-from app.pages.sensitive import sensitive
 from app.sso.configuration import OIDC, SAML
 from app.sso.connections import WouldReplaceConnection, save_connection
 from app.sso.description import describe_connection, prepare_set_up
