@@ -3,6 +3,7 @@
 from app.core import clock
 from app.core.errors import Code, Refusal
 from app.core.settings import settings
+from app.models import Organization
 from app.sessions.context import AuthContext
 
 # From no obstacle to the hardest one. A second factor comes before SSO, because an SSO session would be
@@ -36,17 +37,17 @@ def entry_refusal(context: AuthContext) -> Refusal | None:
     if not context.passed_second_factor and context.is_mfa_required:
         if not context.sso_organization_id:
             return Refusal(Code.MFA_REQUIRED, "This organization requires a second factor. Sign in again.")
-        if must_provider_report_factor(context.sso_required_acr):
+        if must_provider_report_factor(context, context.sso_required_acr):
             return _sso_required(context)
     return None
 
 
-def must_provider_report_factor(required_acr: str | None) -> bool:
-    """Whether single sign-on meets a requirement of a second factor only if the provider reports one.
+def must_provider_report_factor(organization: Organization | AuthContext, required_acr: str | None) -> bool:
+    """Whether single sign-on enters the organization only if the provider reports a second factor.
 
     With no `required_acr` the factor is left to the provider. STRICT_AUTHENTICATION assumes there was none.
     """
-    return bool(required_acr) or settings().strict_authentication
+    return organization.is_mfa_required and (bool(required_acr) or settings().strict_authentication)
 
 
 def _sso_required(context: AuthContext) -> Refusal:

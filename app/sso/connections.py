@@ -183,7 +183,7 @@ def _set_required_acr(actor: Actor, organization: Organization, required_acr: st
     drops_a_value = not set(organization.sso_required_acrs) <= set((required_acr or "").split())
     # Prevents a lockout: this would end the admin's own session, and a wrong value would refuse the next.
     actor_falls_short = actor.sso_organization_id and (drops_a_value or not actor.passed_second_factor)
-    if actor_falls_short and organization.is_mfa_required and must_provider_report_factor(required_acr):
+    if actor_falls_short and must_provider_report_factor(organization, required_acr):
         advice = (
             "This would lock you out. An admin who has signed in with a password or a passkey can save it."
             if settings().require_mfa or not required_acr

@@ -103,7 +103,7 @@ def _require_valid_subject(identity: Identity) -> None:
 
 def _require_second_factor(organization: Organization, identity: Identity) -> None:
     required_acr = organization.sso_required_acr
-    is_required = organization.is_mfa_required and must_provider_report_factor(required_acr)
+    is_required = must_provider_report_factor(organization, required_acr)
     if is_required and not meets_required_acr(organization, identity):
         sent = ", ".join(ascii(acr[:120]) for acr in identity.acrs[:3]) or "none"
         wanted = (

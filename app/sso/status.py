@@ -64,11 +64,7 @@ def _warnings(organization: Organization, connection: SsoConnection) -> Iterator
 
 def lacks_required_acr(organization: Organization) -> bool:
     """Whether every single sign-on fails, because the provider must report a factor and no value is saved."""
-    return (
-        not organization.sso_required_acr
-        and organization.is_mfa_required
-        and must_provider_report_factor(None)
-    )
+    return not organization.sso_required_acr and must_provider_report_factor(organization, None)
 
 
 def has_exempt_admin(organization_id: int) -> bool:
