@@ -1,7 +1,10 @@
 """Parsing untrusted XML with defences against XXE and denial of service, and finding elements in it."""
 
-from collections.abc import Sized
-from typing import Any, cast
+from collections.abc import Callable, Sized
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar, cast
 
 from lxml import etree
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
@@ -26,6 +29,9 @@ _MAX_ATTRIBUTES = 30
 _MAX_NAMESPACES_IN_SCOPE = 30
 _MAX_NAMESPACE_LENGTH = 200
 _QUOTED_LENGTH = 120
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class _SafetyCheck:
@@ -69,10 +75,26 @@ class _SafetyCheck:
             raise ProviderError(f"The {self.document_name} has more than {limit} {unit}.")
 
 
+def in_own_thread(read: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Run each call of a function that reads untrusted XML in a new thread, and wait for it.
+
+    This prevents denial of service. lxml keeps every element and attribute name that a thread has seen until
+    that thread ends, so documents with ever new names would fill the memory of a server's threads.
+    """
+
+    @wraps(read)
+    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with ThreadPoolExecutor(1, "xml") as thread:
+            return thread.submit(copy_context().run, partial(read, *args, **kwargs)).result()
+
+    return run
+
+
 def parse(document: bytes, document_name: str, *, max_nodes: int, encoding: str | None = None) -> Element:
     """Check that the XML is safe, then parse it and return its root element.
 
-    `document_name` names it in errors. `encoding` overrides the one that it declares.
+    `document_name` names it in errors. `encoding` overrides the one that it declares. The caller must be
+    `in_own_thread`.
     """
     # The stubs ask for methods that lxml treats as optional.
     target: Any = _SafetyCheck(document_name, max_nodes)

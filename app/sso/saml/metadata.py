@@ -15,7 +15,7 @@ from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 from app.internals.lxml import Element
 from app.sso.fetching import fetch, require_browser_url
 from app.sso.provider import ProviderError
-from app.sso.saml.documents import find_all, parse, quoted, text_of
+from app.sso.saml.documents import find_all, in_own_thread, parse, quoted, text_of
 
 MAX_BYTES = 1024 * 1024
 _MAX_NODES = 20_000
@@ -99,6 +99,7 @@ def _download(url: str) -> bytes:
     return reply.body.lstrip(b" \t\r\n")
 
 
+@in_own_thread
 def _parse_metadata(document: bytes, prefers_post: bool, encoding: str | None = None) -> dict[str, Any]:
     if len(document) > MAX_BYTES:
         raise ProviderError("The metadata is larger than 1 MiB.")

@@ -14,7 +14,16 @@ from app.internals.lxml import Element
 from app.sso.provider import CLOCK_SKEW_SECONDS, TILE_LINK_ADVICE, Identity, Provider, ProviderError
 from app.sso.saml import encryption, signatures
 from app.sso.saml.attributes import identity_from
-from app.sso.saml.documents import RESPONSE_MAX_NODES, find_all, find_one, name_of, parse, quoted, text_of
+from app.sso.saml.documents import (
+    RESPONSE_MAX_NODES,
+    find_all,
+    find_one,
+    in_own_thread,
+    name_of,
+    parse,
+    quoted,
+    text_of,
+)
 from app.sso.saml.noting import note_assertion, note_response
 from app.sso.transcript import Transcript
 
@@ -22,6 +31,7 @@ MAX_LENGTH = 512 * 1024
 CLOCK_SKEW = timedelta(seconds=CLOCK_SKEW_SECONDS)
 
 
+@in_own_thread
 def is_unsolicited(saml_response: str) -> bool:
     """Say whether the response is IdP-initiated, having no InResponseTo. This does not validate it."""
     try:
@@ -30,6 +40,7 @@ def is_unsolicited(saml_response: str) -> bool:
         return False
 
 
+@in_own_thread
 def identify(
     provider: Provider, protocol_data: Mapping[str, str], params: Mapping[str, str], transcript: Transcript
 ) -> Identity:
