@@ -7,6 +7,7 @@ and never connected to.
 import gzip
 import socket
 import ssl
+import subprocess
 import threading
 from ipaddress import ip_address
 
@@ -18,6 +19,7 @@ from app.sso.fetching import fetch, is_public, require_browser_url, require_fetc
 from app.sso.provider import ProviderError
 from tests.sso.conftest import cases
 from tests.support.loopback import serving
+from tests.support.programs import require_program
 from tests.support.sites import Site
 
 
@@ -270,6 +272,18 @@ def test_a_changed_file_of_authorities_holds_without_a_restart(monkeypatch, tmp_
         assert "is not trusted" in fetch_error(f"https://127.0.0.1:{port}/")
         authority.cert_pem.write_to_path(trusted)
         assert fetch(f"https://127.0.0.1:{port}/", max_bytes=5) == (200, b"hello")
+
+
+def test_an_authority_removed_from_its_folder_is_no_longer_trusted(monkeypatch, tmp_path):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    subprocess.run([require_program("openssl"), "rehash", tmp_path], check=True)
+    monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path))
+    with serving(hello, context) as port:
+        assert fetch(f"https://127.0.0.1:{port}/", max_bytes=5) == (200, b"hello")
+        (tmp_path / "authority.pem").unlink()
+        assert "is not trusted" in fetch_error(f"https://127.0.0.1:{port}/")
 
 
 def test_a_proxy_in_the_environment_is_not_used(monkeypatch):
