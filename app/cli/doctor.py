@@ -21,5 +21,5 @@ def doctor(as_json: bool) -> None:
 
 
 def _format_finding(finding: Finding) -> str:
-    line = f"{finding.level:<9}{finding.check:<12}{finding.message}"
+    line = f"{finding.level:<9}{finding.check:<11} {finding.message}"
     return f"{line}\n{'':<21}{finding.advice}" if finding.advice else line

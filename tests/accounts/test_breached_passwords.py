@@ -130,13 +130,11 @@ def test_the_check_is_back_as_soon_as_the_service_is(site, service):
 
 
 def findings_of(site):
-    return [
-        each for each in site.run("doctor", "--json")["findings"] if each["check"] == "breached_passwords"
-    ]
+    return [each for each in site.run("doctor", "--json")["findings"] if each["check"] == "breaches"]
 
 
 def test_the_doctor_finds_the_service_working(site):
-    assert [each["level"] for each in findings_of(site)] == ["ok"]
+    assert "ok       breaches    PWNED_PASSWORDS_URL answers." in site.run("doctor")
 
 
 def test_the_doctor_warns_of_a_service_that_fails(site, service):

@@ -7,7 +7,7 @@ from app.core.bounded_http import RequestFailed
 from app.core.settings import settings
 from app.operations.doctor.findings import Finding, Level
 
-_CHECK = "breached_passwords"
+_CHECK = "breaches"
 _ADVICE = "Until that is mended, new passwords are not checked against breaches."
 
 
