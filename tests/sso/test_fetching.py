@@ -5,6 +5,7 @@ and never connected to.
 """
 
 import gzip
+import os
 import socket
 import ssl
 import subprocess
@@ -262,11 +263,17 @@ def test_the_certificate_must_be_trusted_and_for_that_name(monkeypatch, tmp_path
         assert "mismatch" in fetch_error(f"https://127.0.0.1:{port}/")
 
 
+def backdate(path):
+    """File times are coarse, so two changes within a few milliseconds could share one."""
+    os.utime(path, (0, 0))
+
+
 def test_a_changed_file_of_authorities_holds_without_a_restart(monkeypatch, tmp_path):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     trusted = tmp_path / "authority.pem"
     trustme.CA().cert_pem.write_to_path(trusted)
+    backdate(trusted)
     monkeypatch.setenv("SSL_CERT_FILE", str(trusted))
     with serving(hello, context) as port:
         assert "is not trusted" in fetch_error(f"https://127.0.0.1:{port}/")
@@ -279,6 +286,7 @@ def test_an_authority_removed_from_its_folder_is_no_longer_trusted(monkeypatch, 
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "authority.pem")
     subprocess.run([require_program("openssl"), "rehash", tmp_path], check=True)
+    backdate(tmp_path)
     monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path))
     with serving(hello, context) as port:
         assert fetch(f"https://127.0.0.1:{port}/", max_bytes=5) == (200, b"hello")
