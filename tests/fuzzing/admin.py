@@ -92,7 +92,6 @@ class Admin:
             "mfa_token": lambda: self._challenge()[0],
             "redirect_uri": lambda: self.site.settings.sso_redirect_uris[0],
             "RelayState": self._saml_relay_state,
-            "avatar": small_picture,
             "key": lambda: data(self.client.me())["avatar_url"].rpartition("/")[2],
         }
         provider = {name: lambda value=value: value for name, value in self.provider.connection.items()}
@@ -102,6 +101,7 @@ class Admin:
                 "name": lambda: data(self.client.get("/auth/organization"))["name"]
             },
             "DELETE /auth/me/organizations/{organization_id}": {"organization_id": self._other_organization},
+            "POST /auth/avatar": {"avatar": small_picture},
             "POST /auth/verify-email": {"token": self._email_change_link},
             "POST /auth/sso/exchange": {"code": self._sso_code},
             "POST /auth/register": {"email": new_email},

@@ -129,3 +129,10 @@ def test_a_change_with_no_event_is_noticed(run):
     run.site.sql("DELETE FROM memberships")
     run.webhooks.check()
     assert problems(run) == {"they miscount the memberships"}
+
+
+def test_a_json_field_that_is_named_like_an_upload_is_sent(run):
+    # Schemathesis adds fields that a route does not have, and takes some of their names from our source.
+    case = run.api.operations["POST /auth/login"].Case(body={"avatar": 1}, media_type="application/json")
+    run.api.send(case, is_real=True)
+    assert run.tally.sent["JSON API"]["POST /auth/login"] == 1
