@@ -102,6 +102,7 @@ class Admin:
             },
             "DELETE /auth/me/organizations/{organization_id}": {"organization_id": self._other_organization},
             "POST /auth/avatar": {"avatar": small_picture},
+            "POST /auth/account/picture": {"avatar": small_picture},
             "POST /auth/verify-email": {"token": self._email_change_link},
             "POST /auth/sso/exchange": {"code": self._sso_code},
             "POST /auth/register": {"email": new_email},
