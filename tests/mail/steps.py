@@ -2,7 +2,7 @@
 
 import json
 
-from app.core.db import transaction
+from app.core.db import db, transaction
 from app.mail.delivery import deliver_due
 from app.mail.outbox import queue_mail
 
@@ -14,6 +14,8 @@ def queue(site, *recipients):
     with site.app.app_context(), transaction():
         for recipient in recipients:
             queue_mail(recipient, "reset_password", link=LINK)
+            # Mails of one flush can be stamped in the same microsecond, and their files then sort by chance.
+            db.session.flush()
 
 
 def deliver(site):
