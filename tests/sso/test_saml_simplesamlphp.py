@@ -151,6 +151,7 @@ def test_a_browser_posts_a_signed_request_across_sites(served, provider, browser
             page.get_by_role("button").click()
         log_in(page)
         if not has_script:
-            page.get_by_role("button", name="Submit").click()
+            # The page has a second "Submit" button, an <input>, until its stylesheet loads and hides it.
+            page.locator("button", has_text="Submit").click()
         expect(page.locator("main")).to_contain_text("carol@example.com")
     assert requests.count(("POST", connection["sso_url"])) == 1
