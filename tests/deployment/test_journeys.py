@@ -11,13 +11,14 @@ from playwright.sync_api import expect
 from tests.deployment.guarded import echoing_backend
 from tests.deployment.parts import IDENTITY, example
 from tests.mfa.test_passkeys_in_chromium import BUILT_IN_AUTHENTICATOR, CREATE
+from tests.pages.sso_steps import at_simplesamlphp
 from tests.sso.conftest import Sso
 from tests.support.authenticator import creation_options
 from tests.support.browser import watched_page
 from tests.support.clients import PASSWORD, data, outcome
 from tests.support.nginx import Nginx
 from tests.support.oidc import connection_to, real_provider
-from tests.support.simplesamlphp import CREDENTIALS, simplesamlphp
+from tests.support.simplesamlphp import simplesamlphp
 
 TARGET = "/notes/caf%C3%A9?q=a%26b+c&next=%2Fx%3Fy&q=2"
 FIRST_MESSAGE = """() => new Promise((resolve, reject) => {
@@ -145,9 +146,7 @@ def test_by_saml(deploy, page, tmp_path_factory):
             site.sso.connect(protocol="saml", metadata_url=provider.metadata_url, auto_provision=True)
         )
         begin_sso(page, site.url + TARGET, "carol@example.com")
-        for name, value in CREDENTIALS.items():
-            page.fill(f"[name={name}]", value)
-        page.press("[name=password]", "Enter")
+        at_simplesamlphp(page)
         expect_application(site, page, site.url + TARGET, "carol@example.com")
         expect_refusal_after_removal(site, page, "carol@example.com")
 

@@ -4,12 +4,12 @@ import pytest
 from onelogin.saml2.constants import OneLogin_Saml2_Constants as Saml
 from playwright.sync_api import expect
 
+from tests.pages.sso_steps import at_simplesamlphp
 from tests.sso.conftest import SETTINGS, Sso
 from tests.sso.real_saml import Federation
 from tests.support.browser import watched_page
 from tests.support.clients import data, field_errors
 from tests.support.saml import keys
-from tests.support.saml_providers import CREDENTIALS
 from tests.support.simplesamlphp import simplesamlphp
 
 
@@ -36,12 +36,6 @@ def served(make_server, provider):
     """Like `federation`, on a real server that a browser can reach."""
     provider.configure()
     return Federation(Sso(make_server(SSO_ALLOWED_HOSTS=SETTINGS["SSO_ALLOWED_HOSTS"]).start()), provider)
-
-
-def log_in(page):
-    for name, value in CREDENTIALS.items():
-        page.fill(f"[name={name}]", value)
-    page.press("[name=password]", "Enter")
 
 
 @pytest.mark.parametrize(
@@ -128,7 +122,7 @@ def test_a_browser_signs_in_across_sites_and_then_by_the_app_tile(served, provid
     page.on("request", lambda request: visited.append(request.url))
 
     page.goto(f"{sso.site.url}/auth/sso/login?email=carol@example.com")
-    log_in(page)
+    at_simplesamlphp(page)
     expect(page.locator("main")).to_contain_text("carol@example.com")
     assert any("/finish?" in url for url in visited), "the cookie came with a cross-site POST"
 
@@ -149,7 +143,7 @@ def test_a_browser_posts_a_signed_request_across_sites(served, provider, browser
         page.goto(f"{served.sso.site.url}/auth/sso/login?email=carol@example.com", wait_until="commit")
         if not has_script:
             page.get_by_role("button").click()
-        log_in(page)
+        at_simplesamlphp(page)
         if not has_script:
             # The page has a second "Submit" button, an <input>, until its stylesheet loads and hides it.
             page.locator("button", has_text="Submit").click()
